@@ -1,0 +1,96 @@
+//! The `autogram` command: flags, wiring and terminal output.
+
+mod calibrate;
+mod check;
+mod cluster;
+mod explain;
+mod export;
+mod induce;
+mod input;
+mod known;
+mod simulate;
+mod terminal;
+
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use autogram_common::{Error, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const EXAMPLES: &str = "Examples:
+  autogram simulate wan --out wan.csv    Write a simulated WAN to try things on
+  autogram mine wan.csv --out run        Find its laws, and keep them in run/
+  autogram check run today.csv           Hold new data against them
+
+Exit status: 0 done, 1 check found a violation, 2 bad input or usage, 3 anything else.";
+
+/// Finds the laws in network telemetry.
+#[derive(Parser)]
+#[command(name = "autogram", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to compute on [default: one a core]
+    #[arg(long, global = true, value_name = "N", value_parser = threads)]
+    threads: Option<NonZeroUsize>,
+    #[command(flatten)]
+    logs: cluster::LogArgs,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Hold new data against a run's core rules
+    Check(Box<check::Args>),
+    /// Show a rule's figures, and why it is or is not in the core
+    Explain(Box<explain::Args>),
+    /// Write a run's core rules as Prometheus alerts or SQL
+    Export(Box<export::Args>),
+    /// Print the grammar for some data, or the prompt that asks a model for it
+    Induce(Box<induce::Args>),
+    /// Choose the settings on generated data with planted relations
+    Calibrate(Box<calibrate::Args>),
+    /// Write simulated telemetry with planted laws
+    Simulate(Box<simulate::Args>),
+    /// Take tasks from a coordinator until its job ends
+    Worker(Box<cluster::WorkerArgs>),
+    /// Print the JSON Schema of a grammar file
+    Schema,
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().ok().filter(|threads: &NonZeroUsize| threads.get() <= 4096).ok_or("give a number from 1 to 4096")
+}
+
+fn main() -> ExitCode {
+    run(Cli::parse()).unwrap_or_else(|error| {
+        terminal::failure(&error);
+        ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 3 })
+    })
+}
+
+fn run(cli: Cli) -> Result<ExitCode> {
+    let _telemetry = cli.logs.start()?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, NonZeroUsize::get));
+    pool.build_global().map_err(|cause| Error::Fatal(format!("cannot start threads: {cause}")))?;
+    match cli.command {
+        Command::Check(args) => return args.run(),
+        Command::Explain(args) => args.run(),
+        Command::Export(args) => args.run(),
+        Command::Induce(args) => args.run(),
+        Command::Calibrate(args) => args.run(),
+        Command::Simulate(args) => args.run(),
+        Command::Worker(args) => args.run(),
+        Command::Schema => terminal::print(&format!("{:#}\n", autogram_common::grammar::Grammar::schema())),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "autogram", &mut script);
+            terminal::print(&String::from_utf8_lossy(&script))
+        }
+    }?;
+    Ok(ExitCode::SUCCESS)
+}

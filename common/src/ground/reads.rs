@@ -1,0 +1,61 @@
+//! Which variables a leaf reads at each binding.
+
+use super::Tuple;
+use crate::catalog::Variable;
+use crate::rule::{Argument, Leaf};
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Reads {
+    /// Where each binding's variables start, and where the last one's end.
+    starts: Vec<u32>,
+    variables: Vec<Variable>,
+}
+
+impl Reads {
+    pub(super) fn new(leaf: &Leaf, family: &[(Tuple, Variable)], bindings: &[Tuple]) -> Self {
+        let mut members: Vec<_> =
+            family.iter().filter_map(|(keys, variable)| Some((bind(leaf, keys)?, *variable))).collect();
+        members.sort_unstable();
+        let mut reads = Self { starts: Vec::with_capacity(bindings.len() + 1), variables: Vec::new() };
+        let (mut next, mut previous) = (0, None);
+        for binding in bindings {
+            let mut used = Tuple::default();
+            leaf.variables().map(usize::from).for_each(|variable| used[variable] = binding[variable]);
+            // Bindings are sorted, so a leaf that uses all of their variables never has to go back.
+            if previous.is_some_and(|previous| previous >= used) {
+                next = members.partition_point(|member| member.0 < used);
+            }
+            previous = Some(used);
+            reads.starts.push(reads.variables.len() as u32);
+            while let Some(member) = members.get(next).filter(|member| member.0 <= used) {
+                reads.variables.extend((member.0 == used).then_some(member.1));
+                next += 1;
+            }
+        }
+        reads.starts.push(reads.variables.len() as u32);
+        reads
+    }
+
+    /// In name order. Empty where the leaf is absent.
+    pub fn at(&self, binding: usize) -> &[Variable] {
+        &self.variables[self.starts[binding] as usize..self.starts[binding + 1] as usize]
+    }
+
+    /// The variables of every binding, one binding after another.
+    pub fn all(&self) -> &[Variable] {
+        &self.variables
+    }
+}
+
+/// The entity that a member's keys give each variable that the leaf uses, if they agree.
+fn bind(leaf: &Leaf, keys: &Tuple) -> Option<Tuple> {
+    let mut bound = [None; crate::grammar::MAX_KEYS];
+    for (argument, entity) in leaf.arguments.iter().zip(keys) {
+        if let Argument::Variable(variable) = argument
+            && *bound[usize::from(*variable)].get_or_insert(*entity) != *entity
+        {
+            return None;
+        }
+    }
+    Some(bound.map(Option::unwrap_or_default))
+}

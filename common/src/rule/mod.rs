@@ -1,0 +1,207 @@
+//! The rule language: `for link x, y: tx[x,y] ~= rx[y,x]`.
+
+mod lex;
+mod parse;
+mod print;
+
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+pub use lex::is_name;
+pub use parse::parse_leaf;
+
+use crate::grammar::MAX_KEYS;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rule {
+    pub over: Quantifier,
+    pub left: Side,
+    pub op: Op,
+    pub right: Side,
+}
+
+/// `for link x, y where vendor[x] = "a"`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Quantifier {
+    /// Empty for a rule written without `for`, whose variables are those that its leaves use.
+    pub scope: String,
+    pub variables: Vec<String>,
+    pub guard: Vec<Condition>,
+}
+
+/// `vendor[x] = "a"`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Condition {
+    pub attribute: String,
+    pub variable: u8,
+    pub value: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Side {
+    /// `0` when empty.
+    Sum(Vec<Leaf>),
+    Multiple(f64, Leaf),
+    Product(Leaf, Leaf),
+    Ratio(Leaf, Leaf),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Op {
+    /// `~=`
+    Near,
+    /// `==`
+    Equal,
+    /// `<=`
+    AtMost,
+    /// `>=`
+    AtLeast,
+    /// `<=>`: both sides are zero, or neither is.
+    Together,
+    /// `!=`
+    Differs,
+}
+
+/// A signal with each key bound or aggregated. Leaves sort in the order that rules print them.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Leaf {
+    /// The change since the previous snapshot, taken after any aggregate.
+    pub delta: bool,
+    pub aggregate: Option<Aggregate>,
+    pub signal: String,
+    pub arguments: SmallVec<[Argument; MAX_KEYS]>,
+    /// `signal` is a column name or pattern in quotes, with an argument for each `{x}` or `{*}`.
+    /// Only rules that people write have such leaves.
+    pub quoted: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Argument {
+    /// A position in [`Quantifier::variables`].
+    Variable(u8),
+    /// `*`
+    All,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Aggregate {
+    Sum,
+    Min,
+    Avg,
+    Max,
+}
+
+impl Aggregate {
+    pub const ALL: [Self; 4] = [Self::Sum, Self::Min, Self::Avg, Self::Max];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sum => "sum",
+            Self::Min => "min",
+            Self::Avg => "avg",
+            Self::Max => "max",
+        }
+    }
+}
+
+impl Op {
+    /// A symbol comes before any that it starts with.
+    pub const ALL: [Self; 6] = [Self::Together, Self::Near, Self::Equal, Self::AtMost, Self::AtLeast, Self::Differs];
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Near => "~=",
+            Self::Equal => "==",
+            Self::AtMost => "<=",
+            Self::AtLeast => ">=",
+            Self::Together => "<=>",
+            Self::Differs => "!=",
+        }
+    }
+
+    /// The operator that says the same with the sides exchanged.
+    pub fn flipped(self) -> Self {
+        match self {
+            Self::AtMost => Self::AtLeast,
+            Self::AtLeast => Self::AtMost,
+            symmetric => symmetric,
+        }
+    }
+}
+
+impl Leaf {
+    /// A `min`, `avg` or `max`, which is only ever compared with one other leaf.
+    pub fn is_statistic(&self) -> bool {
+        !matches!(self.aggregate, None | Some(Aggregate::Sum))
+    }
+
+    /// Whether both read the same variables, whatever they do with them.
+    pub fn same_family(&self, other: &Self) -> bool {
+        self.signal == other.signal && self.arguments == other.arguments
+    }
+
+    pub fn variables(&self) -> impl Iterator<Item = u8> + '_ {
+        self.arguments.iter().filter_map(|argument| match argument {
+            Argument::Variable(variable) => Some(*variable),
+            Argument::All => None,
+        })
+    }
+
+    /// The leaf with `to[v]` in place of each variable `v`.
+    pub fn substituted(&self, to: &[Argument]) -> Self {
+        let arguments = self.arguments.iter().map(|argument| match argument {
+            Argument::Variable(variable) => to[usize::from(*variable)],
+            Argument::All => Argument::All,
+        });
+        Self { arguments: arguments.collect(), ..self.clone() }
+    }
+
+    /// The leaf with variable `to[v]` in place of each variable `v`.
+    pub fn renamed(&self, to: &[u8]) -> Self {
+        self.substituted(&to.iter().copied().map(Argument::Variable).collect::<Vec<_>>())
+    }
+}
+
+impl Side {
+    pub fn leaves(&self) -> Vec<&Leaf> {
+        match self {
+            Self::Sum(leaves) => leaves.iter().collect(),
+            Self::Multiple(_, leaf) => vec![leaf],
+            Self::Product(a, b) | Self::Ratio(a, b) => vec![a, b],
+        }
+    }
+
+    pub fn map(&self, mut change: impl FnMut(&Leaf) -> Leaf) -> Self {
+        match self {
+            Self::Sum(leaves) => Self::Sum(leaves.iter().map(change).collect()),
+            Self::Multiple(factor, leaf) => Self::Multiple(*factor, change(leaf)),
+            Self::Product(a, b) => Self::Product(change(a), change(b)),
+            Self::Ratio(a, b) => Self::Ratio(change(a), change(b)),
+        }
+    }
+}
+
+impl Rule {
+    /// The left side's leaves, then the right side's.
+    pub fn leaves(&self) -> Vec<&Leaf> {
+        [self.left.leaves(), self.right.leaves()].concat()
+    }
+
+    /// The same rule, with variable `to[v]` in place of each variable `v`.
+    pub fn renamed(&self, to: &[u8]) -> Self {
+        let mut over = self.over.clone();
+        over.guard.iter_mut().for_each(|test| test.variable = to[usize::from(test.variable)]);
+        over.guard.sort();
+        let rename = |side: &Side| side.map(|leaf| leaf.renamed(to));
+        Self { over, left: rename(&self.left), op: self.op, right: rename(&self.right) }
+    }
+
+    /// A hash of the text. `==` counts as `~=`, so that the band does not change a rule's id.
+    pub fn id(&self) -> String {
+        let op = if self.op == Op::Equal { Op::Near } else { self.op };
+        blake3::hash(Self { op, ..self.clone() }.to_string().as_bytes()).to_hex()[..12].to_owned()
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,244 @@
+//! Parses rules. The language does not nest, so neither does the parser.
+
+use std::str::FromStr;
+
+use smallvec::SmallVec;
+
+use super::lex::{Token, tokens};
+use super::{Aggregate, Argument, Condition, Leaf, Quantifier, Rule, Side, is_name};
+use crate::grammar::MAX_KEYS;
+use crate::{Error, Result, bad_input};
+
+const MAX_RULE_BYTES: usize = 1 << 16;
+
+impl FromStr for Rule {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut parser = Parser::new(text)?;
+        if parser.take(&Token::Name("for")) {
+            parser.quantifier()?;
+        }
+        let left = parser.side()?;
+        let Token::Op(op) = *parser.peek() else {
+            return Err(parser.expected("one of ~=, ==, <=, >=, <=> and !="));
+        };
+        parser.next += 1;
+        let right = parser.side()?;
+        parser.end()?;
+        Ok(Self { over: parser.over, left, op, right })
+    }
+}
+
+/// Parses one leaf of a scope that has these variables.
+pub fn parse_leaf(text: &str, variables: &[String]) -> Result<Leaf> {
+    let mut parser = Parser::new(text)?;
+    (parser.over.variables, parser.declared) = (variables.to_vec(), true);
+    let leaf = parser.leaf()?;
+    parser.end()?;
+    if leaf.quoted {
+        return Err(bad_input!("write a signal's name here, not a column in quotes"));
+    }
+    Ok(leaf)
+}
+
+struct Parser<'a> {
+    tokens: Vec<(usize, Token<'a>)>,
+    next: usize,
+    over: Quantifier,
+    /// The variables were listed, so that any other is a mistake.
+    declared: bool,
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a str) -> Result<Self> {
+        if text.len() > MAX_RULE_BYTES {
+            return Err(bad_input!("the rule has {} bytes, and the limit is {MAX_RULE_BYTES}", text.len()));
+        }
+        Ok(Self { tokens: tokens(text)?, next: 0, over: Quantifier::default(), declared: false })
+    }
+
+    fn peek(&self) -> &Token<'a> {
+        &self.tokens[self.next].1
+    }
+
+    fn take(&mut self, token: &Token<'_>) -> bool {
+        let found = self.peek() == token;
+        self.next += usize::from(found);
+        found
+    }
+
+    fn fault(&self, cause: impl std::fmt::Display) -> Error {
+        bad_input!("column {}: {cause}", self.tokens[self.next].0)
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        match self.peek() {
+            Token::Mark('-') => self.fault("rules have no minus; add the term to the other side"),
+            Token::End => self.fault(format!("expected {what}, but the rule ends")),
+            _ => self.fault(format!("expected {what}")),
+        }
+    }
+
+    fn mark(&mut self, mark: char) -> Result<()> {
+        if self.take(&Token::Mark(mark)) { Ok(()) } else { Err(self.expected(&format!("'{mark}'"))) }
+    }
+
+    fn end(&self) -> Result<()> {
+        if *self.peek() == Token::End { Ok(()) } else { Err(self.expected("the end of the rule")) }
+    }
+
+    fn name(&mut self, what: &str) -> Result<&'a str> {
+        match *self.peek() {
+            Token::Name(name) if is_name(name) => {
+                self.next += 1;
+                Ok(name)
+            }
+            _ => Err(self.expected(what)),
+        }
+    }
+
+    fn quoted(&mut self) -> Option<String> {
+        let Token::Quoted(text) = self.peek().clone() else { return None };
+        self.next += 1;
+        Some(text)
+    }
+
+    fn variable(&mut self, name: &str) -> Result<u8> {
+        let variables = &self.over.variables;
+        if let Some(place) = variables.iter().position(|known| known == name) {
+            return Ok(place as u8);
+        }
+        if self.declared {
+            return Err(self.fault(format!("{name:?} is not one of the scope's variables ({})", variables.join(", "))));
+        }
+        if variables.len() == MAX_KEYS {
+            return Err(self.fault(format!("a rule has at most {MAX_KEYS} variables")));
+        }
+        self.over.variables.push(name.to_owned());
+        Ok(self.over.variables.len() as u8 - 1)
+    }
+
+    fn quantifier(&mut self) -> Result<()> {
+        self.over.scope = self.name("a scope")?.to_owned();
+        loop {
+            let (name, before) = (self.name("a variable")?, self.over.variables.len());
+            if usize::from(self.variable(name)?) < before {
+                return Err(self.fault(format!("variable {name:?} is listed twice")));
+            }
+            if !self.take(&Token::Mark(',')) {
+                break;
+            }
+        }
+        self.declared = true;
+        let mut word = "where";
+        while self.take(&Token::Name(word)) {
+            let condition = self.condition()?;
+            self.over.guard.push(condition);
+            word = "and";
+        }
+        self.mark(':')
+    }
+
+    fn condition(&mut self) -> Result<Condition> {
+        let attribute = match self.quoted() {
+            Some(attribute) => attribute,
+            None => self.name("an attribute")?.to_owned(),
+        };
+        self.mark('[')?;
+        let variable = self.name("a variable").and_then(|name| self.variable(name))?;
+        self.mark(']')?;
+        self.mark('=')?;
+        let value = self.quoted().ok_or_else(|| self.expected("a value in quotes"))?;
+        Ok(Condition { attribute, variable, value })
+    }
+
+    fn side(&mut self) -> Result<Side> {
+        let sign = if self.take(&Token::Mark('-')) { -1.0 } else { 1.0 };
+        if let Token::Number(number) = *self.peek() {
+            self.next += 1;
+            if self.take(&Token::Mark('*')) {
+                return Ok(Side::Multiple(sign * number, self.leaf()?));
+            }
+            if number == 0.0 {
+                return Ok(Side::Sum(Vec::new()));
+            }
+            return Err(self.expected("'*': the only constant that can stand alone is 0"));
+        }
+        if sign < 0.0 {
+            self.next -= 1;
+            return Err(self.expected("a leaf"));
+        }
+        let first = self.leaf()?;
+        if self.take(&Token::Mark('*')) {
+            return Ok(Side::Product(first, self.leaf()?));
+        }
+        if self.take(&Token::Mark('/')) {
+            return Ok(Side::Ratio(first, self.leaf()?));
+        }
+        let mut leaves = vec![first];
+        while self.take(&Token::Mark('+')) {
+            leaves.push(self.leaf()?);
+        }
+        Ok(Side::Sum(leaves))
+    }
+
+    /// Takes `name(` if it comes next.
+    fn call(&mut self, name: &str) -> bool {
+        let found = *self.peek() == Token::Name(name) && self.tokens[self.next + 1].1 == Token::Mark('(');
+        self.next += 2 * usize::from(found);
+        found
+    }
+
+    fn leaf(&mut self) -> Result<Leaf> {
+        let outer_delta = self.call("delta");
+        let aggregate = Aggregate::ALL.into_iter().find(|aggregate| self.call(aggregate.name()));
+        // The sum of the changes is the change of the sum.
+        let delta = outer_delta || (aggregate == Some(Aggregate::Sum) && self.call("delta"));
+        let mut leaf = Leaf { delta, aggregate, signal: String::new(), arguments: SmallVec::new(), quoted: false };
+        match self.quoted() {
+            Some(pattern) => self.pattern(pattern, &mut leaf)?,
+            None => self.signal(&mut leaf)?,
+        }
+        if *self.peek() == Token::Mark('(') {
+            return Err(self
+                .fault("the functions are sum, min, max and avg, and delta around one of them; nothing nests deeper"));
+        }
+        if aggregate.is_some() != leaf.arguments.contains(&Argument::All) {
+            return Err(self.fault("a * needs sum, min, max or avg around it, and each of those needs a *"));
+        }
+        for _ in 0..usize::from(delta) + usize::from(aggregate.is_some()) {
+            self.mark(')')?;
+        }
+        Ok(leaf)
+    }
+
+    fn signal(&mut self, leaf: &mut Leaf) -> Result<()> {
+        leaf.signal = self.name("a signal, or a column in quotes")?.to_owned();
+        if !self.take(&Token::Mark('[')) {
+            return Ok(());
+        }
+        loop {
+            leaf.arguments.push(if self.take(&Token::Mark('*')) {
+                Argument::All
+            } else {
+                Argument::Variable(self.name("a variable or *").and_then(|name| self.variable(name))?)
+            });
+            if !self.take(&Token::Mark(',')) {
+                return self.mark(']');
+            }
+        }
+    }
+
+    fn pattern(&mut self, pattern: String, leaf: &mut Leaf) -> Result<()> {
+        for (hole, _) in pattern.split('{').skip(1).filter_map(|after| after.split_once('}')) {
+            if hole == "*" {
+                leaf.arguments.push(Argument::All);
+            } else if is_name(hole) {
+                leaf.arguments.push(Argument::Variable(self.variable(hole)?));
+            }
+        }
+        (leaf.signal, leaf.quoted) = (pattern, true);
+        Ok(())
+    }
+}

@@ -1,0 +1,68 @@
+use proptest::prelude::*;
+
+use super::*;
+
+fn leaf() -> impl Strategy<Value = Leaf> {
+    let argument = prop_oneof![(0..2u8).prop_map(Argument::Variable), Just(Argument::All)];
+    let parts = (any::<bool>(), 0..4usize, "(sum|delta|where|é|tx_1)", prop::collection::vec(argument, 0..4));
+    parts.prop_map(|(delta, aggregate, signal, arguments)| Leaf {
+        delta,
+        aggregate: arguments.contains(&Argument::All).then_some(Aggregate::ALL[aggregate]),
+        signal,
+        arguments: arguments.into(),
+        quoted: false,
+    })
+}
+
+fn side() -> impl Strategy<Value = Side> {
+    prop_oneof![
+        prop::collection::vec(leaf(), 0..4).prop_map(Side::Sum),
+        (-1e12..1e12, leaf()).prop_map(|(factor, leaf)| Side::Multiple(factor, leaf)),
+        (leaf(), leaf()).prop_map(|(a, b)| Side::Product(a, b)),
+        (leaf(), leaf()).prop_map(|(a, b)| Side::Ratio(a, b)),
+    ]
+}
+
+fn rule() -> impl Strategy<Value = Rule> {
+    let condition =
+        (".{0,6}", 0..2u8, ".{0,6}").prop_map(|(attribute, variable, value)| Condition { attribute, variable, value });
+    (prop::collection::vec(condition, 0..3), side(), 0..6usize, side()).prop_map(|(guard, left, op, right)| {
+        let over = Quantifier { scope: "link".into(), variables: vec!["x".into(), "y".into()], guard };
+        Rule { over, left, op: Op::ALL[op], right }
+    })
+}
+
+proptest! {
+    #![proptest_config(crate::seeded())]
+
+    #[test]
+    fn printing_then_parsing_returns_the_rule(rule in rule()) {
+        prop_assert_eq!(rule.to_string().parse::<Rule>(), Ok(rule));
+    }
+
+    #[test]
+    fn a_damaged_rule_is_refused_or_prints_as_it_parses(rule in rule(), at in 0..80usize, cut in 0..9usize, noise in prop::collection::vec(any::<u8>(), 0..4)) {
+        let mut bytes = rule.to_string().into_bytes();
+        bytes.splice(at.min(bytes.len())..(at + cut).min(bytes.len()), noise);
+        match String::from_utf8_lossy(&bytes).parse::<Rule>() {
+            Ok(parsed) => prop_assert_eq!(parsed.to_string().parse::<Rule>(), Ok(parsed)),
+            Err(error) => prop_assert!(error.to_string().starts_with("column ")),
+        }
+    }
+}
+
+#[test]
+fn quoted_patterns_bring_their_variables() {
+    let rule: Rule = r#""tx_{a}_{b}" ~= sum('rx{to="{b}",at="{*}"}') # both ends"#.parse().unwrap();
+    assert_eq!(rule.over.variables, ["a", "b"]);
+    assert_eq!(rule.leaves()[1].arguments[..], [Argument::Variable(1), Argument::All]);
+}
+
+#[test]
+fn faults_name_their_place() {
+    let fault = |text: &str| text.parse::<Rule>().unwrap_err().to_string();
+    assert_eq!(fault("a - b ~= c"), "column 3: rules have no minus; add the term to the other side");
+    assert_eq!(fault("a ~="), "column 5: expected a signal, or a column in quotes, but the rule ends");
+    assert!(fault("for r x: a[y] == 0").contains("\"y\" is not one of the scope's variables (x)"));
+    assert!(fault(&format!("{}a == 0", "sum(".repeat(9000))).contains("nothing nests deeper"));
+}

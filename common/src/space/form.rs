@@ -1,0 +1,156 @@
+//! Forms, and the candidates that an operator makes of them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::grammar::MAX_TERMS;
+use crate::rule::Op;
+
+/// One side's leaves, as sorted positions in the scope's leaves. Shorter sides sort first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Terms {
+    len: u8,
+    leaves: [u16; MAX_TERMS],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Shape {
+    /// A sum on each side. The right one may be empty.
+    Sum,
+    /// One leaf on each side, with a fitted [`Factor`].
+    Multiple,
+    /// One leaf against the product of two.
+    Product,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Form {
+    /// A position in the space's scopes.
+    pub scope: u32,
+    pub shape: Shape,
+    pub left: Terms,
+    pub right: Terms,
+}
+
+/// What each side of a multiple is multiplied by. One of the two is 1.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Factor {
+    pub left: f64,
+    pub right: f64,
+}
+
+/// A form, by its position in the space, and an operator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Candidate {
+    pub form: usize,
+    pub op: Op,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Equality,
+    Multiple,
+    Bound,
+    Presence,
+    Separation,
+    Zero,
+    Sign,
+}
+
+impl Terms {
+    /// `None` for more leaves than a side can have.
+    pub fn new(leaves: impl IntoIterator<Item = u16>) -> Option<Self> {
+        let mut terms = Self::default();
+        for leaf in leaves {
+            *terms.leaves.get_mut(usize::from(terms.len))? = leaf;
+            terms.len += 1;
+        }
+        terms.leaves[..usize::from(terms.len)].sort_unstable();
+        Some(terms)
+    }
+
+    pub fn one(leaf: u16) -> Self {
+        Self { len: 1, leaves: [leaf, 0, 0, 0] }
+    }
+
+    /// The same side with `to[leaf]` in place of each leaf.
+    pub fn mapped(mut self, to: &[u16]) -> Self {
+        let leaves = &mut self.leaves[..usize::from(self.len)];
+        leaves.iter_mut().for_each(|leaf| *leaf = to[usize::from(*leaf)]);
+        leaves.sort_unstable();
+        self
+    }
+
+    /// The leaves whose bit is set in `mask`.
+    pub fn subset(self, mask: u32) -> Self {
+        let kept = self.iter().enumerate().filter(|(place, _)| mask >> place & 1 == 1);
+        Self::new(kept.map(|(_, leaf)| *leaf)).unwrap_or(self)
+    }
+}
+
+impl std::ops::Deref for Terms {
+    type Target = [u16];
+
+    fn deref(&self) -> &[u16] {
+        &self.leaves[..usize::from(self.len).min(MAX_TERMS)]
+    }
+}
+
+impl Factor {
+    pub const ONE: Self = Self { left: 1.0, right: 1.0 };
+
+    /// The `k` of `left ~= k * right`.
+    pub fn ratio(self) -> f64 {
+        self.right / self.left
+    }
+}
+
+impl Form {
+    pub fn leaves(&self) -> impl Iterator<Item = usize> + Clone + '_ {
+        self.left.iter().chain(self.right.iter()).map(|leaf| usize::from(*leaf))
+    }
+
+    /// The number of leaves.
+    pub fn size(&self) -> usize {
+        self.left.len() + self.right.len()
+    }
+
+    pub fn kind(&self, op: Op) -> Kind {
+        match (op, self.size()) {
+            (Op::Together, _) => Kind::Presence,
+            (Op::Differs, _) => Kind::Separation,
+            (Op::AtMost | Op::AtLeast, 1) => Kind::Sign,
+            (Op::AtMost | Op::AtLeast, _) => Kind::Bound,
+            (_, 1) => Kind::Zero,
+            _ if self.shape == Shape::Multiple => Kind::Multiple,
+            _ => Kind::Equality,
+        }
+    }
+
+    /// The least spelling of this form, and whether its sides changed places to get there.
+    /// `symmetry` is the scope's.
+    pub fn canonical(self, symmetry: Option<&[u16]>) -> (Self, bool) {
+        let own = self.ordered();
+        symmetry.map_or(own, |images| own.min(self.mirrored(images).ordered()))
+    }
+
+    pub fn mirrored(self, images: &[u16]) -> Self {
+        Self { left: self.left.mapped(images), right: self.right.mapped(images), ..self }
+    }
+
+    /// The shorter side goes left, unless it is 0.
+    fn ordered(self) -> (Self, bool) {
+        let swap = self.left.is_empty() || (!self.right.is_empty() && self.right < self.left);
+        if swap { (Self { left: self.right, right: self.left, ..self }, true) } else { (self, false) }
+    }
+
+    /// Each form that is left when some terms of a sum are dropped, with the terms dropped.
+    pub fn parts(self) -> impl Iterator<Item = (Self, Self)> {
+        let pick = move |mask: u32| Self {
+            left: self.left.subset(mask),
+            right: self.right.subset(mask >> self.left.len()),
+            ..self
+        };
+        (1..(1u32 << self.size()) - 1).map(move |mask| (pick(mask), pick(!mask)))
+    }
+}

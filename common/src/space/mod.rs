@@ -1,0 +1,174 @@
+//! The search space: every form and candidate that a grounded grammar holds, in a fixed order.
+
+mod enumerate;
+mod form;
+mod spelling;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rayon::prelude::*;
+use smallvec::{SmallVec, smallvec};
+
+pub use enumerate::estimate;
+pub use form::{Candidate, Factor, Form, Kind, Shape, Terms};
+
+use crate::ground::{GroundScope, Grounding};
+use crate::rule::{Leaf, Op};
+use crate::text::thousands;
+use crate::{Result, bad_input};
+
+/// The coordinator holds up to about a kilobyte of evidence for each candidate's form.
+pub const MAX_CANDIDATES: u64 = 10_000_000;
+const MAX_LEAVES: usize = u16::MAX as usize;
+
+/// The fitted factor of each multiple, by the form's position.
+pub type Factors = BTreeMap<usize, Factor>;
+
+#[derive(Debug)]
+pub struct Space {
+    pub grounding: Grounding,
+    pub scopes: Vec<GroundScope>,
+    /// Sorted, and so grouped by scope.
+    pub forms: Vec<Form>,
+    /// For each scope, [`GroundScope::symmetry`].
+    symmetries: Vec<Option<Vec<u16>>>,
+    /// The scope and leaf at which each signal's sign is tested, sorted.
+    signs: Vec<(u32, u16)>,
+}
+
+impl Space {
+    /// Enumerates a grammar, or refuses one that is too large.
+    pub fn new(grounding: Grounding) -> Result<Self> {
+        let (scopes, grammar) = (grounding.scopes(), &grounding.grammar);
+        if let Some(scope) = scopes.iter().find(|scope| scope.leaves.len() > MAX_LEAVES) {
+            let name = &grammar.scopes[scope.declared].name;
+            return Err(bad_input!(
+                "scope {name:?} has {} leaves, and the limit is {MAX_LEAVES}; list its leaves",
+                scope.leaves.len()
+            ));
+        }
+        let sizes: Vec<_> = scopes.iter().map(|scope| (estimate(grammar, scope) as u64, scope.declared)).collect();
+        let total = sizes.iter().fold(0u64, |total, size| total.saturating_add(size.0));
+        if let Some((_, largest)) = sizes.iter().max().filter(|_| total > MAX_CANDIDATES) {
+            return Err(bad_input!(
+                "the grammar has about {} candidates, and the limit is {}; lower the level, or give scope {:?} fewer terms, leaves or guards",
+                thousands(total),
+                thousands(MAX_CANDIDATES),
+                grammar.scopes[*largest].name
+            ));
+        }
+        let forms = scopes
+            .par_iter()
+            .enumerate()
+            .flat_map_iter(|(index, scope)| enumerate::forms(grammar, scope, index as u32))
+            .collect();
+        Ok(Self::of(grounding, scopes, forms))
+    }
+
+    /// A space that was enumerated before.
+    pub fn of(grounding: Grounding, scopes: Vec<GroundScope>, forms: Vec<Form>) -> Self {
+        let symmetries = scopes.iter().map(GroundScope::symmetry).collect();
+        let mut widest: BTreeMap<&str, (usize, (u32, u16))> = BTreeMap::new();
+        let whole =
+            |scope: &GroundScope| scope.over.guard.is_empty() && !grounding.grammar.scopes[scope.declared].topology;
+        for (scope, index) in scopes.iter().zip(0..).filter(|(scope, _)| whole(scope)) {
+            for (place, leaf) in
+                scope.leaves.iter().enumerate().filter(|(_, leaf)| leaf.aggregate.is_none() && !leaf.delta)
+            {
+                let (reach, best) = (scope.reads[place].all().len(), widest.entry(&leaf.signal).or_default());
+                if reach > best.0 {
+                    *best = (reach, (index, place as u16));
+                }
+            }
+        }
+        let mut signs: Vec<_> = widest.into_values().filter(|best| best.0 > 0).map(|best| best.1).collect();
+        signs.sort_unstable();
+        Self { grounding, scopes, forms, symmetries, signs }
+    }
+
+    pub fn scope(&self, form: &Form) -> &GroundScope {
+        &self.scopes[form.scope as usize]
+    }
+
+    pub fn symmetry(&self, scope: u32) -> Option<&[u16]> {
+        self.symmetries[scope as usize].as_deref()
+    }
+
+    /// The positions of a scope's forms.
+    pub fn forms_of(&self, scope: u32) -> Range<usize> {
+        self.forms.partition_point(|form| form.scope < scope)..self.forms.partition_point(|form| form.scope <= scope)
+    }
+
+    /// The position of a form in any spelling, and whether its sides are exchanged there.
+    pub fn find(&self, form: Form) -> Option<(usize, bool)> {
+        let (form, swapped) = form.canonical(self.symmetry(form.scope));
+        Some((self.forms.binary_search(&form).ok()?, swapped))
+    }
+
+    /// The candidate that says `left op right`, whichever way round the space has it.
+    pub fn candidate(&self, form: Form, op: Op) -> Option<Candidate> {
+        let (index, swapped) = self.find(form)?;
+        let op = match op {
+            Op::Equal => Op::Near,
+            _ if swapped => op.flipped(),
+            _ => op,
+        };
+        let op = if op == Op::AtLeast && self.is_own_mirror(&self.forms[index]) { Op::AtMost } else { op };
+        self.ops(&self.forms[index]).contains(&op).then_some(Candidate { form: index, op })
+    }
+
+    /// Whether all of a form's leaves have the same unit.
+    pub fn has_one_unit(&self, form: &Form) -> bool {
+        let units = form.leaves().map(|leaf| enumerate::unit(&self.grounding.grammar, &self.scope(form).leaves[leaf]));
+        itertools::Itertools::all_equal(&mut { units })
+    }
+
+    /// Whether the form is the one at which its signal's sign is tested: its whole family, unsummed.
+    pub fn speaks_for_signal(&self, form: &Form) -> bool {
+        form.size() == 1 && self.signs.binary_search(&(form.scope, form.left[0])).is_ok()
+    }
+
+    /// Whether turning a binding round exchanges the form's sides.
+    fn is_own_mirror(&self, form: &Form) -> bool {
+        self.symmetry(form.scope).is_some_and(|images| form.left.mapped(images) == form.right)
+    }
+
+    /// The operators that make candidates of a form. A form with none is scored only so that
+    /// selection can compare longer forms with it.
+    pub fn ops(&self, form: &Form) -> SmallVec<[Op; 5]> {
+        let (scope, grammar) = (self.scope(form), &self.grounding.grammar);
+        let leaves = || form.leaves().map(|leaf| &scope.leaves[leaf]);
+        if grammar.scopes[scope.declared].topology {
+            let far = |variable: u8| usize::from(variable) >= scope.over.variables.len() / 2;
+            let reads = |end: bool| leaves().flat_map(Leaf::variables).any(|variable| far(variable) == end);
+            if !(reads(false) && reads(true)) {
+                return SmallVec::new();
+            }
+        }
+        if self.speaks_for_signal(form) {
+            return smallvec![Op::Near, Op::AtMost, Op::AtLeast];
+        }
+        if form.shape != Shape::Sum || form.left.len() != 1 || form.right.len() != 1 || leaves().any(|leaf| leaf.delta)
+        {
+            return smallvec![Op::Near];
+        }
+        let own_mirror = self.is_own_mirror(form);
+        let mut ops = smallvec![Op::Near, Op::AtMost];
+        ops.extend((!own_mirror).then_some(Op::AtLeast));
+        ops.extend((!leaves().any(Leaf::is_statistic)).then_some(Op::Together));
+        ops.extend((own_mirror && grammar.level >= 2).then_some(Op::Differs));
+        ops
+    }
+
+    pub fn candidates(&self) -> impl Iterator<Item = Candidate> + '_ {
+        self.forms
+            .iter()
+            .enumerate()
+            .flat_map(|(form, spelt)| self.ops(spelt).into_iter().map(move |op| Candidate { form, op }))
+    }
+
+    pub fn kind(&self, candidate: Candidate) -> Kind {
+        self.forms[candidate.form].kind(candidate.op)
+    }
+}

@@ -1,0 +1,1 @@
+//! Chooses the settings on generated proxies.

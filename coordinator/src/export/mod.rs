@@ -1,0 +1,1 @@
+//! Core rules as Prometheus alerts and as SQL.

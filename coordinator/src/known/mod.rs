@@ -1,0 +1,1 @@
+//! The invariants that an operator already trusts.

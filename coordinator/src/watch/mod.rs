@@ -1,0 +1,1 @@
+//! Diagnostics, alarm levels and verdicts on new data.

@@ -1,0 +1,11 @@
+//! End-to-end tests of the binary. They are one program, so that they link once.
+
+mod calibrate;
+mod cluster;
+mod inducers;
+mod input;
+mod known;
+mod names;
+mod operate;
+mod sandbox;
+mod simulate;

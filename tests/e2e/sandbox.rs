@@ -1,0 +1,109 @@
+//! Runs the binary in a scratch folder, with none of the developer's keys or endpoints.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub(crate) struct Sandbox(TempDir);
+
+pub(crate) struct Ran {
+    pub(crate) status: Option<i32>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
+}
+
+impl Sandbox {
+    pub(crate) fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub(crate) fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
+    }
+
+    pub(crate) fn json(&self, name: &str) -> Value {
+        serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    /// The binary with these arguments, which are split as a shell would.
+    pub(crate) fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_autogram"));
+        command.args(shell_words::split(arguments).unwrap()).current_dir(self.0.path()).env_clear();
+        let kept = ["PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "TMPDIR"];
+        command.envs(std::env::vars_os().filter(|(name, _)| kept.iter().any(|kept| name == kept)));
+        command
+    }
+
+    pub(crate) fn run(&self, arguments: &str) -> Ran {
+        Ran::of(&mut self.command(arguments))
+    }
+
+    /// Runs a command that must succeed.
+    #[track_caller]
+    pub(crate) fn ok(&self, arguments: &str) -> Ran {
+        let ran = self.run(arguments);
+        assert_eq!(ran.status, Some(0), "autogram {arguments}\n{}", ran.stderr);
+        ran
+    }
+
+    /// Runs a command that must be refused as bad input, with each of `causes` in its message.
+    #[track_caller]
+    pub(crate) fn refused(&self, arguments: &str, causes: &[&str]) {
+        let ran = self.run(arguments);
+        assert_eq!(ran.status, Some(2), "autogram {arguments}\n{}", ran.stderr);
+        for cause in causes {
+            assert!(ran.stderr.contains(cause), "no {cause:?} in: {}", ran.stderr);
+        }
+    }
+
+    /// Mines into `run/`, and returns the report.
+    #[track_caller]
+    pub(crate) fn mine(&self, arguments: &str) -> Value {
+        self.ok(&format!("mine {arguments} --out run"));
+        self.json("run/report.json")
+    }
+}
+
+impl Ran {
+    pub(crate) fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+}
+
+/// A report's core rules of these kinds.
+pub(crate) fn core<'a>(report: &'a Value, kinds: &[&str]) -> Vec<&'a str> {
+    let rules = report["invariants"].as_array().unwrap().iter();
+    let wanted = rules.filter(|rule| rule["status"] == "core" && kinds.iter().any(|kind| rule["kind"] == *kind));
+    wanted.map(|rule| rule["rule"].as_str().unwrap()).collect()
+}
+
+/// A report's entry for the rule with this text.
+#[track_caller]
+pub(crate) fn invariant<'a>(report: &'a Value, rule: &str) -> &'a Value {
+    let found = report["invariants"].as_array().unwrap().iter().find(|entry| entry["rule"] == rule);
+    found.unwrap_or_else(|| panic!("{rule} was not accepted"))
+}
+
+/// A path among the measured data sets, or `None`, said aloud, where they are not to be had.
+pub(crate) fn dataset(name: &str) -> Option<String> {
+    let Some(folder) = std::env::var_os("AUTOGRAM_DATASETS") else {
+        // Straight to the stream, which the test harness does not capture.
+        let line = format!("skipped: a test needs {name}, and AUTOGRAM_DATASETS is not set\n");
+        std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
+        return None;
+    };
+    Some(Path::new(&folder).join(name).canonicalize().unwrap().to_str().unwrap().to_owned())
+}

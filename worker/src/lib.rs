@@ -1,0 +1,31 @@
+//! Turns a task into its outcome. This is the only code that reads measurements, and it knows
+//! neither the settings for acceptance nor any model.
+//!
+//! This crate is internal to Autogram and has no stable interface.
+
+pub mod input;
+mod profile;
+mod proxy;
+mod score;
+pub mod simulate;
+
+use autogram_common::Result;
+use autogram_common::task::{Outcome, Task, Work};
+
+#[derive(Default)]
+pub struct Worker {
+    datasets: input::Datasets,
+    spaces: score::Spaces,
+}
+
+impl Work for Worker {
+    fn run(&self, task: &Task) -> Result<Outcome> {
+        Ok(match task {
+            Task::Survey(task) => Outcome::Survey(self.datasets.survey(task)?),
+            Task::Fit(task) => Outcome::Fit(score::fit(task, &self.datasets, &self.spaces)?),
+            Task::Score(task) => Outcome::Score(score::score(task, &self.datasets, &self.spaces)?),
+            Task::Profile(task) => Outcome::Profile(profile::profile(task, &self.datasets)?),
+            Task::Proxy(task) => Outcome::Proxy(proxy::proxy(task)?),
+        })
+    }
+}
