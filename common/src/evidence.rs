@@ -65,6 +65,11 @@ impl Evidence {
         self.shifted_zeros.merge(&other.shifted_zeros);
     }
 
+    /// As [`Self::merge`], without the work where there is nothing to add to.
+    pub fn absorb(&mut self, other: Self) {
+        if *self == Self::default() { *self = other } else { self.merge(&other) }
+    }
+
     /// The graded points of both halves.
     pub fn all(&self) -> Histogram {
         let mut all = self.fit.clone();

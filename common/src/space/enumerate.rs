@@ -19,7 +19,7 @@ struct Group {
     statistics: Vec<u16>,
 }
 
-pub(super) fn unit(grammar: &Grammar, leaf: &Leaf) -> Option<Unit> {
+fn unit(grammar: &Grammar, leaf: &Leaf) -> Option<Unit> {
     grammar.signal(&leaf.signal)?.unit.as_deref().map(Unit::parse)
 }
 

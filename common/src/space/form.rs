@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::grammar::MAX_TERMS;
+use crate::histogram::EXACT;
 use crate::rule::Op;
 
 /// One side's leaves, as sorted positions in the scope's leaves. Shorter sides sort first.
@@ -98,6 +99,28 @@ impl std::ops::Deref for Terms {
 
 impl Factor {
     pub const ONE: Self = Self { left: 1.0, right: 1.0 };
+
+    /// The factor for a form whose blocks have these medians of `left / right`: the roundest number
+    /// that they cannot tell from their own median, on the side that makes it at least 1.
+    pub fn fit(medians: &[f64]) -> Option<Self> {
+        /// Closer than this, a rounder factor costs nothing that a soft rule could show.
+        const NEGLIGIBLE: f64 = 1e-3;
+        let mut sorted = medians.to_vec();
+        sorted.sort_unstable_by(f64::total_cmp);
+        let (last, quartile) = (sorted.len().checked_sub(1)?, sorted.len() / 4);
+        let ratio = sorted[last / 2];
+        let spread = (sorted[last - quartile] - sorted[quartile]) / ratio.abs();
+        let exact = last > 0 && spread <= EXACT;
+        let slack = if exact {
+            EXACT / 2.0
+        } else {
+            (spread / (sorted.len() as f64).sqrt()).clamp(NEGLIGIBLE, 5.0 * NEGLIGIBLE)
+        };
+        let k = if ratio.abs() < 1.0 { ratio.recip() } else { ratio };
+        let mut rounded = (0..12).filter_map(|digits| format!("{k:.digits$e}").parse::<f64>().ok());
+        let k = rounded.find(|rounded| (rounded / k - 1.0).abs() <= slack)?;
+        Some(if ratio.abs() < 1.0 { Self { left: k, right: 1.0 } } else { Self { left: 1.0, right: k } })
+    }
 
     /// The `k` of `left ~= k * right`.
     pub fn ratio(self) -> f64 {

@@ -100,6 +100,15 @@ impl Space {
         self.forms.partition_point(|form| form.scope < scope)..self.forms.partition_point(|form| form.scope <= scope)
     }
 
+    /// Each scope that has some of `forms`, with those.
+    pub fn cut_by_scope(&self, forms: Range<usize>) -> Vec<(&GroundScope, Range<usize>)> {
+        let cut = self.scopes.iter().zip(0..).map(|(scope, index)| {
+            let own = self.forms_of(index);
+            (scope, own.start.max(forms.start)..own.end.min(forms.end))
+        });
+        cut.filter(|(_, forms)| !forms.is_empty()).collect()
+    }
+
     /// The position of a form in any spelling, and whether its sides are exchanged there.
     pub fn find(&self, form: Form) -> Option<(usize, bool)> {
         let (form, swapped) = form.canonical(self.symmetry(form.scope));
@@ -118,10 +127,10 @@ impl Space {
         self.ops(&self.forms[index]).contains(&op).then_some(Candidate { form: index, op })
     }
 
-    /// Whether all of a form's leaves have the same unit.
-    pub fn has_one_unit(&self, form: &Form) -> bool {
-        let units = form.leaves().map(|leaf| enumerate::unit(&self.grounding.grammar, &self.scope(form).leaves[leaf]));
-        itertools::Itertools::all_equal(&mut { units })
+    /// The bindings at which all of a form's leaves exist.
+    pub fn shared_bindings<'a>(&'a self, form: &'a Form) -> impl Iterator<Item = usize> + 'a {
+        let scope = self.scope(form);
+        (0..scope.bindings.len()).filter(|binding| form.leaves().all(|leaf| !scope.reads[leaf].at(*binding).is_empty()))
     }
 
     /// Whether the form is the one at which its signal's sign is tested: its whole family, unsummed.

@@ -7,9 +7,17 @@ use crate::ground::GroundScope;
 use crate::rule::{Op, Rule, Side};
 
 impl Space {
-    /// The rule for a candidate, and whether its left side is the form's right one. An equality is
-    /// spelt with `~=`; only its band can tell that it is exact.
+    /// The rule for a candidate as reports give it, and whether its left side is the form's right
+    /// one. An equality is spelt with `~=`; only its band can tell that it is exact.
     pub fn spell(&self, candidate: Candidate, factors: &Factors) -> (Rule, bool) {
+        let (rule, swapped) = self.literal(candidate, factors);
+        // A rule reads best when its first leaf has the variables in order.
+        let image = self.scope(&self.forms[candidate.form]).mirror.as_ref().map(|mirror| rule.renamed(mirror));
+        (image.filter(|image| image.leaves()[0] < rule.leaves()[0]).unwrap_or(rule), swapped)
+    }
+
+    /// As [`Self::spell`], but never turned round, so that it is about the scope's own bindings.
+    pub fn literal(&self, candidate: Candidate, factors: &Factors) -> (Rule, bool) {
         let form = &self.forms[candidate.form];
         let scope = self.scope(form);
         let leaf = |index: u16| scope.leaves[usize::from(index)].clone();
@@ -23,10 +31,7 @@ impl Space {
             Shape::Product => Side::Product(leaf(second[0]), leaf(second[1])),
         };
         let op = if swapped { candidate.op.flipped() } else { candidate.op };
-        let rule = Rule { over: scope.over.clone(), left: sum(first), op, right };
-        // A rule reads best when its first leaf has the variables in order.
-        let image = scope.mirror.as_ref().map(|mirror| rule.renamed(mirror));
-        (image.filter(|image| image.leaves()[0] < rule.leaves()[0]).unwrap_or(rule), swapped)
+        (Rule { over: scope.over.clone(), left: sum(first), op, right }, swapped)
     }
 
     /// The candidates that a rule over signals spells: at most one for each scope. A rule without

@@ -30,6 +30,6 @@ pub struct Scores {
     pub points: u64,
 }
 
-/// For each multiple among a task's forms, its position and each block's median of `left / right`
-/// over the fit half.
+/// Multiples, by position, each with some blocks' medians of `left / right`
+/// over the fit half. A multiple may be listed again for further blocks.
 pub type Ratios = Vec<(usize, Vec<f64>)>;
