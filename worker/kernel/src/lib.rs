@@ -4,5 +4,17 @@
 //! This crate is internal to Autogram and has no stable interface.
 
 mod block;
+mod lane;
+mod leaves;
+mod ratios;
+mod score;
+mod tally;
+mod vector;
 
 pub use block::{Block, Row};
+pub use leaves::{live, sides};
+pub use ratios::ratios;
+pub use score::{Instructions, score, score_with};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,138 @@
+//! Counts for one form while it is being scored, and the plain way to add points to them.
+
+use autogram_common::evidence::{Evidence, Zeros};
+use autogram_common::histogram::{self, BINS, Bin, FAR, Histogram};
+
+use crate::lane::{Lane, Shift, bits};
+
+/// The miss never counts an error as smaller than this share of the larger side.
+pub(crate) const MISS_FLOOR: f32 = 1.0 / (1 << 14) as f32;
+/// A positive `f32`'s bits, shifted by this, are its biased logarithm in 256ths of a bit, with a
+/// straight line between powers of two.
+pub(crate) const MISS_SHIFT: u32 = 15;
+
+/// A power of two, which spares a bounds check.
+pub(crate) const SLOTS: usize = BINS.next_power_of_two();
+/// A count for each bin, from `-FAR` up.
+pub(crate) type Counts = [u32; SLOTS];
+
+#[derive(Clone)]
+pub(crate) struct Tally {
+    /// The fit half, then the held-out half.
+    pub(crate) halves: [Counts; 2],
+    pub(crate) control: Counts,
+    pub(crate) miss: u64,
+    /// Held out, control and shifted, as in [`Evidence`].
+    pub(crate) zeros: [Zeros; 3],
+}
+
+/// The points at which two lanes are compared. `right` is read through `shift`.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<'a> {
+    pub(crate) left: &'a Lane,
+    pub(crate) right: &'a Lane,
+    pub(crate) shift: Shift,
+}
+
+impl Pair<'_> {
+    #[inline(always)]
+    pub(crate) fn present(&self) -> u64 {
+        self.left.present & self.shift.mask(self.right.present)
+    }
+
+    #[inline(always)]
+    pub(crate) fn graded(&self) -> u64 {
+        self.present() & (self.left.nonzero | self.shift.mask(self.right.nonzero))
+    }
+
+    #[inline(always)]
+    pub(crate) fn count_zeros(&self, among: u64, zeros: &mut Zeros) {
+        let (present, left, right) = (self.present() & among, self.left.nonzero, self.shift.mask(self.right.nonzero));
+        zeros.present += u64::from(present.count_ones());
+        zeros.both += u64::from((present & !(left | right)).count_ones());
+        zeros.one += u64::from((present & (left ^ right)).count_ones());
+    }
+
+    #[inline(always)]
+    fn partner(&self, at: usize) -> usize {
+        (at ^ self.shift.distance) % self.right.exact.len()
+    }
+
+    /// The place in [`Counts`] of one graded point.
+    #[inline(always)]
+    pub(crate) fn slot(&self, at: usize) -> usize {
+        slot(histogram::bin(self.left.exact[at], self.right.exact[self.partner(at)]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn miss(&self, at: usize) -> u64 {
+        let (left, right) = (self.left.rough[at], self.right.rough[self.partner(at)]);
+        u64::from((left - right).abs().max(MISS_FLOOR * left.abs().max(right.abs())).to_bits() >> MISS_SHIFT)
+    }
+}
+
+#[inline(always)]
+pub(crate) const fn slot(bin: Bin) -> usize {
+    (bin + FAR) as usize % SLOTS
+}
+
+/// How points get into a tally. Every implementation gives the same counts.
+pub(crate) trait Counter: Copy {
+    /// Fills in the rest of a lane from its exact values.
+    fn describe(self, lane: &mut Lane, live: u64);
+    fn count(self, pair: Pair<'_>, held_out: u64, tally: &mut Tally);
+    fn count_control(self, pair: Pair<'_>, control: &mut Counts);
+}
+
+/// One point at a time.
+#[derive(Clone, Copy)]
+pub(crate) struct Scalar;
+
+impl Counter for Scalar {
+    fn describe(self, lane: &mut Lane, live: u64) {
+        lane.describe(live);
+    }
+
+    fn count(self, pair: Pair<'_>, held_out: u64, tally: &mut Tally) {
+        for at in bits(pair.graded()) {
+            tally.halves[(held_out >> at & 1) as usize][pair.slot(at)] += 1;
+            tally.miss += pair.miss(at);
+        }
+    }
+
+    fn count_control(self, pair: Pair<'_>, control: &mut Counts) {
+        bits(pair.graded()).for_each(|at| control[pair.slot(at)] += 1);
+    }
+}
+
+impl Tally {
+    pub(crate) fn new() -> Self {
+        Self { halves: [[0; _]; 2], control: [0; _], miss: 0, zeros: Default::default() }
+    }
+
+    pub(crate) fn add(&mut self, other: &Self) {
+        let (ours, theirs) =
+            (self.halves.iter_mut().chain([&mut self.control]), other.halves.iter().chain([&other.control]));
+        ours.zip(theirs).for_each(|(ours, theirs)| ours.iter_mut().zip(theirs).for_each(|(a, b)| *a += b));
+        self.miss += other.miss;
+        self.zeros.iter_mut().zip(&other.zeros).for_each(|(ours, theirs)| ours.merge(theirs));
+    }
+
+    /// All but the counts of snapshots.
+    pub(crate) fn evidence(&self) -> Evidence {
+        let packed = |counts: &Counts| -> Histogram {
+            (-FAR..FAR + 1).zip(counts).map(|(bin, count)| (bin, u64::from(*count))).collect()
+        };
+        let [zeros, control_zeros, shifted_zeros] = self.zeros;
+        Evidence {
+            fit: packed(&self.halves[0]),
+            held: packed(&self.halves[1]),
+            control: packed(&self.control),
+            miss: self.miss,
+            zeros,
+            control_zeros,
+            shifted_zeros,
+            ..Evidence::default()
+        }
+    }
+}

@@ -1,0 +1,96 @@
+use std::sync::Arc;
+
+use autogram_common::catalog::Catalog;
+use autogram_common::evidence::Evidence;
+use autogram_common::grammar::Grammar;
+use autogram_common::ground::Grounding;
+use autogram_common::histogram::{self, Histogram};
+use autogram_common::rule::Op;
+use autogram_common::space::{Candidate, Factors, Space};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+
+const VARIABLES: usize = 8;
+
+fn space() -> Space {
+    let grammar = r#"{"format": 1, "level": 3,
+        "signals": [
+            {"name": "a", "pattern": "a_{x}", "keys": [{"name": "x", "kind": "node"}]},
+            {"name": "f", "pattern": "f_{x}_{y}", "keys": [{"name": "x", "kind": "node"}, {"name": "y", "kind": "node"}]}],
+        "scopes": [{"name": "node", "kind": "node", "terms": 2}, {"name": "link", "signals": ["f"]}, {"name": "network"}]}"#;
+    let names: [&str; VARIABLES] = ["a_p", "a_q", "a_r", "f_p_q", "f_q_p", "f_p_r", "f_r_p", "f_q_r"];
+    Space::new(Grounding::new(Grammar::from_json(grammar).unwrap(), Arc::new(Catalog::of(names))).unwrap()).unwrap()
+}
+
+/// Values on edges, a hair off them, missing, and beyond the range of single precision.
+fn history() -> impl Strategy<Value = Vec<Block>> {
+    let awkward = [0.0, -0.0, f64::NAN, f64::INFINITY, 1e300, 9.6e299, 1e-300, 1e-44, 1.04e-44, 3e38, 3.1e38, -100.0];
+    let value = prop_oneof![
+        4 => (70..=100).prop_map(f64::from),
+        4 => (70..=100, -9.0..-3.0f64, any::<bool>()).prop_map(|(whole, hair, up)| f64::from(whole) + 10f64.powf(hair) * if up { 1.0 } else { -1.0 }),
+        4 => 90.0..100.0,
+        2 => -200.0..200.0,
+        1 => prop::sample::select(awkward.to_vec()),
+    ];
+    let series = (1..200usize)
+        .prop_flat_map(move |len| prop::collection::vec(prop::collection::vec(value.clone(), len), VARIABLES));
+    series.prop_map(|series| Block::cut(&series))
+}
+
+fn merged(mut first: Vec<Evidence>, second: &[Evidence]) -> Vec<Evidence> {
+    first.iter_mut().zip(second).for_each(|(first, second)| first.merge(second));
+    first
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, ..Config::default() })]
+
+    #[test]
+    fn simd_equals_scalar(blocks in history()) {
+        let space = space();
+        let with = |instructions| score_with(instructions, &space, &Factors::new(), 0..space.forms.len(), &blocks);
+        prop_assert!(with(Instructions::Best) == with(Instructions::Scalar));
+    }
+
+    #[test]
+    fn merging_is_associative_and_any_cut_gives_the_whole(blocks in history(), cut in 0..100usize) {
+        let (space, factors) = (space(), Factors::new());
+        let all = space.forms.len();
+        let part = |blocks: &[Block]| [score(&space, &factors, 0..cut, blocks), score(&space, &factors, cut..all, blocks)].concat();
+        let (a, rest) = blocks.split_at(1);
+        let (b, c) = rest.split_at(rest.len() / 2);
+        let whole = score(&space, &factors, 0..all, &blocks);
+        prop_assert!(merged(merged(part(a), &part(b)), &part(c)) == whole);
+        prop_assert!(merged(part(c), &merged(part(b), &part(a))) == whole);
+    }
+
+    #[test]
+    fn a_spelt_rule_has_its_forms_residuals(blocks in history()) {
+        let (space, factors) = (space(), Factors::new());
+        for (index, evidence) in score(&space, &factors, 0..space.forms.len(), &blocks).iter().enumerate().step_by(3) {
+            let (scope, rule) = (space.scope(&space.forms[index]), space.spell(Candidate { form: index, op: Op::Near }, &factors).0);
+            let mut counts = std::collections::BTreeMap::new();
+            for (block, binding) in blocks.iter().flat_map(|block| (0..scope.bindings.len()).map(move |binding| (block, binding))) {
+                let (left, right) = sides(scope, &rule, block, binding);
+                let points = lane::bits(live(scope, block)).map(|at| (left[at], right[at]));
+                for (left, right) in points.filter(|(a, b)| a.is_finite() && b.is_finite() && (*a, *b) != (0.0, 0.0)) {
+                    *counts.entry(histogram::bin(left, right)).or_default() += 1;
+                }
+            }
+            prop_assert_eq!(evidence.all(), counts.into_iter().collect::<Histogram>(), "{}", rule);
+        }
+    }
+}
+
+#[test]
+fn a_silent_snapshot_is_a_gap_and_the_miss_is_in_bits() {
+    let mut series = vec![vec![96.0; 10]; VARIABLES];
+    series[..3].fill(vec![64.0; 10]);
+    series.iter_mut().for_each(|values| values[4] = 0.0);
+    let space = space();
+    let form = space.locate(&"for node x: a[x] ~= max(f[x,*])".parse().unwrap())[0].form;
+    let evidence = &score(&space, &Factors::new(), form..form + 1, &Block::cut(&series))[0];
+    assert_eq!((evidence.gaps, evidence.all().total(), evidence.mean_miss()), (1, 27, Some(5.0)));
+}
