@@ -8,6 +8,10 @@ mod export;
 mod induce;
 mod input;
 mod known;
+mod listing;
+mod mine;
+mod progress;
+mod rescore;
 mod simulate;
 mod terminal;
 
@@ -42,12 +46,16 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Find the rules that some data obeys
+    Mine(Box<mine::Args>),
     /// Hold new data against a run's core rules
     Check(Box<check::Args>),
     /// Show a rule's figures, and why it is or is not in the core
     Explain(Box<explain::Args>),
     /// Write a run's core rules as Prometheus alerts or SQL
     Export(Box<export::Args>),
+    /// Decide a run again under other settings, without its data
+    Rescore(Box<rescore::Args>),
     /// Print the grammar for some data, or the prompt that asks a model for it
     Induce(Box<induce::Args>),
     /// Choose the settings on generated data with planted relations
@@ -78,6 +86,8 @@ fn run(cli: Cli) -> Result<ExitCode> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, NonZeroUsize::get));
     pool.build_global().map_err(|cause| Error::Fatal(format!("cannot start threads: {cause}")))?;
     match cli.command {
+        Command::Mine(args) => args.run(),
+        Command::Rescore(args) => args.run(),
         Command::Check(args) => return args.run(),
         Command::Explain(args) => args.run(),
         Command::Export(args) => args.run(),

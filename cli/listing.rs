@@ -1,0 +1,136 @@
+//! A run's rules, set out for a person.
+
+use std::fmt::Write;
+
+use autogram_common::catalog::Variable;
+use autogram_common::histogram::EXACT;
+use autogram_common::rule::{Aggregate, Op};
+use autogram_common::space::{Kind, Space};
+use autogram_common::task::survey::Survey;
+use autogram_common::text::{counted, percent, printable, rate, some_of, thousands};
+use autogram_coordinator::{Finding, Findings, Report, Status};
+use console::style;
+use itertools::Itertools;
+
+use crate::terminal::table;
+
+/// The core as a table, its signs and zeros on a line each, and the rest as a count or in full.
+pub(crate) fn rules(findings: &Findings<'_>, report: &Report<'_>, all: bool) -> String {
+    let space = &findings.scored.space;
+    let (signals, laws): (Vec<_>, Vec<_>) =
+        findings.core().into_iter().partition(|finding| space.speaks_for_signal(&space.forms[finding.candidate.form]));
+    let mut text = match &laws[..] {
+        [] => "No rule relates these variables.\n".to_owned(),
+        laws => table(&["Rule", ">Holds", ">Band", "Offset"], &laws.iter().map(|law| row(law)).collect_vec()),
+    };
+    text.push('\n');
+    for (op, words) in [(Op::AtLeast, "Never negative:"), (Op::AtMost, "Never positive:"), (Op::Near, "Always zero:")] {
+        let named = signals.iter().filter(|finding| finding.candidate.op == op).map(|finding| {
+            let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
+            if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal.clone() }
+        });
+        if let Some(names) = Some(named.sorted().join(", ")).filter(|names| !names.is_empty()) {
+            let _ = writeln!(text, "{} {names}", style(words).bold());
+        }
+    }
+    let rest = findings.listed().into_iter().filter(|finding| finding.status != Status::Core).collect_vec();
+    let statuses = rest.iter().dedup_by_with_count(|a, b| a.status == b.status);
+    let statuses =
+        statuses.map(|(count, first)| format!("{} {}", thousands(count as u64), first.status.name())).join(", ");
+    let (search, hint) = (&report.search, if all { "" } else { "; --all lists them" });
+    let _ = write!(
+        text,
+        "\nOf {}, {} in the core",
+        counted(search.candidates, "candidate"),
+        counted(search.core, "rule") + if search.core == 1 { " is" } else { " are" }
+    );
+    let _ = match rest.len() {
+        0 => writeln!(text, "."),
+        more => writeln!(text, ". Also accepted: {} ({statuses}){hint}.", thousands(more as u64)),
+    };
+    if all { text + &demoted(&rest) } else { text }
+}
+
+fn row(finding: &Finding) -> Vec<String> {
+    let figures = finding.figures;
+    let band = match finding.kind {
+        Kind::Presence | Kind::Separation => String::new(),
+        _ if figures.tolerance <= EXACT => "exact".into(),
+        _ => percent(figures.tolerance),
+    };
+    let offset = figures
+        .offset
+        .map(|offset| format!("runs {} {}", percent(offset.abs()), if offset < 0.0 { "under" } else { "over" }));
+    vec![finding.rule.to_string(), rate(figures.hold_rate), band, offset.unwrap_or_default()]
+}
+
+fn demoted(rest: &[&Finding]) -> String {
+    let mut text = String::new();
+    for group in rest.chunk_by(|a, b| a.status == b.status) {
+        let _ = writeln!(text, "\n{}", style(group[0].status.name()).bold());
+        for finding in group {
+            let (rule, holds) = (finding.rule.to_string(), rate(finding.figures.hold_rate));
+            let _ = writeln!(text, "  {}  {holds:>5}  {}", finding.id, printable(&rule));
+            let _ = writeln!(text, "{:23}{}", "", style(printable(&finding.reason)).dim());
+        }
+    }
+    text
+}
+
+/// What the grammar made of the names, and what it could not use.
+pub(crate) fn grounding_notes(space: &Space, survey: &Survey) -> Vec<String> {
+    let grounding = &space.grounding;
+    let signals = || grounding.grammar.signals.iter().zip(&grounding.families);
+    let scopes = space.scopes.iter().filter(|scope| scope.over.guard.is_empty()).map(|scope| {
+        let name = &grounding.grammar.scopes[scope.declared].name;
+        if scope.over.variables.is_empty() {
+            name.clone()
+        } else {
+            format!("{name} ({})", thousands(scope.bindings.len() as u64))
+        }
+    });
+    let placed = signals().filter(|(_, family)| !family.is_empty()).count();
+    let mut notes = vec![format!(
+        "Grammar: {} at level {}, over {}.",
+        counted(placed, "signal"),
+        grounding.grammar.level,
+        { scopes }.join(", ")
+    )];
+    let mut list = |variables: &[Variable], what: &str| {
+        let names = some_of(variables.iter().map(|variable| grounding.catalog.name(*variable)));
+        notes.extend(
+            (!variables.is_empty())
+                .then(|| format!("Left out {} that {what}: {names}.", counted(variables.len(), "variable"))),
+        );
+    };
+    list(&grounding.unplaced, "no signal fits");
+    list(&grounding.ambiguous, "the grammar can read in more than one way");
+    let empty = signals().filter(|(_, family)| family.is_empty()).map(|(signal, _)| signal.name.as_str()).collect_vec();
+    notes.extend((!empty.is_empty()).then(|| format!("No variable fits these signals: {}.", some_of(empty))));
+    notes.extend(gap_warning(space, survey));
+    notes
+}
+
+/// A sum is missing wherever any member is, so a few patchy variables can cost it most of its points.
+fn gap_warning(space: &Space, survey: &Survey) -> Option<String> {
+    let snapshots = survey.dataset.snapshots as f64;
+    let mut starved = Vec::new();
+    for scope in space.scopes.iter().filter(|scope| scope.over.guard.is_empty()) {
+        let leaves = scope.leaves.iter().zip(&scope.reads);
+        for (leaf, reads) in
+            leaves.filter(|(leaf, _)| !leaf.delta && matches!(leaf.aggregate, None | Some(Aggregate::Sum)))
+        {
+            // The patchiest member sets a floor on the loss.
+            let worst =
+                |binding| reads.at(binding).iter().filter_map(|variable| survey.missing.get(*variable as usize)).max();
+            let (bindings, lost) = (0..scope.bindings.len())
+                .filter_map(worst)
+                .fold((0.0, 0.0), |(n, sum), lost| (n + 1.0, sum + f64::from(*lost)));
+            if lost > bindings * snapshots / 2.0 {
+                starved.push(leaf.text(&scope.over.variables));
+            }
+        }
+    }
+    let names = some_of(starved.iter().unique().map(String::as_str));
+    (!starved.is_empty()).then(|| format!("Warning: missing values cost these leaves most of their points: {names}."))
+}

@@ -1,0 +1,153 @@
+//! `autogram mine`: from data to a report, one call a stage.
+
+use std::sync::Arc;
+
+use autogram_common::ground::Grounding;
+use autogram_common::space::Space;
+use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_common::task::{Outcome, Task};
+use autogram_common::text::counted;
+use autogram_common::{Result, bad_input};
+use autogram_coordinator::induce::{Inducer, Request};
+use autogram_coordinator::run::{self, Info};
+use autogram_coordinator::{DEFAULT_TASK_SIZE, Report, RunFolder, Settings, decide, score};
+use autogram_store::Location;
+
+use crate::cluster::{ClusterArgs, Crew};
+use crate::induce::InducerArgs;
+use crate::input::InputArgs;
+use crate::progress::Progress;
+use crate::{listing, terminal};
+
+const EXAMPLES: &str = "Examples:
+  autogram mine counters.csv                         Print the core rules
+  autogram mine s3://bucket/day/ --out run --all     Keep the run, and print every accepted rule
+  autogram mine ports/*.csv --topology links.csv     Compare the two ends of each cable
+  autogram mine wan.parquet --grammar run/grammar.json --ceiling 0.02";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// Keep the run in this folder or under this URL, for check, explain, export and rescore
+    #[arg(long, value_name = "RUN")]
+    out: Option<String>,
+    /// Print every accepted rule, with why it is not in the core
+    #[arg(long)]
+    all: bool,
+    /// The widest relative difference that a rule may tolerate, up to 0.25
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().ceiling, allow_negative_numbers = true)]
+    ceiling: f64,
+    /// The hold-rate that a rule's lower bound must reach
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().min_hold, allow_negative_numbers = true)]
+    min_hold: f64,
+    /// The confidence of that lower bound
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, allow_negative_numbers = true)]
+    confidence: f64,
+    /// Form-points in one task. It changes no result
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_TASK_SIZE, value_parser = clap::value_parser!(u64).range(1..))]
+    task_size: u64,
+    #[command(flatten)]
+    input: InputArgs,
+    #[command(flatten)]
+    inducer: InducerArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+/// The flags, checked before any work starts.
+struct Job {
+    settings: Settings,
+    input: SurveyTask,
+    inducer: Box<dyn Inducer>,
+    out: Option<RunFolder>,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<()> {
+        let job = Job {
+            settings: Settings { ceiling: self.ceiling, min_hold: self.min_hold, confidence: self.confidence }
+                .checked()?,
+            input: self.input.task()?,
+            inducer: self.inducer.inducer()?,
+            out: self.out.as_deref().map(RunFolder::at).transpose()?,
+        };
+        self.cluster.run(job.out.as_ref().map(RunFolder::location), |crew| self.mine(&job, &crew))
+    }
+
+    fn mine(&self, job: &Job, crew: &Crew<'_>) -> Result<()> {
+        let mut progress = Progress::start("reading");
+        let survey = survey(job, crew, &mut progress)?;
+
+        progress.stage("inducing");
+        let request = Request { catalog: &survey.catalog, level: self.inducer.level.unwrap_or(1), widen: None };
+        let induced = job.inducer.induce(request)?;
+        progress.notes(&induced.notes);
+
+        progress.stage("enumerating");
+        let space = Space::new(Grounding::new(induced.grammar, Arc::clone(&survey.catalog))?)?;
+        progress.notes(&listing::grounding_notes(&space, &survey));
+        if space.forms.is_empty() {
+            return Err(bad_input!(
+                "the grammar fits none of the {}; `autogram induce` prints one that does",
+                counted(survey.catalog.variables.len(), "variable")
+            ));
+        }
+
+        progress.stage("scoring");
+        let scored =
+            score(crew.executor, &survey.dataset, space, self.task_size, &mut |share| progress.advance(share))?;
+
+        progress.stage("selecting");
+        let findings = decide(&scored, &job.settings);
+        let report = Report::new(&findings);
+
+        if let Some(out) = &job.out {
+            progress.stage("writing");
+            let calls = serde_json::json!({"format": run::FORMAT, "calls": induced.calls});
+            let mut files = Vec::from(run::scored_files(&scored)?);
+            files.push((run::MODEL_CALLS, (!induced.calls.is_empty()).then(|| run::json(&calls))));
+            files.push((run::INFO, Some(run::json(&info(job, crew, &survey, &progress)))));
+            out.publish(files, run::json(&report), crew.may_publish)?;
+        }
+        drop(progress);
+        terminal::print(&listing::rules(&findings, &report, self.all))?;
+        terminal::note(&match &job.out {
+            Some(out) => format!("The run is in {}. Open {} there to browse it.", out.location(), run::PAGE),
+            None => "Nothing was saved. Add --out RUN to keep the run, and to check new data against it.".into(),
+        });
+        Ok(())
+    }
+}
+
+fn survey(job: &Job, crew: &Crew<'_>, progress: &mut Progress) -> Result<Survey> {
+    let task = Task::Survey(SurveyTask { stage: crew.stage.clone(), ..job.input.clone() });
+    let Outcome::Survey(survey) = crew.executor.run_one(task)? else { return Err(Outcome::mismatch()) };
+    progress.notes(&survey.notes);
+    let shown = if let [only] = &job.input.inputs[..] { only } else { "the data" };
+    job.settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
+    Ok(survey)
+}
+
+fn info(job: &Job, crew: &Crew<'_>, survey: &Survey, progress: &Progress) -> Info {
+    let absolute = |text: &String| match Location::parse(text) {
+        Ok(location) => location.local().map_or_else(|| location.to_string(), |path| path.display().to_string()),
+        Err(_) => text.clone(),
+    };
+    let input = &job.input;
+    Info {
+        format: run::FORMAT,
+        version: env!("CARGO_PKG_VERSION").into(),
+        started: progress.started.to_rfc3339_opts(chrono::SecondsFormat::Secs, true),
+        seconds: progress.seconds(),
+        threads: rayon::current_num_threads(),
+        cluster: (crew.summary)(),
+        input: SurveyTask {
+            inputs: input.inputs.iter().map(absolute).collect(),
+            topology: input.topology.as_ref().map(absolute),
+            annotations: input.annotations.as_ref().map(absolute),
+            ..input.clone()
+        },
+        reading: survey.reading.clone(),
+        notes: progress.noted.clone(),
+    }
+}

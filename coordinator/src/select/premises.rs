@@ -1,0 +1,118 @@
+//! What a core rule says in a scope: its own, a narrower one, or a coarser one that sums over it.
+
+use autogram_common::ground::GroundScope;
+use autogram_common::logic;
+use autogram_common::rule::{Aggregate, Argument, Leaf, Op, Rule, Side};
+use autogram_common::space::{Candidate, Form, Kind, Space};
+use itertools::Itertools;
+
+use crate::Scored;
+
+/// The consequences of a core rule among the leaves of scope `target`.
+pub(super) fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {
+    let space = &scored.space;
+    let (form, rule) = (&space.forms[core.form], space.literal(core, &scored.factors).0);
+    let scope = &space.scopes[target as usize];
+    let mut rules = if space.speaks_for_signal(form) {
+        of_signal(&rule, scope)
+    } else if form.scope == target {
+        let image =
+            scope.mirror.as_ref().filter(|_| space.symmetry(target).is_some()).map(|mirror| rule.renamed(mirror));
+        image.into_iter().chain([rule]).collect()
+    } else if rule.over.guard.is_empty() {
+        carried(space, form, &rule, form.kind(core.op), scope)
+    } else {
+        Vec::new()
+    };
+    // What is equal at every snapshot changes equally.
+    let changes = rules
+        .iter()
+        .filter(|rule| rule.op == Op::Near && is_linear(rule) && rule.leaves().iter().all(|leaf| !leaf.delta));
+    let changes =
+        changes.map(|rule| mapped(rule, |leaf| Leaf { delta: true, ..leaf.clone() })).filter(|rule| fits(rule, scope));
+    rules.extend(changes.collect_vec());
+    rules
+}
+
+fn mapped(rule: &Rule, change: impl Fn(&Leaf) -> Leaf) -> Rule {
+    Rule { over: rule.over.clone(), left: rule.left.map(&change), op: rule.op, right: rule.right.map(&change) }
+}
+
+fn fits(rule: &Rule, scope: &GroundScope) -> bool {
+    rule.leaves().iter().all(|leaf| scope.leaf(leaf).is_some())
+}
+
+fn is_linear(rule: &Rule) -> bool {
+    !matches!(rule.right, Side::Product(..)) && !rule.leaves().iter().any(|leaf| leaf.is_statistic())
+}
+
+/// A signal's sign holds for each of its leaves, and puts every part of a sum on one side of it.
+fn of_signal(sign: &Rule, scope: &GroundScope) -> Vec<Rule> {
+    let signal = &sign.leaves()[0].signal;
+    let leaves = scope.leaves.iter().filter(|leaf| leaf.signal == *signal && !leaf.delta).collect_vec();
+    let rule = |left: &Leaf, right: Option<&Leaf>| Rule {
+        left: Side::Sum(vec![left.clone()]),
+        right: Side::Sum(right.into_iter().cloned().collect()),
+        ..sign.clone()
+    };
+    let sums = leaves.iter().filter(|leaf| leaf.aggregate == Some(Aggregate::Sum) && sign.op != Op::Near);
+    let parts = sums.cartesian_product(&leaves).filter(|(sum, part)| sum != part && logic::contains(sum, part));
+    leaves.iter().map(|leaf| rule(leaf, None)).chain(parts.map(|(sum, part)| rule(sum, Some(part)))).collect()
+}
+
+/// The rule with each of its variables bound to one of the target's, or aggregated over.
+fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundScope) -> Vec<Rule> {
+    let grammar = &space.grounding.grammar;
+    let (from, to) = (&grammar.scopes[space.scope(form).declared], grammar.kinds(&grammar.scopes[target.declared]));
+    let choices = grammar.kinds(from).into_iter().map(|kind| {
+        let fitting = to.iter().positions(|other| *other == kind).map(|variable| Argument::Variable(variable as u8));
+        fitting.chain([Argument::All]).collect_vec()
+    });
+    let mut rules = Vec::new();
+    for map in
+        choices.multi_cartesian_product().filter(|map| map.iter().filter(|to| **to != Argument::All).all_unique())
+    {
+        let summed = map.iter().positions(|to| *to == Argument::All).map(|variable| variable as u8).collect_vec();
+        // Each leaf must vary with all that is summed over, or the sum would count it many times.
+        let once = |leaf: &&Leaf| {
+            leaf.variables().all_unique() && summed.iter().all(|variable| leaf.variables().contains(variable))
+        };
+        let summable = !matches!(kind, Kind::Presence | Kind::Separation)
+            && is_linear(rule)
+            && (rule.leaves().iter().all(once) || (from.topology && summed.len() == map.len()));
+        let aggregates = match (summed.is_empty(), summable) {
+            (true, _) => vec![None],
+            (false, true) if is_pointwise(rule) => Aggregate::ALL.map(Some).to_vec(),
+            (false, true) => vec![Some(Aggregate::Sum)],
+            (false, false) => Vec::new(),
+        };
+        let images = aggregates.into_iter().map(|aggregate| {
+            mapped(rule, |leaf| Leaf { aggregate: aggregate.or(leaf.aggregate), ..leaf.substituted(&map) })
+        });
+        rules.extend(images.filter(|image| fits(image, target) && covers(space, form, rule, image, target)));
+    }
+    rules
+}
+
+/// Whether a rule orders single variables, and so orders their minima, means and maxima too.
+fn is_pointwise(rule: &Rule) -> bool {
+    let single = |side: &Side| side.leaves().len() <= 1 && !matches!(side, Side::Multiple(factor, _) if *factor < 0.0);
+    single(&rule.left)
+        && single(&rule.right)
+        && rule.leaves().iter().all(|leaf| leaf.aggregate.is_none() && !leaf.delta)
+}
+
+/// Whether the rule was tested on most of what each leaf of its image reads. Demand on the links
+/// says little of all demand, while a few edge ports without a peer do not spoil a sum.
+fn covers(space: &Space, form: &Form, rule: &Rule, image: &Rule, target: &GroundScope) -> bool {
+    let source = space.scope(form);
+    rule.leaves().into_iter().zip(image.leaves()).all(|(from, to)| {
+        let Some((from, to)) = source.leaf(from).zip(target.leaf(to)) else { return false };
+        let mut tested = vec![false; space.grounding.catalog.variables.len()];
+        for variable in space.shared_bindings(form).flat_map(|binding| source.reads[from].at(binding)) {
+            tested[*variable as usize] = true;
+        }
+        let read = target.reads[to].all();
+        2 * read.iter().filter(|variable| tested[**variable as usize]).count() > read.len()
+    })
+}
