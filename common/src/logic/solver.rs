@@ -77,7 +77,8 @@ fn solve(solver: &Solver, problem: &Problem) -> Proof {
 }
 
 fn formula(atom: &Atom, unknowns: &[Real], slack: f64) -> Option<Bool> {
-    let zero = Real::from_rational(0, 1);
+    // `from_rational` needs a function that Z3 4.8 lacks.
+    let zero = Real::from_rational_str("0", "1")?;
     let side = |linear: &Linear| {
         let terms: Vec<Real> =
             linear.unknowns.iter().map(|index| unknowns[*index].clone()).chain([zero.clone()]).collect();
