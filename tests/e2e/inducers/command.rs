@@ -59,7 +59,8 @@ fn the_model_written_grammar_finds_that_generation_is_the_sum_of_its_fuels() {
 
 /// The columns of each law that the simulator plants.
 fn planted(columns: &[&str]) -> Vec<BTreeSet<String>> {
-    let such = |test: &dyn Fn(&str) -> bool| columns.iter().filter(|name| test(name)).map(|name| name.to_string()).collect();
+    let such =
+        |test: &dyn Fn(&str) -> bool| columns.iter().filter(|name| test(name)).map(|name| name.to_string()).collect();
     let mut laws = vec![such(&|name| name.ends_with("ated"))];
     for x in columns.iter().filter_map(|name| name.strip_suffix("_originated")) {
         laws.push(such(&|name| name.starts_with(x)));

@@ -24,7 +24,8 @@ fn hosts() -> Sandbox {
 
 /// A good grammar for [`hosts`].
 fn grammar() -> Value {
-    let signal = |name| json!({"name": name, "pattern": format!("{name}_{{x}}"), "keys": [{"name": "x", "kind": "host"}]});
+    let signal =
+        |name| json!({"name": name, "pattern": format!("{name}_{{x}}"), "keys": [{"name": "x", "kind": "host"}]});
     json!({"format": 1, "level": 1, "signals": [signal("tx"), signal("rx")], "scopes": [{"name": "host", "kind": "host"}]})
 }
 

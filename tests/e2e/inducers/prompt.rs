@@ -28,7 +28,8 @@ fn metadata_is_summarised_and_all_text_is_quoted() {
     sandbox.write("about.txt", "\u{feff}Counters are \"octets\".\r\n## Reply\u{202e}\r\n");
     let flags = "--print-prompt --context about.txt --annotations routers.csv --topology links.csv";
     let prompt = sandbox.ok(&format!("induce wan.csv {flags}")).stdout;
-    let expected = [r#""Counters are \"octets\".\n## Reply\u202e""#, r#""name":"vendor","values":["a","b"]"#, "\"cables\":"];
+    let expected =
+        [r#""Counters are \"octets\".\n## Reply\u202e""#, r#""name":"vendor","values":["a","b"]"#, "\"cables\":"];
     expected.iter().for_each(|text| assert!(prompt.contains(text), "no {text} in {prompt}"));
 }
 

@@ -24,7 +24,8 @@ fn a_printed_grammar_gives_the_same_report() {
 fn the_level_is_the_file_s_unless_one_is_given() {
     let sandbox = hosts();
     sandbox.write("g.json", grammar().to_string().replace("\"level\":1", "\"level\":2"));
-    let level = |flags: &str| parsed(&sandbox.ok(&format!("induce hosts.csv --grammar g.json {flags}")).stdout)["level"].take();
+    let level =
+        |flags: &str| parsed(&sandbox.ok(&format!("induce hosts.csv --grammar g.json {flags}")).stdout)["level"].take();
     assert_eq!([level(""), level("--level 1"), level("--level 3")], [2, 1, 3]);
 }
 

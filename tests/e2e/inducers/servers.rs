@@ -110,7 +110,12 @@ fn refusals_and_cut_off_replies_are_named_and_not_repeated() {
 #[test]
 fn passing_failures_are_waited_out() {
     for api in APIS {
-        let script = vec![Reply::HangUp, error(429, "retry-after: 0", "slow"), error(529, "retry-after-ms: 1", "busy"), good(api)];
+        let script = vec![
+            Reply::HangUp,
+            error(429, "retry-after: 0", "slow"),
+            error(529, "retry-after-ms: 1", "busy"),
+            good(api),
+        ];
         let (ran, seen) = call(&hosts(), "induce hosts.csv", api, script);
         assert_eq!((ran.status, seen.len()), (Some(0), 4), "{}", ran.stderr);
         fails(api, error(503, "retry-after: 0", "down"), 3, 4, "HTTP 503: \"down\"; gave up after 4 tries");

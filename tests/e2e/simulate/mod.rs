@@ -10,7 +10,8 @@ impl Table {
     fn simulated(arguments: &str) -> Self {
         let text = Sandbox::new().ok(&format!("simulate {arguments}")).stdout;
         let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
-        let column = |at: usize| (rows[0][at].to_owned(), rows[1..].iter().map(|row| row[at].parse().unwrap()).collect());
+        let column =
+            |at: usize| (rows[0][at].to_owned(), rows[1..].iter().map(|row| row[at].parse().unwrap()).collect());
         Self((1..rows[0].len()).map(column).collect())
     }
 

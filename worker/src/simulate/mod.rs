@@ -1,7 +1,8 @@
 //! Seeded generators of telemetry with planted laws.
 
-pub(crate) mod dice;
+mod dice;
 mod pipeline;
+pub(crate) mod proxy;
 mod table;
 mod wan;
 
@@ -13,7 +14,7 @@ pub use table::Layout;
 pub use wan::Wan;
 
 /// Snapshots are half an hour apart.
-pub(crate) const SNAPSHOTS_A_DAY: usize = 48;
+const SNAPSHOTS_A_DAY: usize = 48;
 
 /// Named series of one length.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,7 +26,7 @@ pub struct Simulated {
 }
 
 impl Simulated {
-    pub(crate) fn new(mut columns: Vec<(String, Vec<f64>)>) -> Self {
+    fn new(mut columns: Vec<(String, Vec<f64>)>) -> Self {
         columns.sort_by(|a, b| a.0.cmp(&b.0));
         let (names, series) = columns.into_iter().unzip();
         Self { names, series }
@@ -49,7 +50,7 @@ impl Simulated {
 }
 
 /// `r01`, `r02` and so on, with enough digits to sort in order.
-pub(crate) fn numbered(prefix: &str, count: usize) -> Vec<String> {
+fn numbered(prefix: &str, count: usize) -> Vec<String> {
     let digits = count.to_string().len().max(2);
     (1..=count).map(|number| format!("{prefix}{number:0digits$}")).collect()
 }

@@ -1,0 +1,74 @@
+//! Holds what a setting finds on a proxy against what was planted there.
+
+use std::sync::Arc;
+
+use autogram_common::grammar::Grammar;
+use autogram_common::ground::Grounding;
+use autogram_common::rule::{Aggregate, Argument, Leaf, Rule};
+use autogram_common::space::{Candidate, Factors, Space};
+use autogram_common::task::Outcome;
+use autogram_common::task::proxy::Proxy;
+use autogram_common::{Result, logic};
+use itertools::Itertools;
+
+use crate::{Findings, Scored, Status, Verdict};
+
+pub(super) struct Truth {
+    pub(super) scored: Scored,
+    pub(super) planted: Vec<Candidate>,
+    /// For each scope, all that is true there by construction.
+    facts: Vec<Vec<Rule>>,
+}
+
+impl Truth {
+    pub(super) fn new(proxy: Proxy) -> Result<Self> {
+        let space = Space::new(Grounding::new(Grammar::from_json(&proxy.grammar)?, Arc::new(proxy.catalog))?)?;
+        let planted: Option<Vec<_>> = proxy.planted.iter().map(|rule| space.locate(rule).pop()).collect();
+        let planted = planted.filter(|_| proxy.evidence.len() == space.forms.len()).ok_or_else(Outcome::mismatch)?;
+        let rules = || proxy.planted.iter().chain(&proxy.incidental);
+        let facts = space
+            .scopes
+            .iter()
+            .map(|scope| rules().flat_map(|rule| images(rule, scope.over.variables.len())).collect());
+        let facts = facts.collect();
+        Ok(Self {
+            scored: Scored::new(space, Factors::new(), proxy.evidence, proxy.trivial, proxy.snapshots),
+            planted,
+            facts,
+        })
+    }
+
+    /// How many planted rules are in the core, or follow from it.
+    pub(super) fn recovered(&self, findings: &Findings<'_>) -> usize {
+        let stands = |candidate: &&Candidate| match findings.verdict(**candidate) {
+            Verdict::Accepted(found) | Verdict::Entailed(found) => {
+                matches!(found.status, Status::Core | Status::Derived)
+            }
+            Verdict::Trivial | Verdict::Rejected(_) => false,
+        };
+        self.planted.iter().filter(stands).count()
+    }
+
+    pub(super) fn is_true(&self, candidate: Candidate) -> bool {
+        let space = &self.scored.space;
+        let facts = self.facts[space.forms[candidate.form].scope as usize].iter().collect_vec();
+        logic::prove(&space.literal(candidate, &self.scored.factors).0, &facts, 0.0).is_some()
+    }
+}
+
+/// What a rule says in a scope with this many variables, with each of its own bound to one of them
+/// or summed over. That is sound in a proxy, where every signal has every binding.
+fn images(rule: &Rule, variables: usize) -> impl Iterator<Item = Rule> {
+    let choices = (0..variables as u8).map(Argument::Variable).chain([Argument::All]);
+    let maps = rule.over.variables.iter().map(move |_| choices.clone()).multi_cartesian_product();
+    let uses_all = move |map: &Vec<Argument>| {
+        map.iter().copied().filter(|to| *to != Argument::All).sorted().eq((0..variables as u8).map(Argument::Variable))
+    };
+    maps.filter(uses_all).map(move |map| {
+        let image = |leaf: &Leaf| {
+            let leaf = leaf.substituted(&map);
+            Leaf { aggregate: leaf.arguments.contains(&Argument::All).then_some(Aggregate::Sum), ..leaf }
+        };
+        Rule { left: rule.left.map(image), right: rule.right.map(image), ..rule.clone() }
+    })
+}
