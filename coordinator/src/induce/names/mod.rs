@@ -1,13 +1,113 @@
-//! Finds a grammar in the structure of the names.
+//! Finds a grammar in the structure of the names: which parts repeat, which vary, and which varying
+//! parts draw on the same entities.
 
-use autogram_common::{Error, Result};
+mod budget;
+mod classes;
+mod compounds;
+mod dictionary;
+mod edges;
+mod family;
+mod kinds;
+mod labelled;
+mod metadata;
+mod naming;
+mod plain;
+mod proposals;
+mod roles;
+mod scopes;
+mod signals;
+mod tokens;
+mod vocabulary;
 
+use std::sync::Arc;
+
+use autogram_common::catalog::{Catalog, Variable};
+use autogram_common::grammar::{FORMAT, Grammar};
+use autogram_common::ground::Grounding;
+use autogram_common::text::{counted, some_of};
+use autogram_common::{Result, bad_input, labels};
+
+use self::family::Layout;
+use self::metadata::Metadata;
 use super::{Induced, Inducer, Request};
+
+/// Even one leaf against another is a search that grows with the square of the signals.
+const MAX_SIGNALS: usize = 500;
 
 pub struct Names;
 
 impl Inducer for Names {
-    fn induce(&self, _request: Request<'_>) -> Result<Induced> {
-        Err(Error::Fatal("no inducer".into()))
+    fn induce(&self, request: Request<'_>) -> Result<Induced> {
+        let (grammar, notes) = match request.widen {
+            Some(widen) => budget::widen(Grounding::new(widen.previous.clone(), Arc::clone(request.catalog))?),
+            None => {
+                let (grounding, mut notes) = read(request.catalog, request.level)?;
+                let (grammar, lowered) = budget::fit(&grounding, None);
+                notes.extend(lowered);
+                (grammar, notes)
+            }
+        };
+        Ok(Induced { grammar, notes, calls: Vec::new() })
     }
 }
+
+/// The grammar that the names suggest, whatever its size, and notes for the user.
+fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
+    if catalog.variables.is_empty() {
+        return Err(bad_input!("there are no variables to find a grammar for"));
+    }
+    let metadata = Metadata::of(catalog);
+    let (with_labels, without): (Vec<_>, Vec<_>) =
+        (0..catalog.variables.len() as Variable).partition(|variable| labels::parse(catalog.name(*variable)).is_some());
+    let mut layout = plain::lay_out(catalog, &without, &metadata);
+    let ignored = labelled::lay_out(&mut layout, catalog, &with_labels, &metadata);
+    let mut notes = Vec::new();
+    if !ignored.is_empty() {
+        let labels = some_of(ignored.iter().map(String::as_str));
+        notes.push(format!("Labels that are constant or follow from others are not keys: {labels}"));
+    }
+    notes.extend(keep_largest(&mut layout));
+    notes.extend(lone_columns(&layout, catalog));
+    let kinds = kinds::assign(&layout, &metadata);
+    let signals = signals::write(&layout, &kinds, catalog);
+    let scopes = scopes::choose(&layout, &kinds, &signals, catalog, &metadata);
+    if !catalog.topology.is_empty() && !scopes.iter().any(|scope| scope.topology) {
+        notes.push("The topology is not used: no signal is keyed by its devices, or by its devices and ports".into());
+    }
+    let description = Some("Induced from the structure of the names".into());
+    let grammar = Grammar { format: FORMAT, description, level, signals, scopes };
+    Ok((signals::ground(grammar, &layout, &kinds, catalog)?, notes))
+}
+
+/// Leaves the smallest families unplaced where there are too many.
+fn keep_largest(layout: &mut Layout) -> Option<String> {
+    let count = layout.families.len();
+    if count <= MAX_SIGNALS {
+        return None;
+    }
+    let mut families = std::mem::take(&mut layout.families);
+    families.sort_by_key(|family| std::cmp::Reverse(family.variables.len()));
+    families.truncate(MAX_SIGNALS);
+    layout.set(families);
+    Some(format!(
+        "The names fall into {}, of which the {MAX_SIGNALS} largest are searched; give a grammar to choose others",
+        counted(count, "signal")
+    ))
+}
+
+fn lone_columns(layout: &Layout, catalog: &Catalog) -> Option<String> {
+    let lone = || layout.families.iter().filter(|family| family.slots.is_empty());
+    match lone().count() {
+        0 => None,
+        all if all == layout.families.len() => {
+            Some("The names show no entities, so each variable is its own signal".into())
+        }
+        _ => Some(format!(
+            "Variables of no entity are compared with each other and with network totals: {}",
+            some_of(lone().map(|family| catalog.name(family.variables[0])))
+        )),
+    }
+}
+
+#[cfg(test)]
+mod tests;

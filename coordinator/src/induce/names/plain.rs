@@ -1,0 +1,76 @@
+//! Lays out names that have no labels, at the grain that describes them best.
+
+use autogram_common::catalog::{Catalog, Variable};
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::classes::{self, Class};
+use super::family::{Family, Layout, Origin, Slot, Source};
+use super::metadata::Metadata;
+use super::tokens::{Grain, Lexicon, Runs, Token, hole, is_hole};
+use super::{compounds, edges, roles};
+
+/// With this many names for each signal and entity, a finer grain has little left to explain.
+const WELL_EXPLAINED: usize = 40;
+
+pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Metadata) -> Layout {
+    let mut best: Option<Layout> = None;
+    let mut tokens = None;
+    for grain in [Grain::Numbers, Grain::Separators, Grain::Case, Grain::Digits] {
+        let (lexicon, names) = Lexicon::cut(variables.iter().map(|variable| catalog.name(*variable)), grain);
+        if tokens.replace(names.tokens()) == Some(names.tokens()) {
+            continue;
+        }
+        let classes = compounds::mend(&lexicon, &names, classes::find(&lexicon, &names), metadata);
+        let mut layout = parse(&lexicon, &names, variables, &classes);
+        roles::decide(&mut layout, metadata);
+        edges::tidy(&mut layout, catalog, metadata);
+        // A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share.
+        let better = |best: &Layout| 2 * size(&layout) < size(best) && widest(&layout) <= widest(best).max(2);
+        if best.as_ref().is_none_or(better) {
+            best = Some(layout);
+        }
+        if best.as_ref().is_some_and(|best| size(best) * WELL_EXPLAINED <= variables.len()) {
+            break;
+        }
+    }
+    best.unwrap_or_default()
+}
+
+/// The number of things that a reader has to be told. A name that stands alone counts for several.
+fn size(layout: &Layout) -> usize {
+    let entities = layout.slots().flat_map(|slot| &slot.values).unique().count();
+    entities + layout.families.iter().map(|family| if family.slots.is_empty() { 4 } else { 1 }).sum::<usize>()
+}
+
+fn widest(layout: &Layout) -> usize {
+    layout.families.iter().map(|family| family.slots.len()).max().unwrap_or(0)
+}
+
+/// A family for each template, with a slot for each value of any class.
+fn parse(lexicon: &Lexicon, names: &Runs, variables: &[Variable], classes: &[Class]) -> Layout {
+    let mut layout = Layout::default();
+    let values = classes.iter().flatten().map(|value| layout.value(&lexicon.text(value))).collect_vec();
+    let dictionary = compounds::dictionary(classes);
+    let mut rows: FxHashMap<Vec<Token>, (Vec<Variable>, Vec<Vec<u32>>)> = FxHashMap::default();
+    let (mut template, mut found) = (Vec::new(), Vec::new());
+    for (name, variable) in names.iter().zip(variables) {
+        dictionary.read(name, &mut template, &mut found);
+        let (members, columns) = match rows.get_mut(&template) {
+            Some(rows) => rows,
+            None => rows.entry(template.clone()).or_insert((Vec::new(), vec![Vec::new(); found.len()])),
+        };
+        members.push(*variable);
+        columns.iter_mut().zip(&found).for_each(|(column, value)| column.push(values[*value as usize]));
+    }
+    let sorted = rows.into_iter().sorted_unstable_by(|a, b| a.0.cmp(&b.0));
+    let families = sorted.map(|(template, (variables, columns))| {
+        let texts = template.split(|token| is_hole(*token)).map(|run| lexicon.text(run)).collect();
+        let holes = template.iter().filter(|token| is_hole(**token));
+        let origins = holes.map(|token| Origin::Class((token - hole(0)) as usize));
+        let slots = origins.zip(columns).map(|(origin, column)| Slot::new(origin, column)).collect();
+        Family { source: Source::Template(texts), slots, variables }
+    });
+    layout.families = families.collect();
+    layout
+}

@@ -1,0 +1,141 @@
+//! Decides which classes are entities, and which are words that tell signals apart.
+//!
+//! A rule compares signals at one entity, and never one entity with another. So a class is worth
+//! keeping as entities only if something is then left to compare.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use autogram_common::grammar::MAX_KEYS;
+use itertools::Itertools;
+
+use super::family::{Family, Layout, Origin, Value};
+use super::metadata::Metadata;
+use super::vocabulary::{Look, is_total, mentions_total, unit};
+
+/// More words than this in one place would be more signals than can be compared with each other.
+const MAX_WORDS: usize = 40;
+/// A table of at most this many columns is searched best with each column as its own signal.
+const SMALL_TABLE: usize = 16;
+
+struct Class {
+    origin: Origin,
+    values: Vec<Value>,
+    /// It fills two slots of one name, or the topology or the annotations name it.
+    certain: bool,
+    numbered: bool,
+    measures: bool,
+}
+
+pub(super) fn decide(layout: &mut Layout, metadata: &Metadata) {
+    // A word that is also some entity's name, like `to` among country codes, is the same in every name.
+    let constant = |family: &Family, place: usize| family.slots[place].values.len() == 1 && family.variables.len() > 2;
+    layout.spell_out(|family, place, _| constant(family, place));
+    let origins: BTreeSet<Origin> = layout.slots().map(|slot| slot.origin.clone()).collect();
+    let (words, mut classes): (Vec<_>, Vec<_>) =
+        origins.into_iter().map(|origin| describe(layout, origin, metadata)).partition(|class| class.measures);
+    let totals: BTreeSet<Value> =
+        classes.iter().flat_map(|class| &class.values).copied().filter(|value| is_total(layout.text(*value))).collect();
+    layout.spell_out(|family, place, value| {
+        totals.contains(&value) || words.iter().any(|class| class.origin == family.slots[place].origin)
+    });
+    classes.iter_mut().for_each(|class| class.values.retain(|value| !totals.contains(value)));
+    classes
+        .sort_by_key(|class| std::cmp::Reverse((class.certain, class.values.len() << (2 * u8::from(class.numbered)))));
+    let mut entities = Vec::new();
+    for class in &classes {
+        let words = if is_entity(layout, class, &entities) {
+            entities.push(class.origin.clone());
+            outsiders(layout, class, &entities)
+        } else {
+            class.values.clone()
+        };
+        layout.spell_out(|family, place, value| {
+            family.slots[place].origin == class.origin && words.binary_search(&value).is_ok()
+        });
+    }
+    limit_keys(layout);
+}
+
+/// Spells out the smallest slots of a family that has more than a signal may have.
+pub(super) fn limit_keys(layout: &mut Layout) {
+    layout.spell_out(|family, place, _| {
+        let rank = |place: usize| (family.slots[place].values.len(), std::cmp::Reverse(place));
+        (0..family.slots.len()).filter(|other| rank(*other) > rank(place)).count() >= MAX_KEYS
+    });
+}
+
+fn describe(layout: &Layout, origin: Origin, metadata: &Metadata) -> Class {
+    let values = layout.values_of(&origin);
+    let paired = values.len() > 2 && layout.families.iter().any(|family| pairs(family, &origin));
+    let certain = paired || metadata.names_most(layout.texts(&values));
+    let numbered = layout.share(&values, |text| Look::of(text).is_numbered()) > 0.5;
+    let measures = !certain && layout.share(&values, |text| Look::of(text).is_measure()) > 0.3;
+    Class { origin, values, certain, numbered, measures }
+}
+
+fn pairs(family: &Family, origin: &Origin) -> bool {
+    family.slots.iter().filter(|slot| slot.origin == *origin && slot.values.len() > 1).count() > 1
+}
+
+/// `entities` are the classes already taken as such. All others count as words.
+fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
+    let count = class.values.len();
+    if class.certain || count > MAX_WORDS {
+        return true;
+    }
+    let own = || layout.families.iter().filter(|family| family.has(&class.origin));
+    let mut signals: BTreeMap<Option<String>, usize> = BTreeMap::new();
+    for family in own() {
+        let words = family.slots.iter().filter(|slot| slot.origin != class.origin && !entities.contains(&slot.origin));
+        // A family that few of the values have is no sign that they recur.
+        if family.slots.iter().any(|slot| slot.origin == class.origin && 2 * slot.values.len() > count) {
+            *signals.entry(unit(&family.source.text())).or_default() +=
+                words.map(|slot| slot.values.len()).max().unwrap_or(1);
+        }
+    }
+    let comparable = signals.values().any(|signals| *signals > 1);
+    let keys = |family: &Family| {
+        let slots = family.slots.iter().filter(|slot| entities.contains(&slot.origin));
+        slots.map(|slot| slot.origin.clone()).sorted().collect_vec()
+    };
+    let own_keys: BTreeSet<_> = own().map(keys).collect();
+    let coarser =
+        || layout.families.iter().filter(|family| !family.has(&class.origin) && own_keys.contains(&keys(family)));
+    let totalled = coarser().any(|family| mentions_total(&family.source.text()));
+    if own_keys.iter().all(Vec::is_empty) {
+        let large = layout.families.iter().map(|family| family.variables.len()).sum::<usize>() > SMALL_TABLE;
+        let recurs = comparable || (signals.len() > 1 && (class.numbered || count > 3));
+        let series =
+            count > SMALL_TABLE || (class.numbered && count > 2 && coarser().next().is_some() && is_spaced(own()));
+        return (recurs && (count > 2 || large)) || (totalled && count > 2) || series;
+    }
+    match class.numbered {
+        true => comparable || signals.len() > 1 || (count > 2 && totalled) || (count > 5 && coarser().next().is_some()),
+        false => comparable && (count > 3 || (count > 2 && coarser().next().is_some())),
+    }
+}
+
+/// Whether the names have a separator: `load_web1` is one of a series, and `x1` is just a column.
+fn is_spaced<'a>(mut families: impl Iterator<Item = &'a Family>) -> bool {
+    families.any(|family| family.source.text().trim().chars().any(|c| !super::tokens::in_word(c)))
+}
+
+/// The values of a class of entities that are not entities: a total under another name, or a stray.
+fn outsiders(layout: &Layout, class: &Class, entities: &[Origin]) -> Vec<Value> {
+    let own = layout.families.iter().filter(|family| family.has(&class.origin)).collect_vec();
+    let holds = |family: &Family, value: &Value| {
+        family.slots.iter().any(|slot| slot.origin == class.origin && slot.values.binary_search(value).is_ok())
+    };
+    let odd = class.values.iter().copied().filter(|value| !Look::of(layout.text(*value)).is_numbered()).collect_vec();
+    if !class.numbered || odd.len() * 3 > class.values.len() {
+        return Vec::new();
+    }
+    let paired = own.iter().filter(|family| pairs(family, &class.origin)).collect_vec();
+    // In a slot that may yet prove to be words, the value could recur.
+    let settled = |family: &&Family| family.slots.iter().all(|slot| entities.contains(&slot.origin));
+    let apart = |value: &Value| match paired.is_empty() {
+        true => own.iter().filter(|family| holds(family, value)).exactly_one().is_ok_and(settled),
+        false => !paired.iter().any(|family| holds(family, value)),
+    };
+    odd.into_iter().filter(apart).collect()
+}

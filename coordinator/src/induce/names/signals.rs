@@ -1,0 +1,135 @@
+//! Writes families as signals, and checks that grounding reads the names as they were meant.
+
+use std::sync::Arc;
+
+use autogram_common::Result;
+use autogram_common::catalog::{Catalog, Variable};
+use autogram_common::grammar::{Grammar, Key, Pattern, Signal};
+use autogram_common::ground::Grounding;
+use autogram_common::labels;
+use itertools::Itertools;
+
+use super::edges::template;
+use super::family::{Family, Layout, Source};
+use super::kinds::Kinds;
+use super::{naming, vocabulary};
+
+pub(super) fn write(layout: &Layout, kinds: &Kinds, catalog: &Catalog) -> Vec<Signal> {
+    let units = vocabulary::units(&layout.families.iter().map(|family| family.source.text()).collect_vec());
+    let all = itertools::izip!(&layout.families, &kinds.keys, naming::signals(&layout.families), units);
+    let signals = all.map(|(family, keys, name, unit)| {
+        let names = key_names(family, keys);
+        let key = |(slot, kind): &(usize, usize)| Key {
+            name: names[*slot].clone(),
+            kind: kinds.all[*kind].name.clone(),
+            ..Key::default()
+        };
+        let signal = Signal { name, unit, keys: keys.iter().map(key).collect(), ..Signal::default() };
+        match &family.source {
+            Source::Template(texts) => {
+                Signal { pattern: Some(template(texts, &names.iter().map(String::as_str).collect_vec())), ..signal }
+            }
+            Source::Measure { .. } if is_shadowed(family, layout) => {
+                Signal { pattern: Some(spelt(family, catalog)), ..signal }
+            }
+            Source::Measure { measure, fixed } => {
+                Signal { measure: Some(measure.clone()), labels: fixed.clone(), ..signal }
+            }
+        }
+    });
+    signals.collect()
+}
+
+/// For each slot: its label, or a letter that the names do not have in braces themselves.
+fn key_names(family: &Family, keys: &[(usize, usize)]) -> Vec<String> {
+    let text = family.source.text();
+    let letters = ["x", "y", "z", "w"].map(String::from).into_iter().chain((1..).map(|number| format!("k{number}")));
+    let mut names = vec![String::new(); keys.len()];
+    for ((slot, _), letter) in keys.iter().zip(letters.filter(|letter| !text.contains(&format!("{{{letter}}}")))) {
+        names[*slot] = family.slots[*slot].label().map_or(letter, String::from);
+    }
+    names
+}
+
+/// A measure ignores the labels that it does not name, so it would also take a finer family's variables.
+fn is_shadowed(family: &Family, layout: &Layout) -> bool {
+    let Source::Measure { measure, fixed } = &family.source else { return false };
+    layout.families.iter().filter(|other| !std::ptr::eq(*other, family)).any(|other| match &other.source {
+        Source::Measure { measure: same, fixed: more } if same == measure => {
+            let has =
+                |label: &str| more.contains_key(label) || other.slots.iter().any(|slot| slot.label() == Some(label));
+            let allows = |(label, value): (&String, &String)| more.get(label) == Some(value);
+            fixed.iter().all(allows) && family.slots.iter().filter_map(|slot| slot.label()).all(has)
+        }
+        _ => false,
+    })
+}
+
+/// A labelled family's first name, with a hole for each key.
+fn spelt(family: &Family, catalog: &Catalog) -> String {
+    let name = catalog.name(family.variables[0]);
+    let Some(mut parsed) = labels::parse(name) else { return name.into() };
+    for (label, value) in &mut parsed.labels {
+        if family.slots.iter().any(|slot| slot.label() == Some(label)) {
+            *value = format!("{{{label}}}").into();
+        }
+    }
+    labels::spell(parsed.measure, parsed.labels.iter().map(|(label, value)| (*label, &**value)))
+}
+
+/// Grounds the grammar. A list of `values` shuts out entities that come later, so only the signals
+/// that would be misread without one get it.
+pub(super) fn ground(grammar: Grammar, layout: &Layout, kinds: &Kinds, catalog: &Arc<Catalog>) -> Result<Grounding> {
+    let open = Grounding::new(grammar, Arc::clone(catalog))?;
+    let wrong = misread(&open, layout, kinds);
+    if wrong.is_empty() {
+        return Ok(open);
+    }
+    let mut grammar = open.grammar.clone();
+    for ((signal, family), keys) in grammar.signals.iter_mut().zip(&layout.families).zip(&kinds.keys) {
+        let names = signal.keys.iter().map(|key| key.name.as_str()).collect_vec();
+        let Some(pattern) = signal.pattern.as_ref().map(|template| Pattern::new(template, &names)) else { continue };
+        let tempted = |variable: &Variable| {
+            let mut foreign = false;
+            pattern.splits(catalog.name(*variable), |split| {
+                let known = |(text, key): (&&str, &(usize, usize))| {
+                    layout.find(text).is_some_and(|value| kinds.all[key.1].values.binary_search(&value).is_ok())
+                };
+                foreign |= !split.iter().zip(keys).all(known);
+            });
+            foreign
+        };
+        if !family.slots.is_empty() && wrong.iter().any(tempted) {
+            for (key, (_, kind)) in signal.keys.iter_mut().zip(keys) {
+                key.values = layout.texts(&kinds.all[*kind].values).map(String::from).sorted().collect();
+            }
+        }
+    }
+    let closed = Grounding::new(grammar, Arc::clone(catalog))?;
+    Ok(if misread(&closed, layout, kinds).len() < wrong.len() { closed } else { open })
+}
+
+/// The variables that are not in the signal, or at the entities, that the layout has them in.
+fn misread(grounding: &Grounding, layout: &Layout, kinds: &Kinds) -> Vec<Variable> {
+    let values = grounding.entities.iter().map(|entity| layout.find(entity)).collect_vec();
+    let mut meant = vec![None; grounding.catalog.variables.len()];
+    for (family, number) in layout.families.iter().zip(0u32..) {
+        family.variables.iter().zip(0u32..).for_each(|(variable, row)| meant[*variable as usize] = Some((number, row)));
+    }
+    let mut wrong = Vec::new();
+    for (number, members) in grounding.families.iter().enumerate() {
+        for (tuple, variable) in members {
+            let right = meant[*variable as usize].take().is_some_and(|(family, row)| {
+                let meant = |slot: usize| Some(layout.families[number].slots[slot].column[row as usize]);
+                family as usize == number
+                    && kinds.keys[number]
+                        .iter()
+                        .zip(tuple)
+                        .all(|(key, entity)| meant(key.0) == values[*entity as usize])
+            });
+            wrong.extend((!right).then_some(*variable));
+        }
+    }
+    wrong.extend(meant.iter().positions(Option::is_some).map(|variable| variable as Variable));
+    wrong
+}
