@@ -1,0 +1,173 @@
+//! A job's keys in etcd, all on leases, and the connection through which they are read and written.
+//!
+//! | Under `/autogram/JOB/` | Holds | Lasts |
+//! | --- | --- | --- |
+//! | `leader` | the coordinator's URL | while it lives |
+//! | `workers/NAME` | nothing | while the worker lives |
+//! | `ended/RUN` | `done` or `failed`; `RUN` is a hash of the run's folder | an hour |
+
+mod election;
+mod roster;
+
+use std::net::{IpAddr, UdpSocket};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use autogram_common::{Error, Result, bad_input};
+use etcd_client::{Client, ConnectOptions, GetOptions, KeyValue};
+use tokio::sync::{Mutex, OnceCell};
+use tracing::warn;
+
+pub(crate) use self::election::{Campaign, Election};
+pub(crate) use self::roster::{Lookup, Roster};
+use crate::security::trusting;
+use crate::{KeyPair, RETRY, wire};
+
+const LEADER: &str = "leader";
+const WORKERS: &str = "workers/";
+const ENDED: &str = "ended/";
+
+/// How long one request may take.
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+pub struct EtcdOptions {
+    pub endpoints: Vec<String>,
+    /// Keeps apart the jobs that share an etcd.
+    pub job: String,
+    /// A name and a password.
+    pub user: Option<(String, String)>,
+    pub authority: Option<PathBuf>,
+    pub identity: Option<KeyPair>,
+}
+
+impl EtcdOptions {
+    /// This machine's address on the route to etcd, which workers can probably reach too. Nothing is sent.
+    pub(crate) fn local_address(&self, unspecified: IpAddr) -> Option<IpAddr> {
+        let etcd = wire::url(self.endpoints.first()?, false).ok()?.socket_addrs(|| None).ok()?;
+        let socket = UdpSocket::bind((unspecified, 0)).ok()?;
+        socket.connect(&*etcd).ok()?;
+        Some(socket.local_addr().ok()?.ip().to_canonical())
+    }
+}
+
+struct Etcd {
+    endpoints: Vec<String>,
+    options: ConnectOptions,
+    client: OnceCell<Client>,
+    prefix: String,
+    /// This process's lease, and its length.
+    lease: Mutex<Option<i64>>,
+    ttl: Duration,
+}
+
+impl Etcd {
+    /// Connects only when first used.
+    fn new(given: &EtcdOptions, ttl: Duration) -> Result<Self> {
+        if given.job.is_empty() || !given.job.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c)) {
+            return Err(bad_input!("--job {:?}: use only letters, digits, '-', '_' and '.'", given.job));
+        }
+        let tls = given.authority.is_some()
+            || given.identity.is_some()
+            || given.endpoints.iter().any(|endpoint| endpoint.starts_with("https://"));
+        let endpoints = given.endpoints.iter().map(|endpoint| Ok(wire::origin(&wire::url(endpoint, tls)?)));
+        let endpoints = endpoints.collect::<Result<_>>()?;
+        let mut options = ConnectOptions::new()
+            .with_connect_timeout(TIMEOUT)
+            .with_keep_alive(2 * TIMEOUT, TIMEOUT)
+            .with_require_leader(true)
+            .with_auto_token_refresh(true);
+        if let Some((name, password)) = &given.user {
+            options = options.with_user(name, password);
+        }
+        if tls {
+            let config = trusting(given.authority.as_deref())?;
+            options = options.with_tls(match &given.identity {
+                Some(pair) => config.identity(pair.read()?),
+                None => config,
+            });
+        }
+        let prefix = format!("/autogram/{}/", given.job);
+        Ok(Self { endpoints, options, client: OnceCell::new(), prefix, lease: Mutex::default(), ttl })
+    }
+
+    fn key(&self, name: &str) -> String {
+        format!("{}{name}", self.prefix)
+    }
+
+    async fn call<T, F>(&self, request: impl FnOnce(Client) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T, etcd_client::Error>>,
+    {
+        let connect = || Client::connect(&self.endpoints, Some(self.options.clone()));
+        let answer = async { request(self.client.get_or_try_init(connect).await?.clone()).await };
+        let error = match tokio::time::timeout(TIMEOUT, answer).await {
+            Ok(Ok(answer)) => return Ok(answer),
+            Ok(Err(etcd_client::Error::GRpcStatus(status))) => match wire::refusal(&status) {
+                Error::Input(cause) => {
+                    bad_input!("{cause}; check --etcd-user, AUTOGRAM_ETCD_PASSWORD, --etcd-ca and --etcd-cert")
+                }
+                other => other,
+            },
+            Ok(Err(etcd_client::Error::TransportError(cause))) => Error::Input(autogram_store::chain(&cause)),
+            Ok(Err(cause)) => Error::Passing(cause.to_string()),
+            Err(_) => Error::Passing(format!("no answer in {} s", TIMEOUT.as_secs())),
+        };
+        Err(error.at(format_args!("etcd at {}", self.endpoints.join(","))))
+    }
+
+    /// The keys that start with `name`.
+    async fn get(&self, name: &str) -> Result<Vec<KeyValue>> {
+        let options = Some(GetOptions::new().with_prefix());
+        Ok(self.call(|mut client| async move { client.get(self.key(name), options).await }).await?.take_kvs())
+    }
+
+    async fn grant(&self, ttl: Duration) -> Result<i64> {
+        Ok(self.call(|mut client| async move { client.lease_grant(ttl.as_secs() as i64, None).await }).await?.id())
+    }
+
+    /// Renews this process's lease, or takes a new one if it has run out.
+    async fn renew(&self) -> Result<i64> {
+        let mut lease = self.lease.lock().await;
+        if let Some(id) = *lease {
+            let alive = self.call(|mut client| async move {
+                match client.lease_keep_alive(id).await {
+                    Err(etcd_client::Error::LeaseKeepAliveError(_)) => Ok(false),
+                    other => other.map(|_| true),
+                }
+            });
+            if alive.await? {
+                return Ok(id);
+            }
+        }
+        Ok(*lease.insert(self.grant(self.ttl).await?))
+    }
+
+    /// Removes this process's keys now. If etcd does not answer soon, they run out by themselves.
+    async fn revoke(&self) {
+        let revocation = async {
+            let id = self.lease.lock().await.take()?;
+            self.call(|mut client| async move { client.lease_revoke(id).await }).await.ok()
+        };
+        let _ = tokio::time::timeout(Duration::from_secs(2), revocation).await;
+    }
+}
+
+/// Tries again after each passing fault, for as long as `wait`.
+async fn patiently<T, F: Future<Output = Result<T>>>(wait: Duration, attempt: impl Fn() -> F) -> Result<T> {
+    let mut failing_since = None;
+    loop {
+        match attempt().await {
+            Err(Error::Passing(cause)) => {
+                let since = failing_since.get_or_insert_with(|| {
+                    warn!(cause, "etcd is out of reach; trying again");
+                    Instant::now()
+                });
+                if since.elapsed() >= wait {
+                    return Err(Error::Passing(format!("{cause}; gave up after {} s", wait.as_secs())));
+                }
+                tokio::time::sleep(RETRY).await;
+            }
+            settled => return settled,
+        }
+    }
+}

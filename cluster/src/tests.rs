@@ -1,0 +1,56 @@
+//! A coordinator and a worker with made-up work, joined by real gRPC on loopback.
+
+use std::time::Duration;
+
+use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_common::task::{Outcome, Task, Work};
+use autogram_common::{Error, Result};
+
+use crate::*;
+
+struct Scripted(fn(&SurveyTask) -> Survey);
+
+impl Work for Scripted {
+    fn run(&self, task: &Task) -> Result<Outcome> {
+        let Task::Survey(task) = task else { return Err(Outcome::mismatch()) };
+        Ok(Outcome::Survey(self.0(task)))
+    }
+}
+
+fn run(task: SurveyTask, work: Scripted) -> Result<Outcome> {
+    let wait = Duration::from_secs(60);
+    let options = CoordinatorOptions {
+        listen: "127.0.0.1:0".into(),
+        advertise: None,
+        token: None,
+        tls: None,
+        insecure: false,
+        etcd: None,
+        limits: Limits { lease: wait, attempts: 1, wait },
+    };
+    let (mut worker, mut outcome) = (None, None);
+    let result = Coordinator::run(&options, None, |coordinator| {
+        let directory = Directory::Fixed(coordinator.address().to_string());
+        let options = WorkerOptions { directory, token: None, authority: None, tls_name: None, wait };
+        worker = Some(std::thread::spawn(move || pull(&options, work)));
+        outcome = Some(coordinator.executor().run_one(Task::Survey(task))?);
+        Ok(())
+    });
+    assert_eq!(worker.unwrap().join().unwrap(), Ok(Departure::JobEnded));
+    result.map(|()| outcome.unwrap())
+}
+
+#[test]
+fn a_task_and_an_outcome_may_exceed_four_mebibytes() {
+    let text = "seventeen letters".repeat(400_000);
+    let task = SurveyTask { stage: Some(text.clone()), ..SurveyTask::default() };
+    let echo = Scripted(|task| Survey { notes: task.stage.iter().cloned().collect(), ..Survey::default() });
+    assert!(run(task, echo) == Ok(Outcome::Survey(Survey { notes: vec![text], ..Survey::default() })));
+}
+
+#[test]
+fn a_task_that_panics_fails_the_job_with_its_message() {
+    let result = run(SurveyTask::default(), Scripted(|_| panic!("out of luck")));
+    let Err(Error::Fatal(message)) = result else { panic!("the job did not fail") };
+    assert!(message.starts_with("survey task 1 of 1 on worker") && message.ends_with("it panicked: out of luck"));
+}
