@@ -66,7 +66,7 @@ mod tests {
     use super::*;
 
     fn explained(service: Service, answer: &str) -> Error {
-        let source = format!("Error performing GET https://host/a?sig=SECRET in 1ms - {answer}").into();
+        let source = format!("Error performing GET https://host/a?sig=hunter2 in 1ms - {answer}").into();
         explain(service, &object_store::Error::Generic { store: "store", source }).unwrap()
     }
 
@@ -88,9 +88,9 @@ mod tests {
             "Generic store error: Error performing GET https://host/a?... in 1ms - error sending request"
         );
         let answer = "status code: 403 Forbidden: <Error><Code>SignatureDoesNotMatch</Code><Message>No.</Message>\
-                      <CanonicalRequest>x-amz-security-token:SECRET</CanonicalRequest></Error>";
+                      <CanonicalRequest>x-amz-security-token:hunter2</CanonicalRequest></Error>";
         let message = explained(Service::S3, answer).to_string();
         assert!(message.starts_with("access was denied (SignatureDoesNotMatch: No.); check AWS_"), "{message}");
-        assert!(!message.contains("SECRET"));
+        assert!(!message.contains("hunter2"));
     }
 }

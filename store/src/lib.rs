@@ -191,15 +191,15 @@ mod tests {
     #[test]
     fn a_url_with_a_secret_is_refused_without_repeating_it() {
         for url in [
-            "s3://key:SECRET@bucket/a.csv",
-            "s3://key:SECRET/more@bucket/a.csv",
-            "az://container/a.csv?sig=SECRET",
-            "https://SECRET@localhost/a.csv",
-            "ftp://user:SECRET@localhost/a.csv",
-            "gs://bucket//a.csv?key=SECRET",
+            "s3://key:hunter2@bucket/a.csv",
+            "s3://key:hunter2/more@bucket/a.csv",
+            "az://container/a.csv?sig=hunter2",
+            "https://hunter2@localhost/a.csv",
+            "ftp://user:hunter2@localhost/a.csv",
+            "gs://bucket//a.csv?key=hunter2",
         ] {
             let Err(Error::Input(message)) = Location::parse(url) else { panic!("{url} was not refused") };
-            assert!(message.contains("a.csv") && !message.contains("SECRET"), "{message}");
+            assert!(message.contains("a.csv") && !message.contains("hunter2"), "{message}");
         }
     }
 
