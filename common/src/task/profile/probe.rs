@@ -1,0 +1,143 @@
+//! A rule as it is applied to single points.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::ground::{GroundScope, Grounding};
+use crate::rule::{Op, Rule};
+use crate::space::Kind;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Probe {
+    #[serde(with = "as_text")]
+    pub rule: Rule,
+    pub kind: Kind,
+    /// The widest residual at which the rule holds.
+    pub band: f64,
+    /// An error too small to matter, in the rule's unit. It keeps a nearly idle binding, whose
+    /// sides differ by any factor, from raising an alarm. Positive.
+    pub noise: f64,
+}
+
+/// `(L - R) / max(|L|, |R|)`, or 0 where both are zero.
+#[inline]
+pub fn residual(left: f64, right: f64) -> f64 {
+    if left == right { 0.0 } else { (left - right) / left.abs().max(right.abs()) }
+}
+
+impl Probe {
+    /// [`Grounding::scope_of`] the rule, taken from `known` if one of them has matched its names.
+    pub fn scope(&self, grounding: &Grounding, known: &[GroundScope]) -> Result<GroundScope> {
+        let narrowed = known.iter().find(|scope| scope.over == self.rule.over).and_then(|whole| {
+            let leaves: Vec<_> = self.rule.leaves().into_iter().sorted().dedup().cloned().collect();
+            let reads = leaves.iter().map(|leaf| Some(Arc::clone(&whole.reads[whole.leaf(leaf)?])));
+            Some(GroundScope { reads: reads.collect::<Option<_>>()?, leaves, ..whole.clone() })
+        });
+        narrowed.map_or_else(|| grounding.scope_of(&self.rule), Ok)
+    }
+
+    /// Whether the rule says that its sides are about equal.
+    #[inline]
+    pub fn is_balance(&self) -> bool {
+        matches!(self.kind, Kind::Equality | Kind::Multiple)
+    }
+
+    /// Whether a point that holds can be nearer to failing or further from it.
+    #[inline]
+    pub fn has_margin(&self) -> bool {
+        self.is_balance() || self.kind == Kind::Bound
+    }
+
+    /// The band, widened so that rounding cannot put a point on its edge outside it.
+    #[inline]
+    pub fn edge(&self) -> f64 {
+        self.band * (1.0 + 1e-14)
+    }
+
+    /// Whether a point counts even if both of its sides are zero.
+    #[inline]
+    pub fn grades_zeros(&self) -> bool {
+        matches!(self.kind, Kind::Zero | Kind::Sign | Kind::Presence)
+    }
+
+    #[inline]
+    pub fn grades(&self, left: f64, right: f64) -> bool {
+        left.is_finite() && right.is_finite() && (left != 0.0 || right != 0.0 || self.grades_zeros())
+    }
+
+    /// Whether a graded point breaks the rule.
+    #[inline]
+    pub fn fails(&self, left: f64, right: f64) -> bool {
+        let allowed = self.edge() * left.abs().max(right.abs());
+        match self.rule.op {
+            Op::Near | Op::Equal => (left - right).abs() > allowed,
+            Op::AtMost => left - right > allowed,
+            Op::AtLeast => right - left > allowed,
+            Op::Together => (left == 0.0) != (right == 0.0),
+            Op::Differs => (left - right).abs() <= allowed,
+        }
+    }
+
+    /// How far a graded point is on the wrong side of the rule, relative to its smaller side plus
+    /// the noise. Unlike the residual it has no upper end, so its tail can be extrapolated. It is
+    /// negative where a bound has slack.
+    #[inline]
+    pub fn gap(&self, left: f64, right: f64) -> f64 {
+        let excess = match self.rule.op {
+            Op::AtMost => left - right,
+            Op::AtLeast => right - left,
+            Op::Near | Op::Equal => (left - right).abs(),
+            Op::Together if self.fails(left, right) => (left - right).abs(),
+            Op::Together | Op::Differs => 0.0,
+        };
+        excess / (left.abs().min(right.abs()) + self.noise)
+    }
+}
+
+mod as_text {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::rule::Rule;
+
+    pub(super) fn serialize<S: Serializer>(rule: &Rule, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(&rule.to_string())
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Rule, D::Error> {
+        String::deserialize(input)?.parse().map_err(D::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::histogram::{bin, within};
+
+    fn probe(rule: &str, kind: Kind, band: f64) -> Probe {
+        Probe { rule: rule.parse().unwrap(), kind, band, noise: 10.0 }
+    }
+
+    #[test]
+    fn a_point_on_the_edge_of_a_band_holds_as_it_does_in_a_histogram() {
+        for band in [0.01, 0.02, 0.03, 0.05, 0.1, 0.25] {
+            let equality = probe("a ~= b", Kind::Equality, band);
+            for right in 700..1400 {
+                let right = f64::from(right);
+                assert_eq!(equality.fails(1000.0, right), bin(1000.0, right).abs() > within(band), "{band} {right}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_gap_is_positive_only_on_the_wrong_side() {
+        assert_eq!(probe("a ~= b", Kind::Equality, 0.05).gap(90.0, 140.0), 0.5);
+        assert_eq!(probe("a <= b", Kind::Bound, 0.05).gap(90.0, 140.0), -0.5);
+        assert_eq!(probe("a >= 0", Kind::Sign, 0.0).gap(-5.0, 0.0), 0.5);
+        let presence = probe("a <=> b", Kind::Presence, 0.0);
+        assert_eq!([presence.gap(0.0, 20.0), presence.gap(1.0, 20.0)], [2.0, 0.0]);
+    }
+}

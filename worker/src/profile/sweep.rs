@@ -1,0 +1,153 @@
+//! One pass over the bindings of a rule in one block.
+
+use std::array::from_fn;
+
+use autogram_common::ground::GroundScope;
+use autogram_common::rule::{Op, Side};
+use autogram_common::snapshots::BLOCK;
+use autogram_common::space::Kind;
+use autogram_common::task::profile::{Moment, Probe, residual};
+use autogram_kernel::{Block, Row};
+use rayon::prelude::*;
+
+/// Bindings that one thread takes at a time.
+const PIECE: usize = 4096;
+/// A median rests on at most this many bindings, evenly spaced. More would hardly steady it.
+const SAMPLE: usize = 256;
+
+pub(super) struct Grounded<'a> {
+    pub(super) probe: &'a Probe,
+    pub(super) scope: GroundScope,
+    /// Sorted bindings that are not graded.
+    pub(super) blind: &'a [u32],
+}
+
+/// One binding at each snapshot of a block. Masks have a bit for each snapshot.
+#[derive(Clone)]
+pub(super) struct Points {
+    pub(super) binding: u32,
+    pub(super) left: Row,
+    pub(super) right: Row,
+    pub(super) graded: u64,
+    pub(super) failing: u64,
+}
+
+pub(super) struct Swept<T> {
+    /// For each snapshot.
+    pub(super) moments: Vec<Moment>,
+    /// For each snapshot of a balance, the binding with the median residual.
+    pub(super) medians: Vec<Option<u32>>,
+    /// In order of binding.
+    pub(super) found: Vec<T>,
+}
+
+struct Piece<T> {
+    ungraded: [u32; BLOCK],
+    failing: [u32; BLOCK],
+    /// Bindings with their residuals, which are not a number where there is no graded point.
+    sample: Vec<(u32, [f32; BLOCK])>,
+    found: Vec<T>,
+}
+
+/// The snapshots in which some variable of some rule is neither zero nor missing.
+pub(super) fn live(rules: &[Grounded], block: &Block) -> u64 {
+    rules.iter().fold(0, |live, rule| live | autogram_kernel::live(&rule.scope, block))
+}
+
+/// The positions of a mask's set bits.
+pub(super) fn bits(mask: u64) -> impl Iterator<Item = usize> {
+    let rests = std::iter::successors(Some(mask), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|rest| *rest != 0).map(|rest| rest.trailing_zeros() as usize)
+}
+
+impl Grounded<'_> {
+    pub(super) fn points(&self, block: &Block, live: u64, binding: u32) -> Points {
+        let (left, right) = autogram_kernel::sides(&self.scope, &self.probe.rule, block, binding as usize);
+        let (mut graded, mut failing) = (0, 0);
+        if self.blind.binary_search(&binding).is_err() {
+            for (at, (left, right)) in left.iter().zip(&right).enumerate() {
+                graded |= u64::from(self.probe.grades(*left, *right)) << at;
+                failing |= u64::from(self.probe.fails(*left, *right)) << at;
+            }
+        }
+        Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
+    }
+
+    /// Grades every binding. `visit` is spared those of a rule with no margin that never fail.
+    pub(super) fn sweep<T: Send>(
+        &self,
+        block: &Block,
+        live: u64,
+        visit: impl Fn(&Points, &mut Vec<T>) + Sync,
+    ) -> Swept<T> {
+        let bindings = self.scope.bindings.len();
+        let starts = (0..bindings).into_par_iter().step_by(PIECE);
+        let pieces: Vec<_> =
+            starts.map(|start| self.piece(block, live, start..bindings.min(start + PIECE), &visit)).collect();
+        let mut residuals = Vec::new();
+        let moment = |at: usize| {
+            if live >> at & 1 == 0 {
+                return (Moment::default(), None);
+            }
+            let graded = bindings as u32 - pieces.iter().map(|piece| piece.ungraded[at]).sum::<u32>();
+            let failing = pieces.iter().map(|piece| piece.failing[at]).sum();
+            if !self.probe.is_balance() {
+                return (
+                    Moment { graded, failing, sampled: graded, level: failing as f32 / graded.max(1) as f32 },
+                    None,
+                );
+            }
+            let sample = pieces.iter().flat_map(|piece| &piece.sample).map(|(binding, row)| (row[at], *binding));
+            residuals.clear();
+            residuals.extend(sample.filter(|point| !point.0.is_nan()));
+            let (level, binding) = median(&mut residuals).unzip();
+            (Moment { graded, failing, sampled: residuals.len() as u32, level: level.unwrap_or(0.0) }, binding)
+        };
+        let (moments, medians) = (0..block.len).map(moment).unzip();
+        Swept { moments, medians, found: pieces.into_iter().flat_map(|piece| piece.found).collect() }
+    }
+
+    fn piece<T>(
+        &self,
+        block: &Block,
+        live: u64,
+        bindings: std::ops::Range<usize>,
+        visit: impl Fn(&Points, &mut Vec<T>),
+    ) -> Piece<T> {
+        let mut piece = Piece { ungraded: [0; BLOCK], failing: [0; BLOCK], sample: Vec::new(), found: Vec::new() };
+        let stride = self.scope.bindings.len().div_ceil(SAMPLE);
+        for binding in bindings.filter(|binding| !self.plainly_holds(block, *binding)) {
+            let points = self.points(block, live, binding as u32);
+            bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);
+            bits(points.failing).for_each(|at| piece.failing[at] += 1);
+            if self.probe.is_balance() && binding % stride == 0 && points.graded != 0 {
+                let mut row: [f32; BLOCK] = from_fn(|at| residual(points.left[at], points.right[at]) as f32);
+                bits(!points.graded).for_each(|at| row[at] = f32::NAN);
+                piece.sample.push((points.binding, row));
+            }
+            if points.failing != 0 || (self.probe.has_margin() && points.graded != 0) {
+                visit(&points, &mut piece.found);
+            }
+        }
+        piece
+    }
+
+    /// Whether a sign holds throughout a binding, read in place. Signs have most of a run's points.
+    fn plainly_holds(&self, block: &Block, binding: usize) -> bool {
+        let ([leaf], Kind::Sign, Op::AtLeast) = (&self.scope.leaves[..], self.probe.kind, self.probe.rule.op) else {
+            return false;
+        };
+        let [variable] = self.scope.reads[0].at(binding) else { return false };
+        let row = &block.rows[*variable as usize][..block.len];
+        let plain = !leaf.delta && self.blind.is_empty() && self.probe.rule.right == Side::Sum(Vec::new());
+        plain && row.iter().fold(true, |holds, value| holds & (*value >= 0.0) & (*value < f64::INFINITY))
+    }
+}
+
+/// The median residual, and a binding next to it.
+fn median(points: &mut [(f32, u32)]) -> Option<(f32, u32)> {
+    let (count, middle) = (points.len(), points.len().checked_sub(1)? / 2);
+    let (_, &mut (lower, binding), above) = points.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
+    let upper = above.iter().map(|point| point.0).reduce(f32::min).filter(|_| count % 2 == 0);
+    Some((lower.midpoint(upper.unwrap_or(lower)), binding))
+}
