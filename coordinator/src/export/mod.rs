@@ -1,1 +1,5 @@
-//! Core rules as Prometheus alerts and as SQL.
+//! Writes a run's core in the languages of other systems.
+
+mod quote;
+
+pub use quote::escaped_json;

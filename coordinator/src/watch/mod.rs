@@ -1,1 +1,138 @@
-//! Diagnostics, alarm levels and verdicts on new data.
+//! Puts the core to work: learns where each rule fails and how far data may stray, checks new data
+//! against that, and explains any rule.
+
+pub mod check;
+mod diagnosis;
+mod limits;
+mod names;
+mod profile;
+mod shifts;
+mod tail;
+pub mod words;
+
+use autogram_common::task::Executor;
+use autogram_common::task::profile::{Alarms, Probe};
+use autogram_common::task::survey::Survey;
+use autogram_common::{Result, bad_input};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+pub use self::diagnosis::{BindingFigures, Diagnosis, Period};
+use self::limits::Peaks;
+use self::profile::Profiled;
+use crate::run::{self, File};
+use crate::{Findings, RunFolder};
+
+const ALARMS: &str = "alarms.json";
+const DIAGNOSTICS: &str = "diagnostics.json";
+/// The format of both files.
+const FORMAT: u32 = 1;
+
+pub const DEFAULT_FALSE_ALARMS: f64 = 0.002;
+const MOST_FALSE_ALARMS: f64 = 0.1;
+/// The part of the false alarms that may go to snapshots set aside as incidents.
+const INCIDENTS_PART: f64 = 0.6;
+/// The part of the rest that goes to shifts. Single bindings need less, as their faults are larger.
+const SHIFTS_PART: f64 = 0.6;
+
+/// `alarms.json`: all that `check` needs to judge a snapshot.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Levels {
+    format: u32,
+    /// The share of sound snapshots that may raise an alarm, over all rules together.
+    pub false_alarms: f64,
+    /// Positions of snapshots that were faults themselves, and were not learnt from.
+    pub incidents: Vec<u32>,
+    /// The core.
+    pub rules: Vec<Probe>,
+    /// For each rule, the points that a snapshot usually has.
+    pub usual_points: Vec<u32>,
+    pub alarms: Alarms,
+}
+
+/// `diagnostics.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Diagnostics {
+    format: u32,
+    pub rules: Vec<Diagnosis>,
+}
+
+/// What one more pass over the data tells of the core. Both parts are in the core's order.
+pub struct Watch {
+    pub levels: Levels,
+    pub diagnostics: Diagnostics,
+}
+
+/// Parses the flag for [`Levels::false_alarms`].
+pub fn false_alarms(text: &str) -> Result<f64, String> {
+    let rate = text.parse().ok().filter(|rate| (1e-9..=MOST_FALSE_ALARMS).contains(rate));
+    rate.ok_or_else(|| format!("give a share from 1e-9 to {MOST_FALSE_ALARMS}; write 0.2% as 0.002"))
+}
+
+impl Watch {
+    pub fn learn(executor: &dyn Executor, survey: &Survey, findings: &Findings<'_>, false_alarms: f64) -> Result<Self> {
+        let space = &findings.scored.space;
+        let probes = findings.core().into_iter().map(|finding| profile::probe(findings, finding.candidate)).collect();
+        let rules = profile::run(executor, &survey.dataset, &space.grounding, &space.scopes, probes, None)?;
+
+        let peaks: Vec<_> = rules.par_iter().map(Peaks::new).collect();
+        let snapshots = survey.dataset.snapshots as f64;
+        let incidents = limits::incidents(&peaks, (INCIDENTS_PART * false_alarms * snapshots) as usize);
+        let rate = false_alarms - incidents.len() as f64 / snapshots;
+        let rate_each =
+            rate * (1.0 - SHIFTS_PART) / peaks.iter().filter(|peaks| peaks.has_tail()).count().max(1) as f64;
+        let limits = peaks.iter().map(|peaks| peaks.limits(rate_each, &incidents, &space.grounding)).collect();
+        let levels = Levels {
+            format: FORMAT,
+            false_alarms,
+            rules: rules.iter().map(|rule| rule.probe.clone()).collect(),
+            usual_points: rules.iter().map(Profiled::usual_points).collect(),
+            alarms: Alarms { limits, shifts: shifts::learn(&rules, rate * SHIFTS_PART, &incidents) },
+            incidents: incidents.into_iter().collect(),
+        };
+        let rules = rules.par_iter().map(|rule| Diagnosis::new(rule, &space.grounding, &survey.times)).collect();
+        Ok(Self { levels, diagnostics: Diagnostics { format: FORMAT, rules } })
+    }
+
+    pub fn files(&self) -> [File; 2] {
+        [(ALARMS, Some(run::json(&self.levels))), (DIAGNOSTICS, Some(run::json(&self.diagnostics)))]
+    }
+
+    /// The rules that a few bindings break, with those bindings.
+    pub fn culprits(&self, most_each: usize) -> Vec<(&Probe, String)> {
+        let rules = self.levels.rules.iter().zip(&self.diagnostics.rules);
+        rules.filter_map(|(probe, diagnosis)| Some((probe, diagnosis.culprits(most_each)?))).collect()
+    }
+}
+
+impl Levels {
+    pub fn read(folder: &RunFolder) -> Result<Self> {
+        folder.settings()?;
+        let levels: Self = folder.read(ALARMS, FORMAT)?.ok_or_else(|| {
+            bad_input!(
+                "{}: there is no {ALARMS} here. Alarm levels are learnt from the data, so a re-scored report has none; run `autogram mine --out` with the settings that you want",
+                folder.location()
+            )
+        })?;
+        let rules = levels.rules.len();
+        let mut terms = levels.alarms.shifts.iter().flat_map(|shift| &shift.terms);
+        if [levels.usual_points.len(), levels.alarms.limits.len()] != [rules; 2]
+            || terms.any(|term| term.probe >= rules)
+        {
+            return Err(bad_input!(
+                "{}: its limits do not match its rules; mine the data again",
+                folder.location().join(ALARMS)
+            ));
+        }
+        Ok(levels)
+    }
+
+    /// When a rule raises an alarm, in a few words for each kind of alarm.
+    pub fn thresholds(&self, rule: usize) -> Vec<(&'static str, String)> {
+        let (probe, limits) = (&self.rules[rule], &self.alarms.limits[rule]);
+        let alone = self.alarms.shifts.iter().find(|shift| matches!(shift.terms[..], [term] if term.probe == rule));
+        let shift =
+            alone.filter(|_| probe.is_balance()).map(|shift| ("Alarm, all bindings", words::shift_limit(shift.limit)));
+        words::point_limit(probe, limits).map(|limit| ("Alarm, one binding", limit)).into_iter().chain(shift).collect()
+    }
+}

@@ -1,0 +1,227 @@
+//! Rules and figures in plain words, for the page and the terminal.
+
+use autogram_common::grammar::Grammar;
+use autogram_common::histogram::EXACT;
+use autogram_common::rule::{Aggregate, Argument, Leaf, Op, Rule, Side};
+use autogram_common::space::Kind;
+use autogram_common::task::profile::{Limits, Probe};
+use autogram_common::text::{percent, rate, thousands};
+use chrono::{DateTime, SecondsFormat};
+use itertools::Itertools;
+
+use crate::Status;
+use crate::accept::Figures;
+
+/// A measurement to four digits: `1.234G`, `-17.5`, `2.1e-7`.
+pub fn amount(value: f64) -> String {
+    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+    let size = rounded.abs();
+    if size != 0.0 && !(1e-4..1e18).contains(&size) {
+        return format!("{rounded:e}");
+    }
+    let prefixes = [(1e15, "P"), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+    match prefixes.into_iter().find(|(unit, _)| size >= *unit && size >= 1e4) {
+        Some((unit, prefix)) => format!("{}{prefix}", (rounded / unit * 1e3).round() / 1e3),
+        None => format!("{}", rounded + 0.0),
+    }
+}
+
+/// A residual with its sign: `+1.9%`, and `0%` for next to nothing.
+pub fn signed(residual: f64) -> String {
+    if residual.abs() < 5e-6 {
+        return "0%".into();
+    }
+    format!("{}{}", if residual > 0.0 { "+" } else { "" }, percent(residual))
+}
+
+/// `exact`, or `±5%`.
+pub fn band(band: f64) -> String {
+    if band <= EXACT { "exact".into() } else { format!("±{}", percent(band)) }
+}
+
+/// A rule's figures, each with its title.
+pub fn figures(kind: Kind, figures: &Figures) -> Vec<(&'static str, String)> {
+    let mut titled = vec![("Holds", rate(figures.hold_rate)), ("Lower bound", rate(figures.lower_bound))];
+    titled.extend(
+        matches!(kind, Kind::Equality | Kind::Multiple | Kind::Bound).then(|| ("Band", band(figures.tolerance))),
+    );
+    titled.extend(figures.offset.map(|offset| ("Offset", signed(offset))));
+    titled
+}
+
+/// A status as a title, and what it means.
+pub fn status(status: Status) -> (&'static str, &'static str) {
+    match status {
+        Status::Core => ("Core", "not luck, and not implied by simpler rules"),
+        Status::Derived => ("Derived", "proved from core rules"),
+        Status::Truncated => ("Truncated", "part of a longer rule"),
+        Status::Chance => ("Chance", "about as true of unrelated values"),
+        Status::Padded => ("Padded", "a shorter form fits about as well"),
+    }
+}
+
+/// When one binding raises an alarm. None can for a separation.
+pub(super) fn point_limit(probe: &Probe, limits: &Limits) -> Option<String> {
+    let limit = match probe.kind {
+        Kind::Separation => return None,
+        _ if probe.has_margin() => apart(limits.gap),
+        _ if limits.gap == 0.0 => "any failure".into(),
+        _ => format!("a failure by {}", amount(limits.gap * probe.noise)),
+    };
+    Some(match limits.exceptions.len() {
+        0 => limit,
+        wider => format!("{limit}; wider for {}", thousands(wider as u64)),
+    })
+}
+
+pub(super) fn shift_limit(limit: f64) -> String {
+    if limit < 1e-6 { "any shift".into() } else { format!("{} shift", percent(limit)) }
+}
+
+/// A gap as a share of the larger side, like a residual, or as a factor if it is wide.
+fn apart(gap: f64) -> String {
+    match gap {
+        ..=1e-6 => "any difference".into(),
+        ..=1.0 => format!("{} apart", percent(gap / (1.0 + gap))),
+        ..=1e3 => format!("{:.1} times apart", 1.0 + gap),
+        _ => "over 1,000 times apart".into(),
+    }
+}
+
+/// Milliseconds since 1970 in RFC 3339.
+pub fn time(milliseconds: i64) -> String {
+    let time = DateTime::from_timestamp_millis(milliseconds);
+    time.map_or_else(|| milliseconds.to_string(), |time| time.to_rfc3339_opts(SecondsFormat::AutoSi, true))
+}
+
+/// Milliseconds since 1970 as `2026-03-01 09:30`, in UTC.
+pub fn minute(milliseconds: i64) -> String {
+    time(milliseconds).replace('T', " ").chars().take(16).collect()
+}
+
+/// `A`, `A, B`, or for a cable `A eth0 → B eth1`.
+pub fn binding(entities: &[String]) -> String {
+    match entities {
+        [] => "the network".into(),
+        [near, near_port, far, far_port] => format!("{near} {near_port} → {far} {far_port}"),
+        _ => entities.join(", "),
+    }
+}
+
+/// A rule as a sentence. It knows only how leaves are bound, and nothing of what signals mean.
+pub fn sentence(rule: &Rule, grammar: &Grammar) -> String {
+    let speaker = Speaker { rule, grammar };
+    let (left, right) = (speaker.side(&rule.left), speaker.side(&rule.right));
+    let claim = match (rule.op, rule.right.leaves().is_empty()) {
+        (Op::Near | Op::Equal, true) if rule.left.leaves().len() == 1 => format!("{left} is zero"),
+        (Op::Near | Op::Equal, true) => {
+            format!("{} cancel out", rule.left.leaves().iter().map(|leaf| speaker.leaf(leaf)).join(" and "))
+        }
+        (Op::AtLeast, true) => format!("{left} is never negative"),
+        (Op::AtMost, true) => format!("{left} is never positive"),
+        (Op::Near, _) => format!("{left} matches {right}"),
+        (Op::Equal, _) => format!("{left} equals {right}"),
+        (Op::AtMost, _) => format!("{left} does not exceed {right}"),
+        (Op::AtLeast, _) => format!("{left} is at least {right}"),
+        (Op::Together, _) => format!("{left} is zero just when {right} is"),
+        (Op::Differs, _) => format!("{left} differs from {right}"),
+    };
+    let over = &rule.over;
+    if over.scope.is_empty() {
+        return format!("Overall, {claim}.");
+    }
+    let tests = over.guard.iter().map(|test| {
+        format!("the {} of {} is {}", test.attribute, over.variables[usize::from(test.variable)], test.value)
+    });
+    let guard = if over.guard.is_empty() { String::new() } else { format!(" where {}", { tests }.join(" and ")) };
+    format!("For every {}{guard}, {claim}.", spaced(&over.scope))
+}
+
+fn spaced(name: &str) -> String {
+    name.replace('_', " ")
+}
+
+struct Speaker<'a> {
+    rule: &'a Rule,
+    grammar: &'a Grammar,
+}
+
+impl Speaker<'_> {
+    fn side(&self, side: &Side) -> String {
+        match side {
+            Side::Sum(leaves) => leaves.iter().map(|leaf| self.leaf(leaf)).join(" plus "),
+            Side::Multiple(factor, leaf) => format!("{factor} times {}", self.leaf(leaf)),
+            Side::Product(a, b) => format!("{} times {}", self.leaf(a), self.leaf(b)),
+            Side::Ratio(a, b) => format!("{} divided by {}", self.leaf(a), self.leaf(b)),
+        }
+    }
+
+    fn leaf(&self, leaf: &Leaf) -> String {
+        let aggregate = match leaf.aggregate {
+            None => "",
+            Some(Aggregate::Sum) => "total ",
+            Some(Aggregate::Min) => "least ",
+            Some(Aggregate::Avg) => "average ",
+            Some(Aggregate::Max) => "greatest ",
+        };
+        let phrase = self.placed(leaf, &format!("{aggregate}{}", spaced(&leaf.signal)));
+        match phrase {
+            Some(phrase) if leaf.delta => format!("the change in {phrase}"),
+            Some(phrase) => phrase,
+            None => leaf.text(&self.rule.over.variables),
+        }
+    }
+
+    /// Says whose quantity a leaf is, where its variables allow for a short phrase.
+    fn placed(&self, leaf: &Leaf, noun: &str) -> Option<String> {
+        let (over, used) = (&self.rule.over, leaf.variables().map(usize::from).collect_vec());
+        let count = over.variables.len();
+        if used.is_empty() {
+            return Some(format!("the {noun}"));
+        }
+        if self.grammar.scopes.iter().any(|scope| scope.name == over.scope && scope.topology) {
+            let far = used.iter().map(|variable| *variable >= count / 2).all_equal_value().ok()?;
+            return Some(format!("{noun} at {}", if far { "the other end" } else { "one end" }));
+        }
+        let kinds = self.grammar.signal(&leaf.signal)?.kinds();
+        match (&leaf.arguments[..], &used[..], count) {
+            ([Argument::All, _], _, 1) if kinds[0] == kinds[1] => Some(format!("everyone's {noun} with it")),
+            (_, [0, 0], 1) => Some(format!("its {noun} with itself")),
+            (_, [1, 0], 2) if kinds.iter().all_equal() => Some(format!("the reverse {}'s {noun}", spaced(&over.scope))),
+            _ if used.len() == count && (used.is_sorted() || kinds.iter().all_unique()) => Some(format!("its {noun}")),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_are_short() {
+        assert_eq!(
+            [1_234_567_890.0, 999_960.0, -17.5, 2500.0, -0.0, 2.1e-7].map(amount),
+            ["1.235G", "1M", "-17.5", "2500", "0", "2.1e-7"]
+        );
+        assert_eq!([0.0191, -0.0191, 1e-12].map(signed), ["+1.9%", "-1.9%", "0%"]);
+        assert_eq!([0.0, 0.25, 2.0].map(apart), ["any difference", "20% apart", "3.0 times apart"]);
+    }
+
+    #[test]
+    fn rules_read_as_sentences() {
+        let grammar = r#"{"format": 1, "scopes": [], "signals": [{"name": "bytes_out", "pattern": "{a}>{b}",
+            "keys": [{"name": "a", "kind": "site"}, {"name": "b", "kind": "site"}]}]}"#;
+        let grammar: Grammar = serde_json::from_str(grammar).unwrap();
+        let said = |rule: &str| sentence(&rule.parse().unwrap(), &grammar);
+        assert_eq!(
+            said("for site x: sum(bytes_out[x,*]) ~= sum(bytes_out[*,x])"),
+            "For every site, its total bytes out matches everyone's total bytes out with it."
+        );
+        assert_eq!(
+            said("for link x, y: bytes_out[x,y] + bytes_out[y,x] ~= 0"),
+            "For every link, its bytes out and the reverse link's bytes out cancel out."
+        );
+        assert_eq!(said("for site x: bytes_out[x,x] == 0"), "For every site, its bytes out with itself is zero.");
+    }
+}
