@@ -97,13 +97,20 @@ pub(crate) fn invariant<'a>(report: &'a Value, rule: &str) -> &'a Value {
     found.unwrap_or_else(|| panic!("{rule} was not accepted"))
 }
 
-/// A path among the measured data sets, or `None`, said aloud, where they are not to be had.
-pub(crate) fn dataset(name: &str) -> Option<String> {
-    let Some(folder) = std::env::var_os("AUTOGRAM_DATASETS") else {
+/// An environment variable that a test needs. Without it the test is skipped aloud, or fails in CI.
+pub(crate) fn setting(name: &str) -> Option<String> {
+    let value = std::env::var(name).ok();
+    if value.is_none() {
+        assert!(std::env::var_os("CI").is_none(), "CI skips no test, and {name} is not set");
+        let line = format!("skipped {}: {name} is not set\n", std::thread::current().name().unwrap_or("a test"));
         // Straight to the stream, which the test harness does not capture.
-        let line = format!("skipped: a test needs {name}, and AUTOGRAM_DATASETS is not set\n");
         std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
-        return None;
-    };
-    Some(Path::new(&folder).join(name).canonicalize().unwrap().to_str().unwrap().to_owned())
+    }
+    value
+}
+
+/// A path among the measured data sets, which are not part of the repository.
+pub(crate) fn dataset(name: &str) -> Option<String> {
+    let path = Path::new(&setting("AUTOGRAM_DATASETS")?).join(name);
+    Some(path.canonicalize().unwrap().to_str().unwrap().to_owned())
 }

@@ -156,3 +156,6 @@ impl GroundScope {
         images.collect::<Option<_>>().filter(|_| closed)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -181,3 +181,6 @@ impl Space {
         self.forms[candidate.form].kind(candidate.op)
     }
 }
+
+#[cfg(test)]
+mod tests;

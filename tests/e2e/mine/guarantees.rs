@@ -1,0 +1,80 @@
+//! The paper's guarantees, on random networks under random settings.
+
+use std::sync::Arc;
+
+use autogram_common::ground::Grounding;
+use autogram_common::logic;
+use autogram_common::space::{Factors, Kind, Space};
+use autogram_coordinator::induce::names::Names;
+use autogram_coordinator::induce::{Inducer, Request};
+use autogram_coordinator::{Scored, Settings, Status, Verdict, decide};
+use autogram_kernel::Block;
+use autogram_worker::simulate::Wan;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn scored(wan: Wan, level: u8) -> Scored {
+    let data = wan.generate();
+    let catalog = Arc::new(data.catalog());
+    let mut grammar = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap().grammar;
+    grammar.scopes.iter_mut().for_each(|scope| scope.terms = Some(2));
+    let space = Space::new(Grounding::new(grammar, catalog).unwrap()).unwrap();
+    let forms = 0..space.forms.len();
+    let evidence = autogram_kernel::score(&space, &Factors::new(), forms.clone(), &Block::cut(&data.series));
+    let trivial = logic::trivial(&space, forms);
+    Scored::new(space, Factors::new(), evidence, trivial, data.snapshots())
+}
+
+fn case() -> impl Strategy<Value = (Wan, u8, Settings)> {
+    let wan = (4..9usize, 30..200usize, any::<u64>()).prop_map(|(routers, snapshots, seed)| Wan {
+        routers,
+        snapshots,
+        seed,
+        ..Wan::default()
+    });
+    let settings = (0.005..0.25, 0.2..0.8, 0.5..0.999).prop_map(|(ceiling, min_hold, confidence)| Settings {
+        ceiling,
+        min_hold,
+        confidence,
+    });
+    (wan, 1..=2u8, settings)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 10, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() })]
+
+    #[test]
+    fn every_accepted_rule_is_non_trivial_and_clears_its_bound((wan, level, settings) in case()) {
+        let scored = scored(wan, level);
+        let findings = decide(&scored, &settings);
+        prop_assert!(!findings.accepted.is_empty());
+        for finding in &findings.accepted {
+            let figures = finding.figures;
+            prop_assert!(logic::prove(&finding.rule, &[], 0.0).is_none(), "{} is valid", finding.rule);
+            prop_assert!(settings.min_hold <= figures.lower_bound && figures.lower_bound <= figures.hold_rate);
+            prop_assert!(figures.tolerance <= settings.ceiling);
+            prop_assert!(finding.because.iter().all(|other| findings.get(*other).is_some()));
+            prop_assert!(finding.status != Status::Derived || !finding.because.is_empty());
+        }
+    }
+
+    #[test]
+    fn what_dominates_an_accepted_rule_of_its_kind_is_accepted_or_entailed((wan, level, settings) in case()) {
+        let scored = scored(wan, level);
+        let findings = decide(&scored, &settings);
+        let mut dominating = 0;
+        for candidate in scored.space.candidates() {
+            let (kind, own) = (scored.space.kind(candidate), findings.figures(candidate));
+            // A bound is also judged at the ceiling, so it dominates only with a band no wider and 99% inside it.
+            let eligible = kind != Kind::Bound || own.hold_rate >= 0.99;
+            let dominates = findings.accepted.iter().any(|known| {
+                known.kind == kind && own.hold_rate >= known.figures.hold_rate && own.snapshots >= known.figures.snapshots
+            });
+            if eligible && dominates {
+                dominating += 1;
+                prop_assert!(!matches!(findings.verdict(candidate), Verdict::Rejected(_)), "{}", scored.space.spell(candidate, &scored.factors).0);
+            }
+        }
+        prop_assert!(dominating > findings.accepted.len() / 2);
+    }
+}
