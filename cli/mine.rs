@@ -13,7 +13,7 @@ use autogram_coordinator::run::{self, Info};
 use autogram_coordinator::{DEFAULT_TASK_SIZE, Report, RunFolder, Settings, decide, score};
 use autogram_store::Location;
 
-use crate::cluster::{ClusterArgs, Crew};
+use crate::cluster::{ClusterArgs, Crew, json_logs};
 use crate::induce::InducerArgs;
 use crate::input::InputArgs;
 use crate::progress::Progress;
@@ -75,7 +75,7 @@ impl Args {
     }
 
     fn mine(&self, job: &Job, crew: &Crew<'_>) -> Result<()> {
-        let mut progress = Progress::start("reading");
+        let mut progress = Progress::start("reading", crew.stage.is_none() && !json_logs());
         let survey = survey(job, crew, &mut progress)?;
 
         progress.stage("inducing");

@@ -21,9 +21,10 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    pub(crate) fn start(stage: &'static str) -> Self {
-        let bar = ProgressBar::with_draw_target(Some(STEPS), ProgressDrawTarget::stderr())
-            .with_finish(ProgressFinish::AndClear);
+    /// No bar is `shown` where log lines share standard error.
+    pub(crate) fn start(stage: &'static str, shown: bool) -> Self {
+        let target = if shown { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
+        let bar = ProgressBar::with_draw_target(Some(STEPS), target).with_finish(ProgressFinish::AndClear);
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }

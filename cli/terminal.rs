@@ -6,6 +6,8 @@ use autogram_common::text::printable;
 use autogram_common::{Error, Result};
 use console::{measure_text_width, style};
 
+use crate::cluster::json_logs;
+
 /// Writes a result as it is. A reader that has gone, such as `head`, is not an error.
 pub(crate) fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
@@ -17,11 +19,17 @@ pub(crate) fn print(text: &str) -> Result<()> {
 
 /// One line of what was decided or found on the way.
 pub(crate) fn note(text: &str) {
+    if json_logs() {
+        return tracing::info!("{text}");
+    }
     // With standard error closed there is nobody left to tell.
     let _ = writeln!(std::io::stderr(), "{}", style(printable(text)).dim().for_stderr());
 }
 
 pub(crate) fn failure(error: &Error) {
+    if json_logs() {
+        return tracing::error!("{error}");
+    }
     let lines: Vec<_> = error.to_string().lines().map(|line| printable(line).into_owned()).collect();
     let _ = writeln!(std::io::stderr(), "{} {}", style("error:").red().bold().for_stderr(), lines.join("\n"));
 }
