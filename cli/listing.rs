@@ -8,6 +8,7 @@ use autogram_common::rule::{Aggregate, Op};
 use autogram_common::space::{Kind, Space};
 use autogram_common::task::survey::Survey;
 use autogram_common::text::{counted, percent, printable, rate, some_of, thousands};
+use autogram_coordinator::watch::Watch;
 use autogram_coordinator::{Finding, Findings, Report, Status};
 use console::style;
 use itertools::Itertools;
@@ -75,6 +76,23 @@ fn demoted(rest: &[&Finding]) -> String {
         }
     }
     text
+}
+
+/// The few bindings at which a core rule fails while it holds elsewhere.
+pub(crate) fn culprits(watch: &Watch) -> String {
+    const SHOWN: usize = 6;
+    let culprits = watch.culprits(4);
+    let lines = culprits.iter().take(SHOWN).map(|(probe, bindings)| {
+        let rule = probe.rule.to_string();
+        format!(
+            "{} {}: {} fails there and holds elsewhere.\n",
+            style("Look at").bold(),
+            printable(bindings),
+            printable(&rule)
+        )
+    });
+    let more = (culprits.len() > SHOWN).then(|| format!("The page has {} more.\n", culprits.len() - SHOWN));
+    (!culprits.is_empty()).then(|| "\n".to_owned()).into_iter().chain(lines).chain(more).collect()
 }
 
 /// What the grammar made of the names, and what it could not use.

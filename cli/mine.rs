@@ -9,11 +9,13 @@ use autogram_common::task::{Outcome, Task};
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use autogram_coordinator::induce::{Inducer, Request};
+use autogram_coordinator::page;
 use autogram_coordinator::run::{self, Info};
+use autogram_coordinator::watch::{self, Watch};
 use autogram_coordinator::{DEFAULT_TASK_SIZE, Report, RunFolder, Settings, decide, score};
 use autogram_store::Location;
 
-use crate::cluster::{ClusterArgs, Crew, json_logs};
+use crate::cluster::{ClusterArgs, Crew};
 use crate::induce::InducerArgs;
 use crate::input::InputArgs;
 use crate::progress::Progress;
@@ -43,6 +45,9 @@ pub(crate) struct Args {
     /// The confidence of that lower bound
     #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, allow_negative_numbers = true)]
     confidence: f64,
+    /// The share of sound snapshots on which `check` may raise an alarm, over all rules together
+    #[arg(long, value_name = "SHARE", default_value_t = watch::DEFAULT_FALSE_ALARMS, value_parser = watch::false_alarms, allow_negative_numbers = true)]
+    false_alarms: f64,
     /// Form-points in one task. It changes no result
     #[arg(long, value_name = "N", default_value_t = DEFAULT_TASK_SIZE, value_parser = clap::value_parser!(u64).range(1..))]
     task_size: u64,
@@ -75,7 +80,10 @@ impl Args {
     }
 
     fn mine(&self, job: &Job, crew: &Crew<'_>) -> Result<()> {
-        let mut progress = Progress::start("reading", crew.stage.is_none() && !json_logs());
+        let mut progress = Progress::start("reading");
+        if crew.stage.is_some() {
+            progress.hide();
+        }
         let survey = survey(job, crew, &mut progress)?;
 
         progress.stage("inducing");
@@ -101,16 +109,22 @@ impl Args {
         let findings = decide(&scored, &job.settings);
         let report = Report::new(&findings);
 
+        progress.stage("profiling");
+        let watch = Watch::learn(crew.executor, &survey, &findings, self.false_alarms)?;
+
         if let Some(out) = &job.out {
             progress.stage("writing");
             let calls = serde_json::json!({"format": run::FORMAT, "calls": induced.calls});
             let mut files = Vec::from(run::scored_files(&scored)?);
             files.push((run::MODEL_CALLS, (!induced.calls.is_empty()).then(|| run::json(&calls))));
+            files.extend(watch.files());
+            files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
             files.push((run::INFO, Some(run::json(&info(job, crew, &survey, &progress)))));
             out.publish(files, run::json(&report), crew.may_publish)?;
         }
         drop(progress);
         terminal::print(&listing::rules(&findings, &report, self.all))?;
+        terminal::print(&listing::culprits(&watch))?;
         terminal::note(&match &job.out {
             Some(out) => format!("The run is in {}. Open {} there to browse it.", out.location(), run::PAGE),
             None => "Nothing was saved. Add --out RUN to keep the run, and to check new data against it.".into(),

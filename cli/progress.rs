@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use chrono::{DateTime, Utc};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressState, ProgressStyle};
 
+use crate::cluster::json_logs;
 use crate::terminal;
 
 /// A run shorter than this shows no bar.
@@ -21,9 +22,8 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    /// No bar is `shown` where log lines share standard error.
-    pub(crate) fn start(stage: &'static str, shown: bool) -> Self {
-        let target = if shown { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
+    pub(crate) fn start(stage: &'static str) -> Self {
+        let target = if !json_logs() { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
         let bar = ProgressBar::with_draw_target(Some(STEPS), target).with_finish(ProgressFinish::AndClear);
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
@@ -51,6 +51,11 @@ impl Progress {
             .set_style(ProgressStyle::with_template("{line}").expect("the template is valid").with_key("line", line));
         self.bar.set_position(0);
         self.stages.push((stage, Instant::now()));
+    }
+
+    /// For a run whose log lines share standard error.
+    pub(crate) fn hide(&self) {
+        self.bar.set_draw_target(ProgressDrawTarget::hidden());
     }
 
     /// `share` of the stage is done.
