@@ -1,7 +1,8 @@
 //! Keeps each scope's search to seconds, by lowering its terms and saying so.
 
-use autogram_common::grammar::{Grammar, MAX_LEVEL};
+use autogram_common::grammar::{Grammar, MAX_LEVEL, MAX_TERMS, Scope};
 use autogram_common::ground::{GroundScope, Grounding};
+use autogram_common::rule::{Op, Rule, Side};
 use autogram_common::space::{MAX_CANDIDATES, estimate};
 use autogram_common::text::{counted, thousands};
 
@@ -36,8 +37,6 @@ pub(super) fn fit(grounding: &Grounding, floor: Option<&Grammar>) -> (Grammar, V
                 counted(terms, "term"),
                 thousands(size(&grammar, grammar.level, wanted, &parts).0 as u64),
             ));
-        }
-        if terms != wanted {
             grammar.scopes[declared].terms = Some(terms as u8);
         }
     }
@@ -59,25 +58,44 @@ fn size(grammar: &Grammar, level: u8, terms: usize, parts: &[&GroundScope]) -> (
     })
 }
 
-/// The next grammar up: one more term where they were lowered below level 1's, else the next level,
-/// else one more term wherever they were lowered. The same grammar if none of these is within the limit.
-pub(super) fn widen(previous: Grounding) -> (Grammar, Vec<String>) {
-    let floor = previous.grammar.clone();
-    let mut next = previous;
-    if floor.level < MAX_LEVEL {
-        next.grammar.level += 1;
-        let (grammar, notes) = fit(&next, Some(&floor));
-        next.grammar = grammar;
-        return if is_within_limit(&next) { (next.grammar, notes) } else { (floor, Vec::new()) };
+/// The next grammar up: longer sums where a shape needs no more than that, or else the next level.
+/// The same grammar if there is none within the limit on candidates.
+pub(super) fn widen(mut grounding: Grounding, shapes: &[String]) -> (Grammar, Vec<String>) {
+    let previous = grounding.grammar.clone();
+    let mut notes = Vec::new();
+    if !lengthen(&mut grounding, shapes) && previous.level < MAX_LEVEL {
+        grounding.grammar.level += 1;
+        (grounding.grammar, notes) = fit(&grounding, Some(&previous));
     }
-    for declared in 0..floor.scopes.len() {
-        let terms = floor.scopes[declared].terms;
-        next.grammar.scopes[declared].terms = terms.map(|terms| if terms < 3 { terms + 1 } else { terms });
-        if !is_within_limit(&next) {
-            next.grammar.scopes[declared].terms = terms;
+    if is_within_limit(&grounding) { (grounding.grammar, notes) } else { (previous, Vec::new()) }
+}
+
+/// Gives the scopes with a shape's number of variables its number of terms, where the level has as
+/// many or there is no higher level. Returns whether any scope grew.
+fn lengthen(grounding: &mut Grounding, shapes: &[String]) -> bool {
+    let usual = grounding.grammar.terms(&Scope::default());
+    let most = if grounding.grammar.level == MAX_LEVEL { MAX_TERMS } else { usual };
+    let mut grew = false;
+    for shape in shapes.iter().filter_map(|shape| shape.parse::<Rule>().ok()) {
+        let (Side::Sum(left), Side::Sum(right), Op::Near | Op::Equal) = (&shape.left, &shape.right, shape.op) else {
+            continue;
+        };
+        let terms = left.len().max(right.len());
+        for declared in 0..grounding.grammar.scopes.len() {
+            let (grammar, scope) = (&grounding.grammar, &grounding.grammar.scopes[declared]);
+            if grammar.kinds(scope).len() == shape.over.variables.len()
+                && (grammar.terms(scope) + 1..=most).contains(&terms)
+            {
+                let before = grounding.grammar.scopes[declared].terms.replace(terms as u8);
+                if is_within_limit(grounding) {
+                    grew = true;
+                } else {
+                    grounding.grammar.scopes[declared].terms = before;
+                }
+            }
         }
     }
-    (next.grammar, Vec::new())
+    grew
 }
 
 fn is_within_limit(grounding: &Grounding) -> bool {

@@ -39,7 +39,9 @@ pub struct Names;
 impl Inducer for Names {
     fn induce(&self, request: Request<'_>) -> Result<Induced> {
         let (grammar, notes) = match request.widen {
-            Some(widen) => budget::widen(Grounding::new(widen.previous.clone(), Arc::clone(request.catalog))?),
+            Some(widen) => {
+                budget::widen(Grounding::new(widen.previous.clone(), Arc::clone(request.catalog))?, widen.shapes)
+            }
             None => {
                 let (grounding, mut notes) = read(request.catalog, request.level)?;
                 let (grammar, lowered) = budget::fit(&grounding, None);

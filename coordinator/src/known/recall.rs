@@ -1,0 +1,172 @@
+//! Which known invariants a run recovered, why not the others, and what the recovered vouch for.
+
+use std::collections::BTreeSet;
+
+use autogram_common::logic;
+use autogram_common::rule::{Op, Rule, Side};
+use autogram_common::space::Candidate;
+use autogram_common::text::{percent, rate};
+use serde::Serialize;
+
+use super::{Entry, Half, Known, candidate, resolve};
+use crate::accept::{Figures, STRICT_HOLD, Shortfall};
+use crate::{Finding, Findings, Status, Verdict};
+
+/// `known` in `report.json`.
+#[derive(Clone, Debug, Serialize)]
+pub struct Recall {
+    /// Of all the rules.
+    pub recall: f64,
+    pub steering_recall: f64,
+    /// `None` for a file of one rule, which steers.
+    pub held_out_recall: Option<f64>,
+    pub reinductions: usize,
+    /// In the file's order.
+    pub rules: Vec<Recalled>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Recalled {
+    pub line: usize,
+    /// As the file has it.
+    pub known: String,
+    pub half: Half,
+    pub result: Outcome,
+    /// Empty where there is no more to say.
+    pub reason: String,
+    /// The same rule over the grammar's signals.
+    pub rule: Option<String>,
+    /// The accepted rule that is or entails it, and that rule's status.
+    pub id: Option<String>,
+    pub status: Option<Status>,
+    pub hold_rate: Option<f64>,
+    pub lower_bound: Option<f64>,
+    /// The ids of the accepted rules of its kind, not known before, that hold at least as often on at least as many snapshots.
+    pub vouches_for: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Recovered,
+    /// It was scored, and the data does not bear it out.
+    Rejected,
+    NotExpressible,
+}
+
+impl Known {
+    pub fn recall(&self, findings: &Findings<'_>, reinductions: usize) -> Recall {
+        let mut rules: Vec<Recalled> = self.rules.iter().map(|entry| recalled(entry, findings)).collect();
+        let known: BTreeSet<String> = rules.iter().filter_map(|rule| rule.id.clone()).collect();
+        rules.iter_mut().for_each(|rule| rule.vouches_for.retain(|id| !known.contains(id)));
+        let share = |wanted: &[Half]| {
+            let asked = rules.iter().filter(|rule| wanted.contains(&rule.half));
+            let (found, all) = (asked.clone().filter(|rule| rule.result == Outcome::Recovered).count(), asked.count());
+            (all > 0).then(|| found as f64 / all as f64)
+        };
+        Recall {
+            recall: share(&[Half::Steering, Half::HeldOut]).unwrap_or_default(),
+            steering_recall: share(&[Half::Steering]).unwrap_or_default(),
+            held_out_recall: share(&[Half::HeldOut]),
+            reinductions,
+            rules,
+        }
+    }
+}
+
+fn recalled(entry: &Entry, findings: &Findings<'_>) -> Recalled {
+    let space = &findings.scored.space;
+    let resolved = resolve(&entry.rule, &space.grounding);
+    let mut recalled = Recalled {
+        line: entry.line,
+        known: entry.rule.to_string(),
+        half: entry.half,
+        result: Outcome::NotExpressible,
+        reason: String::new(),
+        rule: resolved.as_ref().ok().map(Rule::to_string),
+        id: None,
+        status: None,
+        hold_rate: None,
+        lower_bound: None,
+        vouches_for: Vec::new(),
+    };
+    let (rule, candidate) = match resolved.and_then(|rule| candidate(&rule, space).map(|found| (rule, found))) {
+        Ok(found) => found,
+        Err(cause) => return Recalled { reason: cause.to_string(), ..recalled },
+    };
+    let figures = findings.figures(candidate);
+    if figures.points > 0 {
+        (recalled.hold_rate, recalled.lower_bound) = (Some(figures.hold_rate), Some(figures.lower_bound));
+    }
+    let (finding, reason) = match findings.verdict(candidate) {
+        Verdict::Accepted(finding) => match other_factor(&rule, finding, findings) {
+            Some(reason) => return Recalled { result: Outcome::Rejected, reason, ..recalled },
+            None => (finding, looser(&rule, finding)),
+        },
+        Verdict::Entailed(stronger) => (stronger, format!("it follows from {}", stronger.rule)),
+        Verdict::Trivial if logic::prove(&rule, &[], 0.0).is_some() => {
+            return Recalled { result: Outcome::Recovered, reason: "it is true of any data".into(), ..recalled };
+        }
+        Verdict::Trivial => {
+            return Recalled { result: Outcome::Rejected, reason: "it is true of no data".into(), ..recalled };
+        }
+        Verdict::Rejected(shortfall) => {
+            return Recalled {
+                result: Outcome::Rejected,
+                reason: why_rejected(shortfall, &figures, findings),
+                ..recalled
+            };
+        }
+    };
+    let (id, status, vouches_for) =
+        (Some(finding.id.clone()), Some(finding.status), dominating(candidate, &figures, findings));
+    Recalled { result: Outcome::Recovered, reason, id, status, vouches_for, ..recalled }
+}
+
+fn looser(known: &Rule, finding: &Finding) -> String {
+    match (known.op, finding.rule.op) {
+        (Op::Equal, Op::Near) => format!("it holds within {}, not exactly", percent(finding.figures.tolerance)),
+        _ => String::new(),
+    }
+}
+
+/// A multiple is the known one only if the fitted factor is within the ceiling of the known factor.
+fn other_factor(known: &Rule, finding: &Finding, findings: &Findings<'_>) -> Option<String> {
+    let multiple = |rule: &Rule| {
+        [&rule.left, &rule.right].into_iter().find_map(|side| match side {
+            Side::Multiple(factor, leaf) => Some((*factor, leaf.signal.clone())),
+            _ => None,
+        })
+    };
+    let ((wanted, of), (fitted, scaled)) = (multiple(known)?, multiple(&finding.rule)?);
+    let fitted = if of == scaled { fitted } else { fitted.recip() };
+    let apart = (wanted - fitted).abs() > findings.settings.ceiling * wanted.abs().max(fitted.abs());
+    apart.then(|| format!("the data gives another factor: {}", finding.rule.body()))
+}
+
+fn why_rejected(shortfall: Shortfall, figures: &Figures, findings: &Findings<'_>) -> String {
+    let measured = format!(
+        "it holds at {} of points, with a lower bound of {}",
+        rate(figures.hold_rate),
+        rate(figures.lower_bound)
+    );
+    match shortfall {
+        Shortfall::NoPoints => {
+            "no held-out point could be graded: its values are missing, or zero on both sides".into()
+        }
+        Shortfall::LowerBound => format!("{measured}, under the min-hold of {}", percent(findings.settings.min_hold)),
+        Shortfall::Strictness(_) => format!("{measured}, and a rule of its kind needs {}", percent(STRICT_HOLD)),
+    }
+}
+
+/// The lower bound grows with the hold-rate and with the snapshots, so whatever has more of both
+/// than an accepted rule of its kind is accepted with it.
+fn dominating(known: Candidate, figures: &Figures, findings: &Findings<'_>) -> Vec<String> {
+    let kind = findings.scored.space.kind(known);
+    let dominates = |other: &&Finding| {
+        other.kind == kind
+            && other.figures.hold_rate >= figures.hold_rate
+            && other.figures.snapshots >= figures.snapshots
+    };
+    findings.listed().into_iter().filter(dominates).map(|other| other.id.clone()).collect()
+}

@@ -1,0 +1,237 @@
+//! From a rule as a person writes it to a rule over a grammar's signals, and to its candidate.
+
+use std::cmp::Reverse;
+
+use autogram_common::grammar::{MAX_KEYS, MAX_TERMS};
+use autogram_common::ground::{Entity, Grounding};
+use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Op, Quantifier, Rule, Side};
+use autogram_common::space::{Candidate, Space};
+use autogram_common::text::{counted, suggestion};
+use autogram_common::{Result, bad_input};
+use itertools::Itertools;
+
+use super::columns::{self, Key};
+
+/// A leaf whose signal is found, and whose keys are yet to be given a scope's variables.
+#[derive(Clone)]
+struct Term {
+    leaf: Leaf,
+    signal: usize,
+    keys: Vec<Key>,
+}
+
+/// Rewrites a rule over signals, quoted patterns or quoted columns, with or without `for`, as a rule
+/// over signals in one of the grammar's scopes. A rule about named entities becomes the rule about
+/// all such entities. The error says why there is none.
+pub fn resolve(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
+    let rule = &without_unit_factor(rule);
+    let side = |side: &Side| -> Result<Vec<Term>> {
+        let terms = side.leaves().into_iter().map(|leaf| term(leaf, grounding)).try_collect()?;
+        Ok(if matches!(side, Side::Sum(_)) { gathered(terms, grounding) } else { terms })
+    };
+    let sides = [side(&rule.left)?, side(&rule.right)?];
+    let (grammar, named) = (&grounding.grammar, &rule.over.scope);
+    let is_named = grammar.scopes.iter().any(|scope| scope.name == *named);
+    let scopes = grammar.scopes.iter().positions(|scope| !is_named || scope.name == *named).collect_vec();
+    // One name can be two entities: the ports at the two ends of a cable are often called the same.
+    for by_owner in [false, true] {
+        let draft = Draft::new(rule, &sides, by_owner, grounding);
+        let fits = scopes.iter().filter_map(|scope| draft.fit(*scope, grounding));
+        if let Some((_, rule)) = fits.min_by_key(|fit| fit.0) {
+            return Ok(rule);
+        }
+    }
+    let kinds = Draft::new(rule, &sides, false, grounding).unknowns.iter().map(|unknown| unknown.kind).join(", ");
+    Err(match (is_named, kinds.is_empty()) {
+        (true, _) => bad_input!("scope {named:?} has no binding at which all of the rule's leaves exist"),
+        (false, true) => bad_input!("the grammar has no scope for the whole network in which all of the leaves exist"),
+        (false, false) => {
+            bad_input!("no scope of the grammar has a binding ({kinds}) at which all of the leaves exist")
+        }
+    })
+}
+
+/// The candidate for a rule that [`resolve`] returned. The error says why the space has none.
+pub fn candidate(rule: &Rule, space: &Space) -> Result<Candidate> {
+    space.locate(rule).first().copied().ok_or_else(|| bad_input!("{}", why_absent(rule, space)))
+}
+
+/// The lowest level that has a rule's operator and kinds of leaves.
+fn level(rule: &Rule) -> u8 {
+    let sides = [&rule.left, &rule.right];
+    if rule.leaves().iter().any(|leaf| leaf.delta)
+        || sides.iter().any(|side| matches!(side, Side::Product(..) | Side::Ratio(..)))
+    {
+        return 3;
+    }
+    let multiple = sides.iter().any(|side| matches!(side, Side::Multiple(..)));
+    if multiple || rule.op == Op::Differs || rule.leaves().iter().any(|leaf| leaf.is_statistic()) { 2 } else { 1 }
+}
+
+fn why_absent(rule: &Rule, space: &Space) -> String {
+    let (grammar, leaves) = (&space.grounding.grammar, rule.leaves());
+    let scope = space.scopes.iter().find(|scope| scope.over.scope == rule.over.scope);
+    let allowed = scope.map_or(MAX_TERMS, |scope| grammar.terms(&grammar.scopes[scope.declared]));
+    let sums =
+        [&rule.left, &rule.right].map(|side| if let Side::Sum(leaves) = side { Some(leaves.len()) } else { None });
+    let longest = sums.iter().flatten().copied().max().unwrap_or(0);
+    let units = leaves.iter().filter_map(|leaf| grammar.signal(&leaf.signal)).map(|signal| signal.unit.as_deref());
+    let foreign = leaves.iter().find(|leaf| scope.is_none_or(|scope| scope.leaf(leaf).is_none()));
+    let guarded = |other: &Quantifier| other.scope == rule.over.scope && other.guard.len() == rule.over.guard.len();
+    if level(rule) > grammar.level {
+        format!("it needs level {}, and the grammar has level {}", level(rule), grammar.level)
+    } else if !leaves.iter().all_unique() {
+        "it has the same leaf twice".into()
+    } else if !sums.contains(&None) && !units.clone().all_equal() {
+        format!("it mixes units: {}", units.unique().map(|unit| unit.unwrap_or("none")).join(", "))
+    } else if longest > 1 && !matches!(rule.op, Op::Near | Op::Equal) {
+        format!("{} compares single leaves only", rule.op.symbol())
+    } else if longest > allowed {
+        format!("it has {} on a side, and its scope allows {allowed}", counted(longest, "term"))
+    } else if let Some(leaf) = foreign {
+        format!("{} is not a leaf of its scope", leaf.text(&rule.over.variables))
+    } else if !space.scopes.iter().any(|scope| guarded(&scope.over)) {
+        "the grammar has no such guard on its scope".into()
+    } else {
+        "the grammar has no candidate of this shape".into()
+    }
+}
+
+/// `a ~= 1 * b` and `a ~= -1 * b` are sums.
+fn without_unit_factor(rule: &Rule) -> Rule {
+    let equality = matches!(rule.op, Op::Near | Op::Equal);
+    let (left, right) = match (&rule.left, &rule.right) {
+        (Side::Sum(sum), Side::Multiple(-1.0, leaf)) | (Side::Multiple(-1.0, leaf), Side::Sum(sum)) if equality => {
+            (Side::Sum(sum.iter().chain([leaf]).cloned().collect()), Side::Sum(Vec::new()))
+        }
+        (other, Side::Multiple(1.0, leaf)) => (other.clone(), Side::Sum(vec![leaf.clone()])),
+        (Side::Multiple(1.0, leaf), other) => (Side::Sum(vec![leaf.clone()]), other.clone()),
+        (left, right) => (left.clone(), right.clone()),
+    };
+    Rule { left, right, ..rule.clone() }
+}
+
+fn term(leaf: &Leaf, grounding: &Grounding) -> Result<Term> {
+    let signals = &grounding.grammar.signals;
+    let position = signals.iter().position(|signal| signal.name == leaf.signal).filter(|_| !leaf.quoted);
+    let is_column = || leaf.arguments.is_empty() && grounding.catalog.find(&leaf.signal).is_some();
+    let (signal, keys) = match position {
+        Some(signal) if signals[signal].keys.len() == leaf.arguments.len() => {
+            let key = |argument: &Argument| match argument {
+                Argument::Variable(variable) => Key::Variable(*variable, 0),
+                Argument::All => Key::All,
+            };
+            (signal, leaf.arguments.iter().map(key).collect())
+        }
+        _ if leaf.quoted || is_column() => columns::read(leaf, grounding)?,
+        Some(signal) => {
+            let keys = counted(signals[signal].keys.len(), "key");
+            return Err(bad_input!("{} takes {keys}, not {}", leaf.signal, leaf.arguments.len()));
+        }
+        None => {
+            let hint = suggestion(&leaf.signal, signals.iter().map(|signal| signal.name.as_str()));
+            return Err(bad_input!("there is no signal {:?}{hint}", leaf.signal));
+        }
+    };
+    Ok(Term { leaf: Leaf { signal: signals[signal].name.clone(), quoted: false, ..leaf.clone() }, signal, keys })
+}
+
+/// Replaces columns that are added up one by one with `sum`, where they are all of a sum's columns.
+fn gathered(mut terms: Vec<Term>, grounding: &Grounding) -> Vec<Term> {
+    let concrete =
+        |term: &Term| term.leaf.aggregate.is_none() && term.keys.iter().all(|key| matches!(key, Key::Entity(_)));
+    for (signal, delta) in terms.iter().map(|term| (term.signal, term.leaf.delta)).unique().collect_vec() {
+        let own = |term: &Term| term.signal == signal && term.leaf.delta == delta && concrete(term);
+        let columns = terms.iter().filter(|term| own(term)).collect_vec();
+        let [first, _, ..] = columns[..] else { continue };
+        let key = |place: usize| columns.iter().map(|term| term.keys[place]).all_equal_value().unwrap_or(Key::All);
+        let keys = (0..first.keys.len()).map(key).collect_vec();
+        let summed = grounding.families[signal].iter().filter(|(tuple, _)| {
+            keys.iter().zip(tuple).all(|(key, entity)| [Key::All, Key::Entity(*entity)].contains(key))
+        });
+        if summed.count() == columns.len() && columns.iter().map(|term| &term.keys).all_unique() {
+            let sum = Term { leaf: Leaf { aggregate: Some(Aggregate::Sum), ..first.leaf.clone() }, signal, keys };
+            terms.retain(|term| !own(term));
+            terms.push(sum);
+        }
+    }
+    terms
+}
+
+/// What one of the scope's variables has to stand for.
+#[derive(PartialEq)]
+struct Unknown<'a> {
+    key: Key,
+    kind: &'a str,
+    owner: Option<Key>,
+}
+
+/// A rule over signals whose variables are positions in `unknowns`.
+struct Draft<'a> {
+    rule: Rule,
+    unknowns: Vec<Unknown<'a>>,
+}
+
+impl<'a> Draft<'a> {
+    fn new(rule: &Rule, sides: &[Vec<Term>; 2], by_owner: bool, grounding: &'a Grounding) -> Self {
+        let mut unknowns = Vec::new();
+        let mut leaf = |term: &Term| {
+            let kinds = grounding.grammar.signals[term.signal].kinds();
+            let arguments = term.keys.iter().zip(kinds).enumerate().map(|(place, (key, kind))| {
+                if *key == Key::All {
+                    return Argument::All;
+                }
+                let owner = (by_owner && place > 0 && matches!(key, Key::Entity(_))).then_some(term.keys[0]);
+                let unknown = Unknown { key: *key, kind, owner };
+                let position = unknowns.iter().position(|other| *other == unknown).unwrap_or_else(|| {
+                    unknowns.push(unknown);
+                    unknowns.len() - 1
+                });
+                Argument::Variable(position.min(MAX_KEYS) as u8)
+            });
+            Leaf { arguments: arguments.collect(), ..term.leaf.clone() }
+        };
+        let [left, right] = [(&rule.left, &sides[0]), (&rule.right, &sides[1])].map(|(side, terms)| {
+            let mut leaves = terms.iter().map(&mut leaf);
+            match side {
+                Side::Sum(_) => Side::Sum(leaves.collect()),
+                _ => side.map(|old| leaves.next().unwrap_or_else(|| old.clone())),
+            }
+        });
+        let guard = rule.over.guard.iter().map(|test| {
+            let position = unknowns.iter().position(|unknown| unknown.key == Key::Variable(test.variable, 0));
+            Condition { variable: position.unwrap_or(MAX_KEYS) as u8, ..test.clone() }
+        });
+        let over = Quantifier { guard: guard.collect(), ..Quantifier::default() };
+        Self { rule: Rule { over, left, op: rule.op, right }, unknowns }
+    }
+
+    /// The rule in one scope, ranked: the most bindings that have all of its leaves, then the narrowest scope.
+    fn fit(&self, declared: usize, grounding: &Grounding) -> Option<((Reverse<usize>, usize), Rule)> {
+        let (grammar, count) = (&grounding.grammar, self.unknowns.len());
+        let scope = &grammar.scopes[declared];
+        let kinds = grammar.kinds(scope);
+        if kinds.len() != count || self.rule.over.guard.iter().any(|test| usize::from(test.variable) >= count) {
+            return None;
+        }
+        let typed =
+            |to: &Vec<u8>| self.unknowns.iter().zip(to).all(|(unknown, to)| unknown.kind == kinds[usize::from(*to)]);
+        (0..count as u8).permutations(count).filter(typed).find_map(|to| {
+            let mut rule = self.rule.renamed(&to);
+            rule.over.scope = if count == 0 { String::new() } else { scope.name.clone() };
+            rule.over.variables = grammar.variables(scope);
+            let leaves = rule.leaves().into_iter().cloned().collect();
+            let ground = grounding.scope_with(declared, rule.over.guard.clone(), leaves);
+            let whole =
+                (0..ground.bindings.len()).filter(|at| ground.reads.iter().all(|reads| !reads.at(*at).is_empty()));
+            let named = |binding: &[Entity]| {
+                self.unknowns.iter().zip(&to).all(|(unknown, to)| match unknown.key {
+                    Key::Entity(entity) => binding[usize::from(*to)] == entity,
+                    _ => true,
+                })
+            };
+            let found = whole.clone().any(|at| named(&ground.bindings[at]));
+            found.then(|| ((Reverse(whole.count()), ground.bindings.len()), rule))
+        })
+    }
+}
