@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::catalog::Catalog;
+use crate::labels;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SurveyTask {
@@ -12,7 +13,7 @@ pub struct SurveyTask {
     pub inputs: Vec<String>,
     pub topology: Option<String>,
     pub annotations: Option<String>,
-    pub options: ReadOptions,
+    pub options: Box<ReadOptions>,
     /// How an earlier run read its data. Given when new data must be read the same way, even if it
     /// is too short to tell a counter from a gauge.
     pub like: Option<Reading>,
@@ -23,11 +24,105 @@ pub struct SurveyTask {
 
 /// Flags that overrule a guess about the input.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct ReadOptions {}
+#[serde(default)]
+pub struct ReadOptions {
+    pub shape: Option<Shape>,
+    /// One column, or a date's and then a time of day's.
+    pub time_columns: Vec<String>,
+    pub no_time: bool,
+    /// As for `strftime`.
+    pub time_format: Option<String>,
+    pub date_order: Option<DateOrder>,
+    pub series_column: Option<String>,
+    pub label_columns: Vec<String>,
+    pub value_columns: Vec<String>,
+    pub ignored_columns: Vec<String>,
+    /// A label whose value is each file's name.
+    pub file_label: Option<String>,
+    pub delimiter: Option<u8>,
+    pub decimal: Option<Decimal>,
+    pub encoding: Option<String>,
+    /// Counted from 1.
+    pub header_line: Option<u64>,
+    /// More spellings of a missing value.
+    pub missing: Vec<String>,
+    pub absent_is_zero: bool,
+    /// Names or measures, in which `*` stands for any text.
+    pub counters: Vec<String>,
+    /// As `counters`, which take precedence.
+    pub gauges: Vec<String>,
+    pub step_ms: Option<i64>,
+    pub max_gap_ms: Option<i64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shape {
+    /// A row is a snapshot.
+    Wide,
+    /// A row is one series or entity at one time.
+    Long,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+/// The mark before a number's fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Decimal {
+    Point,
+    Comma,
+}
 
 /// What was decided about the data from its values. A run stores it as JSON.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Reading {}
+#[serde(default)]
+pub struct Reading {
+    pub layout: Layout,
+    /// Sorted. Each is a variable's name, or a measure all of whose variables are counters.
+    pub counters: Vec<String>,
+    /// The usual time from one snapshot to the next. `None` without times, or with one snapshot.
+    pub step_ms: Option<i64>,
+    /// Whether the polls were brought to a grid of that step.
+    pub resampled: bool,
+    /// The flags that were given, and the order of day and month if the data settled it.
+    pub options: Box<ReadOptions>,
+}
+
+impl Reading {
+    /// Whether the variable, or every variable of the measure, is read as a rate a second.
+    pub fn is_counter(&self, name: &str) -> bool {
+        let listed = |name: &str| self.counters.binary_search_by(|other| other.as_str().cmp(name)).is_ok();
+        listed(name) || labels::parse(name).is_some_and(|labelled| listed(labelled.measure))
+    }
+}
+
+/// The columns of the user's table, or of all its files together.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Layout {
+    /// The time column's name, which may be empty.
+    pub time: Option<String>,
+    /// The column that holds a variable's name or measure. There is then one value column.
+    pub series: Option<String>,
+    /// Sorted.
+    pub labels: Vec<String>,
+    /// Sorted. Empty for a wide table, in which each variable is a column.
+    pub values: Vec<String>,
+    /// Columns that were not read, sorted.
+    pub ignored: Vec<String>,
+}
+
+impl Layout {
+    pub fn shape(&self) -> Shape {
+        if self.values.is_empty() { Shape::Wide } else { Shape::Long }
+    }
+}
 
 /// Staged data.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,28 +1,119 @@
 //! Reads the user's files once, and serves them as blocks.
+//!
+//! ```text
+//! source ─► text, parquet ─► layout, intake ─► spill ─► grid, counters ─► blocks ─► published
+//! bytes     cells            named values      series   one value a snapshot        for a cluster
+//! ```
+//!
+//! The spill and the blocks are on disk, so memory does not grow with the history.
 
-use std::sync::Arc;
+mod blocks;
+mod cell;
+mod counters;
+mod grid;
+mod history;
+mod ingest;
+mod intake;
+mod layout;
+mod limits;
+mod metadata;
+mod names;
+mod notes;
+mod parquet;
+mod published;
+mod scratch;
+mod series;
+mod source;
+mod spill;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use autogram_common::catalog::Catalog;
+use autogram_common::snapshots::BLOCK;
 use autogram_common::task::survey::{Dataset, Survey, SurveyTask};
 use autogram_common::{Error, Result};
 use autogram_kernel::Block;
+use autogram_store::Location;
+
+use self::blocks::Blocks;
+use self::names::SeriesId;
+use self::published::{Published, publish};
+use self::survey::Inputs;
+
+/// A job has one data set, or two when it checks new data. Older ones give their disk back.
+const KEPT: usize = 4;
 
 /// The staged data that this worker has surveyed or opened.
 #[derive(Default)]
-pub struct Datasets {}
+pub struct Datasets {
+    /// Each with its key, newest first.
+    kept: Mutex<VecDeque<(String, Arc<Staged>)>>,
+}
 
 pub struct Staged {
     catalog: Arc<Catalog>,
+    snapshots: usize,
+    /// Set if this worker read the input itself.
+    local: OnceLock<Local>,
+    published: Option<Published>,
+}
+
+struct Local {
+    blocks: Blocks,
+    /// The series of each variable.
+    ids: Vec<SeriesId>,
 }
 
 impl Datasets {
-    pub fn survey(&self, _task: &SurveyTask) -> Result<Survey> {
-        Err(Error::Fatal("no reader".into()))
+    pub fn survey(&self, task: &SurveyTask) -> Result<Survey> {
+        let inputs = Inputs::find(task)?;
+        let folder = task.stage.as_deref().map(|stage| folder(stage, &inputs.key)).transpose()?;
+        if let Some(published) = folder.clone().map(Published::open).transpose()?.flatten() {
+            let mut survey = published.index.survey.clone();
+            survey.dataset.stage.clone_from(&task.stage);
+            self.keep(&survey, OnceLock::new(), Some(published));
+            return Ok(survey);
+        }
+        let (survey, local) = inputs.survey()?;
+        if let Some(folder) = folder {
+            publish(&folder, task, &survey, &local)?;
+        }
+        self.keep(&survey, local.into(), None);
+        Ok(survey)
     }
 
-    pub fn open(&self, _dataset: &Dataset) -> Result<Arc<Staged>> {
-        Err(Error::Fatal("no reader".into()))
+    pub fn open(&self, dataset: &Dataset) -> Result<Arc<Staged>> {
+        if let Some((_, staged)) =
+            self.kept.lock().expect("no holder panics").iter().find(|(key, _)| *key == dataset.key)
+        {
+            return Ok(Arc::clone(staged));
+        }
+        let stage =
+            dataset.stage.as_deref().ok_or_else(|| Error::Fatal("this worker has not surveyed the data".into()))?;
+        let folder = folder(stage, &dataset.key)?;
+        let lost = Error::Fatal(format!("{folder}: the staged data is missing or damaged; run the job again"));
+        let published = Published::open(folder)?.ok_or(lost)?;
+        Ok(self.keep(&published.index.survey.clone(), OnceLock::new(), Some(published)))
     }
+
+    fn keep(&self, survey: &Survey, local: OnceLock<Local>, published: Option<Published>) -> Arc<Staged> {
+        let Dataset { key, snapshots, .. } = survey.dataset.clone();
+        let staged = Arc::new(Staged { catalog: Arc::clone(&survey.catalog), snapshots, local, published });
+        let mut kept = self.kept.lock().expect("no holder panics");
+        kept.retain(|(other, _)| *other != key);
+        kept.push_front((key, Arc::clone(&staged)));
+        kept.truncate(KEPT);
+        staged
+    }
+}
+
+fn folder(stage: &str, key: &str) -> Result<Location> {
+    Ok(Location::parse(stage)?.join(key))
 }
 
 impl Staged {
@@ -32,7 +123,44 @@ impl Staged {
 
     /// Reads block `index` into `block`, reusing its memory. `needed` has a flag for each variable,
     /// and `previous` asks for [`Block::previous`]. It may be called from several threads at once.
-    pub fn read(&self, _index: usize, _needed: &[bool], _previous: bool, _block: &mut Block) -> Result<()> {
-        Err(Error::Fatal("no reader".into()))
+    pub fn read(&self, index: usize, needed: &[bool], previous: bool, block: &mut Block) -> Result<()> {
+        if index >= self.snapshots.div_ceil(BLOCK) || needed.len() != self.catalog.variables.len() {
+            return Err(Error::Fatal("a task does not fit its staged data".into()));
+        }
+        (block.index, block.len) = (index, BLOCK.min(self.snapshots - index * BLOCK));
+        if let (None, Some(published)) = (self.local.get(), &self.published) {
+            match published.read(index, needed, previous, block) {
+                Err(Error::Input(damage)) => drop(self.local.set(stage_again(published, &damage)?)),
+                read => return read,
+            }
+        }
+        let local = self.local.get().expect("data that is not published is local");
+        local.read(&local.ids, index, needed, previous, block)
+    }
+}
+
+/// Mends a damaged stage from the input, if that is still the same.
+fn stage_again(published: &Published, damage: &str) -> Result<Local> {
+    tracing::warn!("{damage}; reading the input again");
+    let (task, key) = (&published.index.task, &published.index.survey.dataset.key);
+    let inputs = Inputs::find(task)?;
+    if inputs.key != *key {
+        return Err(Error::Fatal(format!("{damage}, and the input has changed since; run the job again")));
+    }
+    let (survey, local) = inputs.survey()?;
+    publish(&published.folder, task, &survey, &local).map(|()| local)
+}
+
+impl Local {
+    /// Reads the variables that have these series.
+    fn read(&self, ids: &[SeriesId], index: usize, needed: &[bool], previous: bool, block: &mut Block) -> Result<()> {
+        block.rows.resize(ids.len(), [f64::NAN; BLOCK]);
+        self.blocks.rows(index, ids, needed, &mut block.rows)?;
+        block.previous.clear();
+        if previous && index > 0 {
+            block.previous.resize(ids.len(), f64::NAN);
+            self.blocks.lasts(index - 1, ids, needed, &mut block.previous)?;
+        }
+        Ok(())
     }
 }

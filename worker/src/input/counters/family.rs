@@ -1,0 +1,55 @@
+//! Groups variables that are likely to measure the same thing, before any grammar exists.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+/// For each name, a number that its siblings share.
+///
+/// Labelled variables are siblings if they have one measure. Other names are if they differ only in
+/// parts that have digits or, failing that, only in the one part that gives them most siblings.
+pub(crate) fn families(names: &[&str]) -> Vec<u64> {
+    let shapes: Vec<u64> = names.iter().map(|name| shape(name, None)).collect();
+    let mut sizes: FxHashMap<u64, usize> = FxHashMap::default();
+    shapes.iter().for_each(|shape| *sizes.entry(*shape).or_default() += 1);
+    let alone: Vec<usize> =
+        (0..names.len()).filter(|at| sizes[&shapes[*at]] == 1 && measure(names[*at]).is_none()).collect();
+    let loosened = |at: usize| (0..parts(names[at]).count()).map(move |free| shape(names[at], Some(free)));
+    let mut sizes: FxHashMap<u64, usize> = FxHashMap::default();
+    alone.iter().flat_map(|at| loosened(*at)).for_each(|shape| *sizes.entry(shape).or_default() += 1);
+    let mut families = shapes;
+    for at in alone.into_iter().filter(|at| parts(names[*at]).count() > 1) {
+        // Two names that differ in one part, as `in_bytes` and `in_speed` do, prove nothing.
+        let widest = loosened(at).filter(|shape| sizes[shape] > 2).max_by_key(|shape| sizes[shape]);
+        families[at] = widest.unwrap_or(families[at]);
+    }
+    families
+}
+
+/// Of a labelled variable.
+pub(crate) fn measure(name: &str) -> Option<&str> {
+    name.strip_suffix("\"}")?.split_once('{').map(|(measure, _)| measure)
+}
+
+/// Dots, dashes and slashes usually lie within an entity's name, so they part a name only if nothing else does.
+fn parts(name: &str) -> impl Iterator<Item = &str> {
+    let strong = |c: char| "_ |>".contains(c);
+    let has_strong = name.contains(strong);
+    name.split(move |c: char| if has_strong { strong(c) } else { !c.is_alphanumeric() })
+}
+
+fn shape(name: &str, free: Option<usize>) -> u64 {
+    if let Some(measure) = measure(name) {
+        return FxBuildHasher.hash_one(measure);
+    }
+    let mut hasher = std::hash::DefaultHasher::new();
+    for (position, part) in parts(name).enumerate() {
+        let numbered = part.bytes().any(|byte| byte.is_ascii_digit());
+        // The letters on either side of the digits may be the measure, as in `r1.in` and `in1`.
+        let (head, tail) =
+            (part.split(|c: char| c.is_ascii_digit()).next(), part.rsplit(|c: char| c.is_ascii_digit()).next());
+        let kept = if numbered { (head, tail) } else { (Some(part), None) };
+        (free != Some(position)).then_some(kept).hash(&mut hasher);
+    }
+    hasher.finish()
+}

@@ -1,0 +1,145 @@
+//! Decides which variables are cumulative counters, so that siblings agree.
+
+pub(super) mod family;
+mod rate;
+mod trend;
+
+use autogram_common::task::survey::{ReadOptions, Reading};
+use rustc_hash::FxHashMap;
+
+pub(super) use self::rate::rates;
+use self::trend::CLEAR;
+pub(super) use self::trend::Trend;
+use super::layout::words::{fits, words};
+
+/// With one of these in its name, a family that rose only a few times is still a counter.
+const COUNTED: [&str; 14] = [
+    "total",
+    "count",
+    "counter",
+    "octets",
+    "bytes",
+    "packets",
+    "pkts",
+    "frames",
+    "errors",
+    "errs",
+    "drops",
+    "discards",
+    "transitions",
+    "resets",
+];
+/// With one of these in its name, a family is no counter however it moves.
+const NEVER: [&str; 15] = [
+    "uptime",
+    "since",
+    "last",
+    "age",
+    "timestamp",
+    "epoch",
+    "rate",
+    "bps",
+    "kbps",
+    "mbps",
+    "gbps",
+    "pps",
+    "percent",
+    "utilization",
+    "temperature",
+];
+
+#[derive(Default)]
+struct Votes {
+    rising: usize,
+    wandering: usize,
+    clocks: usize,
+    most_rises: u32,
+    /// The words that all members' names have.
+    words: Option<Vec<String>>,
+}
+
+impl Votes {
+    fn add(&mut self, name: &str, trend: Trend) {
+        match trend {
+            Trend::Flat => {}
+            Trend::Rising(rises) => (self.rising, self.most_rises) = (self.rising + 1, self.most_rises.max(rises)),
+            Trend::Wandering(_) => self.wandering += 1,
+            Trend::Clock => self.clocks += 1,
+        }
+        match (&mut self.words, family::measure(name)) {
+            (None, measure) => self.words = Some(words(measure.unwrap_or(name))),
+            (Some(_), Some(_)) => {}
+            (Some(shared), None) => {
+                let own = words(name);
+                shared.retain(|word| own.contains(word));
+            }
+        }
+    }
+
+    /// A member follows its family, unless it is clearly different and far from alone in that.
+    fn is_counter(&self, name: &str, trend: Trend) -> bool {
+        let named = |list: &[&str]| self.words.iter().flatten().any(|word| list.contains(&word.as_str()));
+        let voters = self.rising + self.wandering + self.clocks;
+        if self.wandering == 0 && family::measure(name).is_some_and(|measure| measure.ends_with("_total")) {
+            return true;
+        }
+        match trend {
+            _ if named(&NEVER) => false,
+            Trend::Wandering(CLEAR..) if self.wandering * 10 > voters => false,
+            Trend::Rising(rises) if rises >= 2 * CLEAR && self.clocks == 0 && self.rising * 10 > voters => true,
+            // Steady traffic can keep pace with a clock.
+            _ if named(&COUNTED) => self.rising + self.clocks > self.wandering,
+            _ => self.rising * 2 > voters && self.most_rises >= CLEAR,
+        }
+    }
+}
+
+/// For each variable, whether it is a counter.
+pub(super) fn decide(names: &[&str], trends: &[Trend], options: &ReadOptions, like: Option<&Reading>) -> Vec<bool> {
+    let mut counters = match like {
+        Some(reading) => names.iter().map(|name| reading.is_counter(name)).collect(),
+        None => vote(names, trends),
+    };
+    for (patterns, verdict) in [(&options.gauges, false), (&options.counters, true)] {
+        for (name, counter) in names.iter().zip(&mut counters) {
+            if patterns.iter().any(|pattern| is_meant(pattern, name)) {
+                *counter = verdict;
+            }
+        }
+    }
+    counters
+}
+
+pub(super) fn is_meant(pattern: &str, name: &str) -> bool {
+    fits(pattern, name) || family::measure(name).is_some_and(|measure| fits(pattern, measure))
+}
+
+fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
+    // Among very many gauges, a few rise once by chance. That is not worth finding families for.
+    let rises = || trends.iter().filter_map(|trend| if let Trend::Rising(rises) = trend { Some(*rises) } else { None });
+    if names.len() > 10_000 && rises().all(|rises| rises < CLEAR) && rises().count() * 1000 < names.len() {
+        return vec![false; names.len()];
+    }
+    let families = family::families(names);
+    let mut votes: FxHashMap<u64, Votes> = FxHashMap::default();
+    let members = || itertools::izip!(names, trends, &families);
+    members().for_each(|(name, trend, family)| votes.entry(*family).or_default().add(name, *trend));
+    members().map(|(name, trend, family)| votes[family].is_counter(name, *trend)).collect()
+}
+
+/// As [`Reading::counters`] has them.
+pub(super) fn listed(names: &[&str], counters: &[bool]) -> Vec<String> {
+    if !counters.contains(&true) {
+        return Vec::new();
+    }
+    let mut whole: FxHashMap<&str, bool> = FxHashMap::default();
+    for (name, counter) in names.iter().zip(counters) {
+        *whole.entry(family::measure(name).unwrap_or(name)).or_insert(true) &= counter;
+    }
+    let counted = names.iter().zip(counters).filter(|(_, counter)| **counter);
+    let mut listed: Vec<&str> =
+        counted.map(|(name, _)| family::measure(name).filter(|measure| whole[measure]).unwrap_or(name)).collect();
+    listed.sort_unstable();
+    listed.dedup();
+    listed.into_iter().map(Into::into).collect()
+}

@@ -1,0 +1,138 @@
+//! A cumulative counter's rate at each snapshot.
+
+use crate::input::cell::number::Number;
+use crate::input::grid::{Grid, Pace};
+use crate::input::series::Series;
+
+/// Counters wrap at these numbers of bits. 53 is for exporters that keep a counter exact in an `f64`.
+const WIDTHS: [u32; 3] = [32, 53, 64];
+/// Steps on each side that show what rate is believable.
+const NEIGHBOURS: usize = 8;
+
+/// How much `to` has over `from`. Integers are subtracted as integers.
+pub(super) fn difference(from: Number, to: Number) -> f64 {
+    (to.value - from.value) + f64::from(to.rest - from.rest)
+}
+
+/// If a drop was a wrap: the step, and the counter's range. `highest` is the series' highest value.
+pub(super) fn wrapped(from: Number, to: Number, highest: f64) -> Option<(f64, f64)> {
+    let (from, to) = (from.integer()?, to.integer().filter(|to| *to >= 0)?);
+    let range =
+        WIDTHS.into_iter().map(|bits| 1_i128 << bits).find(|range| from < *range && highest <= *range as f64)?;
+    Some(((range - from + to) as f64, range as f64))
+}
+
+pub(super) fn highest(series: &Series) -> f64 {
+    series.values.iter().copied().fold(0.0, f64::max)
+}
+
+/// The increase from each poll to the next, or NaN across a reset.
+fn steps(series: &Series) -> Vec<f64> {
+    let change = |poll: usize| difference(series.number(poll), series.number(poll + 1));
+    let plain: Vec<f64> = (0..series.times.len().saturating_sub(1)).map(change).collect();
+    let span = |poll: usize| (series.times[poll + 1] - series.times[poll]) as f64;
+    let (mut steps, highest) = (plain.clone(), highest(series));
+    for drop in (0..plain.len()).filter(|poll| plain[*poll] < 0.0) {
+        // A reading of 0 amid good ones is a glitch, and the way back up is no traffic.
+        let glitch = plain.get(drop + 1).is_some_and(|next| next + plain[drop] >= 0.0);
+        let around = drop.saturating_sub(NEIGHBOURS)..plain.len().min(drop + NEIGHBOURS + 1);
+        let ordinary = around.filter(|poll| plain[*poll] >= 0.0 && (*poll == 0 || plain[poll - 1] >= 0.0));
+        let fastest = ordinary.map(|poll| plain[poll] / span(poll)).reduce(f64::max);
+        let believable = |(step, range): &(f64, f64)| match fastest {
+            Some(fastest) => *step <= (2.0 * fastest * span(drop)).max(65_536.0),
+            None => *step < range / 8.0,
+        };
+        let wrap = wrapped(series.number(drop), series.number(drop + 1), highest).filter(believable);
+        steps[drop] = wrap.map_or(f64::NAN, |(step, _)| step);
+        if glitch && fastest.is_none_or(|fastest| plain[drop + 1] > 2.0 * fastest * span(drop + 1)) {
+            steps[drop..drop + 2].fill(f64::NAN);
+        }
+    }
+    steps
+}
+
+/// Fills `out` with the rate over the time leading up to each snapshot. `second` is in the units of times.
+pub(crate) fn rates(series: &Series, grid: &Grid, max_gap: Option<i64>, second: f64, out: &mut [f64]) {
+    out.fill(f64::NAN);
+    let polls = series.times.windows(2).zip(steps(series));
+    let intervals = polls.map(|(pair, step)| (pair[0], pair[1], step / ((pair[1] - pair[0]) as f64 / second)));
+    if grid.resampled {
+        let longest = max_gap.unwrap_or_else(|| grid.longest_gap(series));
+        let bridged = intervals.map(|(from, to, rate)| (from, to, if to - from <= longest { rate } else { f64::NAN }));
+        return spread(&bridged.collect::<Vec<_>>(), grid, out);
+    }
+    // A rate over two steps cannot be compared with other series' rates over one.
+    let own = Pace::of(series).filter(|_| series.times.len() > 3).map_or(grid.step, Pace::usual).max(grid.step);
+    let mut snapshot = 0;
+    for (from, to, rate) in intervals {
+        snapshot += grid.times[snapshot..].iter().take_while(|time| **time < to).count();
+        let longest = if grid.times[snapshot - 1] == from { own * 5 / 2 } else { own * 3 / 2 };
+        if to - from <= max_gap.unwrap_or(longest) {
+            out[snapshot] = rate;
+        }
+    }
+}
+
+/// Each snapshot gets the mean rate over its step, if polls cover at least half of that.
+fn spread(intervals: &[(i64, i64, f64)], grid: &Grid, out: &mut [f64]) {
+    let mut first = 0;
+    for (end, out) in grid.times.iter().zip(out) {
+        let start = end - grid.step;
+        first += intervals[first..].iter().take_while(|(_, to, _)| *to <= start).count();
+        let overlapping = intervals[first..].iter().take_while(|(from, ..)| from < end);
+        let parts = overlapping.map(|(from, to, rate)| (to.min(end) - from.max(&start), *rate));
+        let covered: i64 = parts.clone().map(|(span, _)| span).sum();
+        if covered * 2 >= grid.step {
+            *out = parts.map(|(span, rate)| span as f64 / covered as f64 * rate).sum();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use itertools::Itertools;
+
+    use super::*;
+
+    fn steps_of(values: &[i128]) -> String {
+        steps(&Series::of((0..).zip(values.iter().copied()))).iter().join(" ")
+    }
+
+    #[test]
+    fn wraps_are_undone() {
+        assert_eq!(steps_of(&[4_258_368_365, 44_815_312]), "81414243");
+        assert_eq!(steps_of(&[(1 << 53) - 30, (1 << 53) - 10, 11]), "20 21");
+        assert_eq!(steps_of(&[(1 << 64) - 30, (1 << 64) - 10, 11]), "20 21");
+    }
+
+    #[test]
+    fn huge_counters_lose_nothing() {
+        assert_eq!(steps_of(&[1 << 53, (1 << 53) + 1]), "1");
+        assert_eq!(steps_of(&[(1 << 63) - 1, (1 << 63) + 2, (1 << 63) + 5000]), "3 4998");
+    }
+
+    #[test]
+    fn a_reset_is_never_a_spike() {
+        assert_eq!(steps_of(&[9_000_000_000_000, 500]), "NaN");
+        assert_eq!(steps_of(&[4_200_000_000, 4_200_001_000, 500, 1500]), "1000 NaN 1000");
+        assert_eq!(steps_of(&[9000, 9010, 0, 9030, 9040]), "10 NaN NaN 10");
+    }
+
+    fn rates_of(series: &Series, grid: &Grid) -> String {
+        let mut out = vec![0.0; grid.times.len()];
+        rates(series, grid, None, 1.0, &mut out);
+        out.iter().join(" ")
+    }
+
+    #[test]
+    fn a_long_gap_gives_a_missing_point() {
+        let series = Series::of([(0, 0), (10, 10), (20, 30), (30, 60), (90, 120), (100, 160)]);
+        assert_eq!(rates_of(&series, &Grid::exact(&series.times, None)), "NaN 1 2 3 NaN 4");
+    }
+
+    #[test]
+    fn a_step_between_polls_gets_their_mean_rate() {
+        let grid = Grid { times: vec![0, 10, 20, 30, 40], step: 10, resampled: true };
+        assert_eq!(rates_of(&Series::of([(5, 0), (15, 20), (25, 60), (35, 0)]), &grid), "NaN 2 3 NaN NaN");
+    }
+}

@@ -1,0 +1,68 @@
+//! What one series' values say about whether it is a counter.
+
+use super::rate::{difference, highest, wrapped};
+use crate::input::series::Series;
+
+/// So many moves one way are not chance.
+pub(super) const CLEAR: u32 = 8;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Trend {
+    /// A constant, or an idle counter.
+    #[default]
+    Flat,
+    /// It rose so many times, and seldom did anything else.
+    Rising(u32),
+    /// It fell at least so many times.
+    Wandering(u32),
+    /// It keeps pace with time.
+    Clock,
+}
+
+impl Trend {
+    pub(crate) fn of(series: &Series) -> Self {
+        let (mut rises, mut falls, mut resets, mut top) = (0, 0, 0, None);
+        for (poll, pair) in series.values.windows(2).enumerate() {
+            let (from, to) = (series.number(poll), series.number(poll + 1));
+            let change = difference(from, to);
+            let mut wraps = || {
+                let top = *top.get_or_insert_with(|| highest(series));
+                wrapped(from, to, top).is_some_and(|(step, range)| step < range / 2.0)
+            };
+            if change > 0.0 || change < 0.0 && pair[0].fract() == 0.0 && wraps() {
+                rises += 1;
+            } else if change < 0.0 {
+                *if pair[1] < pair[0] / 2.0 { &mut resets } else { &mut falls } += 1;
+                if falls >= CLEAR && falls as usize * 50 > series.values.len() {
+                    return Self::Wandering(falls);
+                }
+            }
+        }
+        if rises + falls + resets == 0 {
+            Self::Flat
+        } else if falls * 50 > rises || resets * 3 > rises || series.values.iter().any(|value| *value < 0.0) {
+            Self::Wandering(falls + resets)
+        } else if is_clock(series) {
+            Self::Clock
+        } else {
+            Self::Rising(rises)
+        }
+    }
+}
+
+fn is_clock(Series { times, values, .. }: &Series) -> bool {
+    const DAY: f64 = 86_400.0;
+    let seconds = |poll: usize| times[poll] as f64 / 1e3;
+    let tells_the_date = |ticks: &f64| {
+        seconds(0) > 3650.0 * DAY && (0..times.len()).all(|poll| (values[poll] / ticks - seconds(poll)).abs() < DAY)
+    };
+    // An uptime, in seconds or in SNMP's hundredths. It is read up to a second or two from its poll.
+    let keeps_time = |ticks: &f64| {
+        let on_time = (1..times.len()).filter(|poll| {
+            let passed = seconds(*poll) - seconds(poll - 1);
+            ((values[*poll] - values[poll - 1]) / ticks - passed).abs() <= (passed / 5.0).min(2.0)
+        });
+        on_time.count() * 10 >= (times.len() - 1) * 9
+    };
+    [1.0, 1e3, 1e6, 1e9].iter().any(tells_the_date) || [1.0, 100.0].iter().any(keeps_time)
+}

@@ -1,0 +1,272 @@
+//! Takes the rows of any table, wide or long, into the spill.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use autogram_common::task::survey::{Decimal, Layout, ReadOptions};
+use autogram_common::{Error, Result, bad_input};
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::cell::number::Notation;
+use super::cell::time::{Calendar, NO_TIME, Seen};
+use super::cell::{Batch, Fault, Numbers, quoted};
+use super::layout::{Roles, words};
+use super::names::{self, BETWEEN_LABELS, Columns, Entities, Names, SeriesId};
+use super::source::Source;
+use super::spill::{Heap, Members, Spill};
+
+/// Without times, a row's time is its number, with its file's number in the bits above these.
+const ROW_BITS: u32 = 32;
+
+/// What all files of one survey share.
+pub(super) struct Intake<'a> {
+    pub(super) options: &'a ReadOptions,
+    earlier: &'a Layout,
+    pub(super) names: Names,
+    pub(super) spill: Spill,
+    pub(super) seen: Seen,
+    entities: Mutex<FxHashMap<Columns, Arc<Entities>>>,
+    pub(super) found: Mutex<Found>,
+}
+
+/// What the files turned out to be. Sets keep it free of the order in which threads got there.
+#[derive(Default)]
+pub(super) struct Found {
+    pub(super) times: BTreeSet<String>,
+    pub(super) series: BTreeSet<String>,
+    pub(super) labels: BTreeSet<String>,
+    pub(super) values: BTreeSet<String>,
+    pub(super) ignored: BTreeSet<String>,
+    /// How the files were saved, where that is not the plainest way.
+    pub(super) manners: BTreeSet<String>,
+    pub(super) empty_files: BTreeSet<String>,
+    /// For each file without times, its position among the files, and its variables.
+    pub(super) untimed: Vec<(usize, Vec<SeriesId>)>,
+    pub(super) rows_without_time: usize,
+    /// The first file with a date, and where that is, for a message.
+    pub(super) first_date: Option<(usize, String)>,
+}
+
+/// One of the survey's files.
+#[derive(Clone, Copy)]
+pub(super) struct File<'a> {
+    pub(super) source: &'a Source,
+    pub(super) position: usize,
+    /// How many files without times come before it in the history.
+    pub(super) turn: usize,
+}
+
+impl<'a> Intake<'a> {
+    pub(super) fn new(options: &'a ReadOptions, earlier: &'a Layout) -> Result<Self> {
+        let (names, seen, entities, found) = Default::default();
+        Ok(Self { options, earlier, names, spill: Spill::new()?, seen, entities, found })
+    }
+
+    pub(super) fn found(&self) -> MutexGuard<'_, Found> {
+        self.found.lock().expect("no holder panics")
+    }
+
+    /// The labels that a file's path gives to all of its variables.
+    pub(super) fn path_labels(&self, source: &Source) -> Vec<(String, String)> {
+        let folders = source.partitions.iter().filter(|(label, _)| {
+            !words::cuts_history(label)
+                && !self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, label))
+        });
+        folders.cloned().chain(self.options.file_label.clone().map(|label| (label, source.stem()))).collect()
+    }
+
+    /// Decides how to read a table from its first rows.
+    pub(super) fn table(&'a self, file: File<'a>, header: &'a [String], sample: &dyn Batch) -> Result<Table<'a>> {
+        let at_file = |error: Error| error.at(&file.source.location);
+        let mut roles = Roles::decide(header, sample, self.options, self.earlier).map_err(at_file)?;
+        let mut fixed = self.path_labels(file.source);
+        fixed.retain(|(label, _)| !roles.labels.iter().any(|column| header[*column] == *label));
+        let variables = if roles.is_long() {
+            roles.values.sort_by_key(|column| &header[*column]);
+            let named = |columns: &[usize]| columns.iter().map(|column| header[*column].clone()).collect();
+            let (labels, measures) = (named(&roles.labels), named(&roles.values));
+            let columns = Columns { series: roles.series.is_some(), labels, measures, fixed };
+            let mut known = self.entities.lock().expect("no holder panics");
+            Variables::Long(Arc::clone(known.entry(columns.clone()).or_insert_with(|| Entities::new(columns).into())))
+        } else {
+            Variables::Wide(self.name_columns(header, &mut roles.values, &fixed).map_err(at_file)?)
+        };
+        let notation = Notation::new(self.options.decimal, &self.options.missing);
+        let table = Table { intake: self, file, header, roles, notation, variables };
+        table.record(sample);
+        Ok(table)
+    }
+
+    /// Sorts the columns of a wide table by their variables, and returns those.
+    fn name_columns(
+        &self,
+        header: &[String],
+        columns: &mut Vec<usize>,
+        fixed: &[(String, String)],
+    ) -> Result<Arc<[SeriesId]>> {
+        let fixed: Vec<(&str, &str)> = fixed.iter().map(|(label, value)| (label.as_str(), value.as_str())).collect();
+        let ids = self.names.ids(columns.iter().map(|column| names::spell(&header[*column], &fixed)))?;
+        let pairs: Vec<(SeriesId, usize)> = ids.into_iter().zip(columns.iter().copied()).sorted_unstable().collect();
+        if let Some((a, b)) = pairs.iter().tuple_windows().find(|(a, b)| a.0 == b.0) {
+            let (a, b) = (quoted(&header[a.1]), quoted(&header[b.1]));
+            return Err(bad_input!("duplicate name: {a} and {b} are the same variable; rename or remove one"));
+        }
+        *columns = pairs.iter().map(|(_, column)| *column).collect();
+        Ok(pairs.iter().map(|(id, _)| *id).collect())
+    }
+}
+
+enum Variables {
+    /// For each value column.
+    Wide(Arc<[SeriesId]>),
+    Long(Arc<Entities>),
+}
+
+pub(super) struct Table<'a> {
+    intake: &'a Intake<'a>,
+    file: File<'a>,
+    header: &'a [String],
+    pub(super) roles: Roles,
+    notation: Notation,
+    variables: Variables,
+}
+
+/// Memory that one thread reuses from batch to batch.
+#[derive(Default)]
+pub(super) struct Buffers {
+    heap: Heap,
+    numbers: Numbers,
+}
+
+impl Table<'_> {
+    fn record(&self, sample: &dyn Batch) {
+        let name = |column: &usize| self.header[*column].clone();
+        let Roles { time, series, labels, values, ignored, .. } = &self.roles;
+        let mut found = self.intake.found();
+        found.times.extend(time.first().map(name));
+        found.series.extend(series.as_ref().map(name));
+        found.labels.extend(labels.iter().map(name));
+        found.ignored.extend(ignored.iter().map(name));
+        match &self.variables {
+            Variables::Long(_) => found.values.extend(values.iter().map(name)),
+            Variables::Wide(ids) if time.is_empty() => found.untimed.push((self.file.position, ids.to_vec())),
+            Variables::Wide(_) => {}
+        }
+        if let Some(first) = time.first().and_then(|column| sample.texts(*column).first().copied())
+            && found.first_date.as_ref().is_none_or(|(position, _)| self.file.position < *position)
+        {
+            let place = format!("{}: {}: {}", self.file.source.location, sample.place(0), quoted(first));
+            found.first_date = Some((self.file.position, place));
+        }
+    }
+
+    pub(super) fn set_decimal(&mut self, decimal: Option<Decimal>) {
+        self.notation.decimal = decimal;
+    }
+
+    pub(super) fn refusal(&self, batch: &dyn Batch, column: usize, Fault { row, cause }: Fault) -> Error {
+        let name = &self.header[column];
+        let column = if name.is_empty() { (column + 1).to_string() } else { quoted(name) };
+        bad_input!("{}: {}, column {column}: {cause}", self.file.source.location, batch.place(row))
+    }
+
+    /// Each row's time, or [`NO_TIME`]. `first_row` counts the table's rows before this batch.
+    pub(super) fn times(&self, batch: &dyn Batch, first_row: usize) -> Result<Vec<i64>> {
+        let Intake { options, seen, .. } = self.intake;
+        let format = options.time_format.as_deref();
+        let calendar = Calendar { format, order: options.date_order, serial_days: self.roles.serial_days, seen };
+        let read =
+            |column: usize, calendar| batch.times(column, calendar).map_err(|fault| self.refusal(batch, column, fault));
+        let times: Vec<i64> = match self.roles.time[..] {
+            [] => (first_row..first_row + batch.rows()).map(|row| (self.file.turn << ROW_BITS | row) as i64).collect(),
+            [column] => read(column, &calendar)?,
+            [date, of_day, ..] => {
+                let clock = Calendar { format: None, order: None, serial_days: false, seen: &Seen::default() };
+                let both = read(date, &calendar)?.into_iter().zip(read(of_day, &clock)?);
+                both.map(|(date, of_day)| if date.min(of_day) == NO_TIME { NO_TIME } else { date + of_day }).collect()
+            }
+        };
+        let without = times.iter().filter(|time| **time == NO_TIME).count();
+        if without > 0 {
+            self.intake.found().rows_without_time += without;
+        }
+        Ok(times)
+    }
+
+    /// Takes all columns of a batch. [`Self::flush`] must follow the last one.
+    pub(super) fn take(&self, batch: &dyn Batch, first_row: usize, buffers: &mut Buffers) -> Result<()> {
+        let times = self.times(batch, first_row)?;
+        match &self.variables {
+            Variables::Wide(ids) => self.take_columns(batch, 0..ids.len(), &times, buffers),
+            Variables::Long(entities) => self.take_rows(batch, entities, &times, buffers),
+        }
+    }
+
+    pub(super) fn flush(&self, buffers: &mut Buffers) -> Result<()> {
+        buffers.heap.flush(&self.intake.spill)
+    }
+
+    /// Takes a range of a wide table's value columns.
+    pub(super) fn take_columns(
+        &self,
+        batch: &dyn Batch,
+        range: std::ops::Range<usize>,
+        times: &[i64],
+        Buffers { numbers, .. }: &mut Buffers,
+    ) -> Result<()> {
+        let Variables::Wide(ids) = &self.variables else {
+            return Err(Error::Fatal("a long table read as wide".into()));
+        };
+        numbers.clear();
+        for column in &self.roles.values[range.clone()] {
+            batch.numbers(*column, &self.notation, numbers).map_err(|fault| self.refusal(batch, *column, fault))?;
+        }
+        if times.contains(&NO_TIME) {
+            numbers.keep(|cell| times[cell % times.len()] != NO_TIME);
+        }
+        let members = if range.len() == ids.len() { Arc::clone(ids) } else { ids[range].into() };
+        self.intake.spill.add_table(Members::Listed(members), timed(times, times).into(), numbers)
+    }
+
+    fn take_rows(&self, batch: &dyn Batch, entities: &Entities, times: &[i64], buffers: &mut Buffers) -> Result<()> {
+        let mut cells: Vec<Vec<&str>> = self.roles.keys().map(|column| batch.texts(column)).collect();
+        let joined = if cells.len() > 1 { joined(&cells) } else { Default::default() };
+        let keys = match cells.len() {
+            1 => cells.swap_remove(0),
+            _ => joined.1.windows(2).map(|ends| &joined.0[ends[0]..ends[1]]).collect(),
+        };
+        let whole = !times.contains(&NO_TIME);
+        let (keys, kept) = if whole { (keys, None) } else { (timed(&keys, times), Some(timed(times, times))) };
+        let ids = entities.ids(&keys, &self.intake.names).map_err(|error| error.at(&self.file.source.location))?;
+        let Buffers { heap, numbers } = buffers;
+        for (column, ids) in self.roles.values.iter().zip(ids.chunks(keys.len().max(1))) {
+            numbers.clear();
+            batch.numbers(*column, &self.notation, numbers).map_err(|fault| self.refusal(batch, *column, fault))?;
+            if !whole {
+                numbers.keep(|row| times[row] != NO_TIME);
+            }
+            heap.add(ids, kept.as_deref().unwrap_or(times), numbers, &self.intake.spill)?;
+        }
+        Ok(())
+    }
+}
+
+/// The cells of the rows that have a time.
+fn timed<T: Copy>(cells: &[T], times: &[i64]) -> Vec<T> {
+    cells.iter().zip(times).filter(|(_, time)| **time != NO_TIME).map(|(cell, _)| *cell).collect()
+}
+
+/// The rows' keys end to end, and their bounds.
+fn joined(columns: &[Vec<&str>]) -> (String, Vec<usize>) {
+    let (mut text, mut ends) = (String::new(), vec![0]);
+    for row in 0..columns[0].len() {
+        for cells in columns {
+            text.push_str(cells[row]);
+            text.push(BETWEEN_LABELS);
+        }
+        text.pop();
+        ends.push(text.len());
+    }
+    (text, ends)
+}

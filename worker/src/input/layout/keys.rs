@@ -1,0 +1,98 @@
+//! Tells a long table from a wide one, by finding the columns that say what a row is about.
+
+use std::hash::BuildHasher;
+
+use autogram_common::task::survey::Shape;
+use autogram_common::{Result, bad_input};
+use itertools::Itertools;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use super::{Roles, Sample, when, words};
+
+/// A table with more measures than this is long only if its rows prove it.
+const MOST_MEASURES: usize = 256;
+
+/// The label columns among `texts` and `numbers`. A wide table has none.
+pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: &[usize]) -> Result<Vec<usize>> {
+    if sample.options.shape == Some(Shape::Wide) {
+        return Ok(Vec::new());
+    }
+    let name = |column: &usize| sample.header[*column].as_str();
+    let told = sample.options.shape.is_some() || texts.iter().any(|column| sample.is_named_key(*column));
+    let named_pair = texts.iter().any(|column| words::series_rank(name(column)).is_some())
+        && matches!(numbers, [only] if words::is_value(name(only)));
+    if roles.time.is_empty() {
+        if told || named_pair {
+            return Err(bad_input!("a long table needs a time in each row, and none was found; give --time-column"));
+        }
+        return Ok(Vec::new());
+    }
+    let distinct = |labels: &[usize]| count(&keys(sample, roles.time.iter().chain(labels)));
+    let mut labels = texts.to_vec();
+    for column in numbers.iter().filter(|_| numbers.len() <= MOST_MEASURES).sorted_by_key(|column| name(column)) {
+        if words::may_be_label(name(column)) && !sample.is_named_value(*column) {
+            let values = count(&keys(sample, [column]));
+            let recurs = values * 2 <= sample.rows.rows() || distinct(&[]) == 1;
+            let tells_apart = recurs && distinct(&[&labels[..], &[*column]].concat()) > distinct(&labels);
+            if tells_apart || values == 1 && labels.is_empty() && words::is_identifier(name(column)) {
+                labels.push(*column);
+            }
+        }
+    }
+    // A state describes a row without telling it from another, and would cut a series in pieces.
+    for state in texts.iter().filter(|column| words::is_state(name(column)) && !sample.is_named_key(**column)) {
+        let others: Vec<usize> = labels.iter().copied().filter(|column| column != state).collect();
+        if distinct(&others) == distinct(&labels) {
+            labels = others;
+        }
+    }
+    if labels.is_empty() {
+        return Ok(labels);
+    }
+    let entities = keys(sample, &labels);
+    let shares_times = distinct(&labels) * 10 > distinct(&[]) * 11;
+    // The sample may have ended within the first series. If no other follows, the labels are dropped.
+    let one_so_far = count(&entities) == 1 && numbers.len() <= MOST_MEASURES;
+    let long = told || named_pair || shares_times || one_so_far || take_turns(&entities, &times(sample, roles));
+    Ok(if long { labels } else { Vec::new() })
+}
+
+/// For each row, a hash of its cells in these columns.
+fn keys<'a>(sample: &Sample, columns: impl IntoIterator<Item = &'a usize>) -> Vec<u64> {
+    let mut keys = vec![0; sample.rows.rows()];
+    for column in columns {
+        for (key, text) in keys.iter_mut().zip(sample.rows.texts(*column)) {
+            *key = FxBuildHasher.hash_one((*key, text));
+        }
+    }
+    keys
+}
+
+fn count(keys: &[u64]) -> usize {
+    keys.iter().collect::<FxHashSet<_>>().len()
+}
+
+fn times(sample: &Sample, roles: &Roles) -> Vec<i64> {
+    let columns = roles.time.iter().map(|column| when::times(sample, *column));
+    columns
+        .reduce(|dates, of_day| dates.iter().zip(of_day).map(|(a, b)| a.saturating_add(b)).collect())
+        .unwrap_or_default()
+}
+
+/// Whether the entities are polled side by side, each at a steady pace, though never at one instant.
+fn take_turns(entities: &[u64], times: &[i64]) -> bool {
+    let mut polls: FxHashMap<u64, Vec<i64>> = FxHashMap::default();
+    for (entity, time) in entities.iter().zip(times).filter(|(_, time)| **time > i64::MIN / 2) {
+        polls.entry(*entity).or_default().push(*time);
+    }
+    let Some((first, last)) = polls.values().flatten().copied().minmax().into_option() else { return false };
+    let (mut steady, mut covered) = (0, 0.0);
+    for times in polls.values() {
+        let gaps: Vec<i64> = times.iter().sorted().dedup().tuple_windows().map(|(a, b)| b - a).sorted().collect();
+        let Some(usual) = gaps.get(gaps.len() / 2) else { continue };
+        let near = gaps.iter().filter(|gap| (*gap - usual).abs() * 2 < *usual).count();
+        steady += usize::from(near * 4 >= gaps.len() * 3);
+        covered += (usual * gaps.len() as i64) as f64;
+    }
+    steady * 10 >= polls.len() * 8 && covered > 1.1 * (last - first) as f64
+}

@@ -1,0 +1,217 @@
+//! Decides from a table's header and first rows what each column is for.
+
+mod keys;
+mod when;
+pub(super) mod words;
+
+use autogram_common::task::survey::{Layout, ReadOptions, Shape};
+use autogram_common::text::{some_of, suggestion};
+use autogram_common::{Result, bad_input};
+use rustc_hash::FxHashMap;
+
+use super::cell::time::{Calendar, Seen};
+use super::cell::{Batch, Stored, number, quoted};
+
+/// Columns by their position in the header.
+#[derive(Default)]
+pub(super) struct Roles {
+    /// None, one, or a date and then a time of day.
+    pub(super) time: Vec<usize>,
+    pub(super) serial_days: bool,
+    pub(super) series: Option<usize>,
+    /// In the order of their names.
+    pub(super) labels: Vec<usize>,
+    pub(super) values: Vec<usize>,
+    pub(super) ignored: Vec<usize>,
+}
+
+/// What most of a column's first cells are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Content {
+    Empty,
+    Numbers,
+    Dates,
+    TimesOfDay,
+    Words,
+    /// Neither a measurement that can be read nor a label: a list, or `12 Mbps`.
+    Unusable,
+}
+
+/// A table's start, with what the user said and what an earlier run decided.
+struct Sample<'a> {
+    header: &'a [String],
+    rows: &'a dyn Batch,
+    contents: Vec<Content>,
+    options: &'a ReadOptions,
+    earlier: &'a Layout,
+}
+
+impl Roles {
+    pub(super) fn decide(header: &[String], rows: &dyn Batch, options: &ReadOptions, earlier: &Layout) -> Result<Self> {
+        check_names(header)?;
+        let contents = (0..header.len()).map(|column| content(rows, column, options)).collect();
+        let sample = Sample { header, rows, contents, options, earlier };
+        let mut roles = Self::default();
+        (roles.time, roles.serial_days) = when::columns(&sample)?;
+        let (mut texts, mut numbers) = (Vec::new(), Vec::new());
+        for column in (0..header.len()).filter(|column| !roles.time.contains(column)) {
+            match sample.contents[column] {
+                _ if sample.is_named_key(column) => texts.push(column),
+                _ if sample.is_named_value(column) => numbers.push(column),
+                Content::Empty if header[column].is_empty() => {}
+                _ if sample.is_left_out(column) => roles.ignored.push(column),
+                Content::Empty | Content::Numbers => numbers.push(column),
+                Content::Words => texts.push(column),
+                Content::Dates | Content::TimesOfDay | Content::Unusable => roles.ignored.push(column),
+            }
+        }
+        roles.labels = keys::columns(&sample, &roles, &texts, &numbers)?;
+        roles.ignored.extend(texts.iter().filter(|column| !roles.labels.contains(column)));
+        for column in numbers.into_iter().filter(|column| !roles.labels.contains(column)) {
+            let wanted = options.value_columns.is_empty() || sample.is_named_value(column);
+            let numbering = !roles.labels.is_empty() && words::is_identifier(&header[column]);
+            let read = sample.is_named_value(column) || wanted && !numbering;
+            if read { &mut roles.values } else { &mut roles.ignored }.push(column);
+        }
+        roles.labels.sort_by_key(|column| &header[*column]);
+        roles.series = sample.series(&roles)?;
+        roles.labels.retain(|column| Some(*column) != roles.series);
+        sample.check_values(&roles)?;
+        Ok(roles)
+    }
+
+    pub(super) fn is_long(&self) -> bool {
+        self.series.is_some() || !self.labels.is_empty()
+    }
+
+    /// The columns that say which variables a row holds: the series, then the labels.
+    pub(super) fn keys(&self) -> impl Iterator<Item = usize> {
+        self.series.into_iter().chain(self.labels.iter().copied())
+    }
+}
+
+impl Sample<'_> {
+    fn find(&self, name: &str, flag: &str) -> Result<usize> {
+        self.header.iter().position(|other| other == name).ok_or_else(|| {
+            let names = || self.header.iter().map(String::as_str);
+            bad_input!("{flag}: there is no column {name:?} among {}{}", some_of(names()), suggestion(name, names()))
+        })
+    }
+
+    fn is_named_key(&self, column: usize) -> bool {
+        let name = &self.header[column];
+        let keyed_before = self.earlier.labels.contains(name) || self.earlier.series.as_ref() == Some(name);
+        self.options.label_columns.contains(name)
+            || self.options.series_column.as_ref() == Some(name)
+            || keyed_before && !self.is_ignored(column)
+    }
+
+    fn is_ignored(&self, column: usize) -> bool {
+        self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
+    }
+
+    fn is_named_value(&self, column: usize) -> bool {
+        self.options.value_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
+            && !self.is_ignored(column)
+    }
+
+    fn is_left_out(&self, column: usize) -> bool {
+        let name = &self.header[column];
+        self.is_ignored(column)
+            || words::is_unnamed(name)
+            || self.earlier.ignored.binary_search(name).is_ok()
+            || when::is_spare(self, column)
+    }
+
+    /// The label that holds whole names, in a table with one value a row.
+    fn series(&self, roles: &Roles) -> Result<Option<usize>> {
+        if let Some(name) = &self.options.series_column {
+            return self.find(name, "--series-column").map(Some);
+        }
+        let [value] = roles.values[..] else { return Ok(None) };
+        let name = |column: &usize| &self.header[*column];
+        let free = |column: &&usize| {
+            !self.options.label_columns.contains(name(column)) && !self.earlier.labels.contains(name(column))
+        };
+        let ranked =
+            roles.labels.iter().filter(free).filter_map(|column| Some((words::series_rank(name(column))?, *column)));
+        Ok(match (ranked.min(), &roles.labels[..]) {
+            (Some((_, column)), _) if words::is_value(name(&value)) => Some(column),
+            (Some((_, column)), [_]) if !name(&column).eq_ignore_ascii_case("name") => Some(column),
+            (None, [only]) if words::is_value(name(&value)) && free(&only) && !words::may_be_label(name(only)) => {
+                Some(*only)
+            }
+            _ => None,
+        })
+    }
+
+    fn check_values(&self, roles: &Roles) -> Result<()> {
+        let names = |columns: &[usize]| some_of(columns.iter().map(|column| self.header[*column].as_str()));
+        if roles.values.is_empty() {
+            let all: Vec<usize> = (0..self.header.len()).collect();
+            return Err(bad_input!(
+                "no numeric column among {}; if there should be one, check --delimiter, --header-line and --value-column",
+                names(&all)
+            ));
+        }
+        if roles.series.is_some() && roles.values.len() > 1 {
+            return Err(bad_input!("--series-column needs one --value-column; choose from {}", names(&roles.values)));
+        }
+        if self.options.shape == Some(Shape::Long) && !roles.is_long() {
+            return Err(bad_input!("--layout long: no column says what a row is about; give --label-column"));
+        }
+        Ok(())
+    }
+}
+
+fn check_names(header: &[String]) -> Result<()> {
+    let mut seen = FxHashMap::default();
+    for (column, name) in header.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        if let Some(first) = seen.insert(name, column) {
+            let (name, first, second) = (quoted(name), first + 1, column + 1);
+            return Err(bad_input!(
+                "duplicate name: columns {first} and {second} are both {name}; rename or remove one"
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn content(rows: &dyn Batch, column: usize, options: &ReadOptions) -> Content {
+    const CELLS: usize = 200;
+    match rows.stored(column) {
+        Stored::Number => return Content::Numbers,
+        Stored::Time => return Content::Dates,
+        Stored::Other => return Content::Unusable,
+        Stored::Text => {}
+    }
+    let mut texts = rows.texts(column);
+    texts.retain(|text| !number::is_missing(text) && !options.missing.iter().any(|word| word == text));
+    let cells: Vec<Content> =
+        texts.iter().step_by(texts.len().div_ceil(CELLS).max(1)).map(|text| cell_content(text)).collect();
+    let count = |content: Content| cells.iter().filter(|cell| **cell == content).count();
+    // Measurements with some stray words must never become labels, which a model may see.
+    let kinds = [Content::Numbers, Content::Dates, Content::TimesOfDay, Content::Unusable];
+    let most = kinds.into_iter().find(|content| count(*content) * 2 >= cells.len());
+    if cells.is_empty() { Content::Empty } else { most.unwrap_or(Content::Words) }
+}
+
+fn cell_content(text: &str) -> Content {
+    if number::is_number(text) {
+        return Content::Numbers;
+    }
+    let seen = Seen::default();
+    // Without a long year, a month's name or an hour, `1/1/10` is likelier a port than a date.
+    let datelike = text.len() >= 8 || text.contains(':') || text.contains('-') && text.len() == 7;
+    if datelike && (Calendar { format: None, order: None, serial_days: false, seen: &seen }).spelt(text).is_some() {
+        return if seen.undated.into_inner() { Content::TimesOfDay } else { Content::Dates };
+    }
+    let amount = text.trim_end_matches(|c: char| c.is_alphabetic() || "/°".contains(c));
+    let with_unit = (amount.ends_with(' ') || amount.contains(['.', ','])) && number::is_number(amount.trim_end());
+    if with_unit || text.starts_with('[') && text.ends_with(']') { Content::Unusable } else { Content::Words }
+}
+
+/// Whether a cell is a number or a time, as no column's name usually is.
+pub(super) fn is_datum(text: &str) -> bool {
+    matches!(cell_content(text), Content::Numbers | Content::Dates | Content::TimesOfDay)
+}

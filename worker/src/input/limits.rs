@@ -1,0 +1,37 @@
+//! The largest input that is read. Each limit is checked before the memory or disk is taken.
+
+use autogram_common::text::thousands;
+use autogram_common::{Result, bad_input};
+
+pub(super) const VARIABLES: usize = 5_000_000;
+/// Distinct values of one label.
+pub(super) const LABEL_VALUES: usize = 1_000_000;
+pub(super) const NAME_BYTES: usize = 4096;
+pub(super) const LINE_BYTES: usize = 64 << 20;
+/// Of a file that must be held whole: one JSON document, a topology or annotations.
+pub(super) const DOCUMENT_BYTES: usize = 1 << 30;
+pub(super) const SNAPSHOTS: usize = 10_000_000;
+/// Variables times snapshots: 256 GiB when staged.
+const GRID_CELLS: u64 = 1 << 35;
+/// A grid larger than this must have a value for one cell in [`SPARSEST`].
+const SMALL_GRID_CELLS: u64 = 1 << 27;
+const SPARSEST: u64 = 200;
+
+pub(super) fn check_grid(variables: usize, snapshots: usize, values: u64) -> Result<()> {
+    let cells = (variables as u64).saturating_mul(snapshots as u64);
+    let limit = if snapshots > SNAPSHOTS {
+        format!("{} snapshots", thousands(SNAPSHOTS as u64))
+    } else if cells > GRID_CELLS {
+        format!("{} cells", thousands(GRID_CELLS))
+    } else if cells > SMALL_GRID_CELLS && cells / SPARSEST > values {
+        format!("{SPARSEST} cells for each of the {} values read", thousands(values))
+    } else {
+        return Ok(());
+    };
+    Err(bad_input!(
+        "a grid of {} variables by {} snapshots is over the limit of {limit}; give a longer --step or less data, \
+         or leave out a label that changes with every row with --ignore-column",
+        thousands(variables as u64),
+        thousands(snapshots as u64)
+    ))
+}

@@ -1,0 +1,163 @@
+//! Gives each variable a number as it is first met, on whichever thread.
+
+use std::sync::{Mutex, RwLock};
+
+use autogram_common::text::thousands;
+use autogram_common::{Result, bad_input, labels};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::cell::quoted;
+use super::limits;
+
+/// A variable's number until the catalog is sorted. It differs from run to run.
+pub(super) type SeriesId = u32;
+
+/// Parts a row's labels within its key.
+pub(super) const BETWEEN_LABELS: char = '\0';
+
+#[derive(Default)]
+pub(super) struct Names(Mutex<FxHashMap<String, SeriesId>>);
+
+impl Names {
+    pub(super) fn ids(&self, names: impl IntoIterator<Item = String>) -> Result<Vec<SeriesId>> {
+        let mut known = self.0.lock().expect("no holder panics");
+        let id = |name: String| {
+            if name.len() > limits::NAME_BYTES {
+                return Err(bad_input!("the name {} is over the limit of {} bytes", quoted(&name), limits::NAME_BYTES));
+            }
+            let next = known.len();
+            let id = *known.entry(name).or_insert(next as SeriesId);
+            if known.len() > limits::VARIABLES {
+                let limit = thousands(limits::VARIABLES as u64);
+                return Err(bad_input!("over the limit of {limit} variables; choose fewer with --value-column"));
+            }
+            Ok(id)
+        };
+        names.into_iter().map(id).collect()
+    }
+
+    /// In the order of their numbers.
+    pub(super) fn into_list(self) -> Vec<String> {
+        let known = self.0.into_inner().expect("no holder panics");
+        let mut list = vec![String::new(); known.len()];
+        known.into_iter().for_each(|(name, id)| list[id as usize] = name);
+        list
+    }
+}
+
+/// The one spelling of a name, which may have labels of its own, with further labels. As in
+/// Prometheus, an empty label is no label.
+pub(super) fn spell(name: &str, further: &[(&str, &str)]) -> String {
+    let name = name.trim();
+    let own = labels::parse(name);
+    let measure =
+        own.as_ref().map_or(name, |own| own.get("__name__").filter(|_| own.measure.is_empty()).unwrap_or(own.measure));
+    let inner = own.iter().flat_map(|own| &own.labels).map(|(label, value)| (*label, &**value));
+    let outer = further.iter().copied().filter(|(label, _)| own.as_ref().is_none_or(|own| own.get(label).is_none()));
+    labels::spell(measure, inner.chain(outer).filter(|(label, value)| !value.is_empty() && *label != "__name__"))
+}
+
+/// What the rows of long tables with the same columns are about.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Columns {
+    /// Whether a key starts with the variable's name.
+    pub(super) series: bool,
+    pub(super) labels: Vec<String>,
+    pub(super) measures: Vec<String>,
+    /// Labels that come from the file's path.
+    pub(super) fixed: Vec<(String, String)>,
+}
+
+/// Finds the variables of a row from its key: its series and labels, joined.
+pub(super) struct Entities {
+    columns: Columns,
+    known: RwLock<Known>,
+}
+
+#[derive(Default)]
+struct Known {
+    /// The keys end to end, in the order first met, which is usually their order in every snapshot.
+    text: String,
+    ends: Vec<usize>,
+    positions: FxHashMap<Box<str>, u32>,
+    /// For each key, a variable for each measure.
+    ids: Vec<SeriesId>,
+    /// For each label.
+    values: Vec<FxHashSet<Box<str>>>,
+}
+
+impl Known {
+    #[inline]
+    fn is_at(&self, position: usize, key: &str) -> bool {
+        matches!(self.ends.get(position..position + 2), Some(&[start, end]) if &self.text.as_bytes()[start..end] == key.as_bytes())
+    }
+
+    /// Tries the key after the last one and the last one itself, before it hashes.
+    #[inline]
+    fn find(&self, key: &str, last: usize) -> Option<usize> {
+        if self.is_at(last + 1, key) {
+            Some(last + 1)
+        } else if self.is_at(last, key) {
+            Some(last)
+        } else {
+            self.positions.get(key).map(|position| *position as usize)
+        }
+    }
+}
+
+impl Entities {
+    pub(super) fn new(columns: Columns) -> Self {
+        let known =
+            Known { ends: vec![0], values: vec![FxHashSet::default(); columns.labels.len()], ..Known::default() };
+        Self { columns, known: RwLock::new(known) }
+    }
+
+    /// For each measure in turn, the variable of each row.
+    pub(super) fn ids(&self, keys: &[&str], names: &Names) -> Result<Vec<SeriesId>> {
+        let mut positions = Vec::with_capacity(keys.len());
+        let mut known = self.known.read().expect("no holder panics");
+        let mut last = 0;
+        for key in keys {
+            let Some(position) = known.find(key, last) else { break };
+            positions.push(position);
+            last = position;
+        }
+        if positions.len() < keys.len() {
+            drop(known);
+            let mut growing = self.known.write().expect("no holder panics");
+            for key in &keys[positions.len()..] {
+                last = growing.find(key, last).map_or_else(|| self.add(&mut growing, key, names), Ok)?;
+                positions.push(last);
+            }
+            drop(growing);
+            known = self.known.read().expect("no holder panics");
+        }
+        let measures = self.columns.measures.len();
+        let mut ids = Vec::with_capacity(measures * keys.len());
+        for measure in 0..measures {
+            ids.extend(positions.iter().map(|position| known.ids[position * measures + measure]));
+        }
+        Ok(ids)
+    }
+
+    fn add(&self, known: &mut Known, key: &str, names: &Names) -> Result<usize> {
+        let Columns { series, labels, measures, fixed } = &self.columns;
+        let mut cells = key.splitn(labels.len() + usize::from(*series), BETWEEN_LABELS).map(str::trim);
+        let series = if *series { cells.next() } else { None };
+        let mut pairs: Vec<(&str, &str)> = labels.iter().map(String::as_str).zip(cells).collect();
+        for ((label, value), values) in pairs.iter().zip(&mut known.values) {
+            if !values.contains(*value) && values.insert((*value).into()) && values.len() > limits::LABEL_VALUES {
+                let limit = thousands(limits::LABEL_VALUES as u64);
+                return Err(bad_input!("label {label:?} is over the limit of {limit} values; give --ignore-column"));
+            }
+        }
+        pairs.extend(fixed.iter().map(|(label, value)| (label.as_str(), value.as_str())));
+        let named = series.filter(|series| !series.is_empty());
+        known.ids.extend(names.ids(measures.iter().map(|measure| spell(named.unwrap_or(measure), &pairs)))?);
+        let position = known.positions.len();
+        known.positions.insert(key.into(), position as u32);
+        known.text.push_str(key);
+        known.ends.push(known.text.len());
+        Ok(position)
+    }
+}

@@ -1,0 +1,130 @@
+//! The few lines that tell the user what was decided about their data, and what was found in it.
+
+use std::collections::BTreeMap;
+
+use autogram_common::task::survey::{DateOrder, Reading, Shape};
+use autogram_common::text::{counted, some_of, thousands};
+use itertools::Itertools;
+
+use super::counters::{family, is_meant};
+use super::history::{History, Tally};
+use super::ingest::{Ingested, Timing};
+
+pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading: &Reading) -> Vec<String> {
+    let listed = |what: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{what}: {}", some_of(names)));
+    let found = &data.found;
+    let order = data.date_order.map(|order| match order {
+        DateOrder::DayFirst => "the day before the month (--date-order)",
+        DateOrder::MonthFirst => "the month before the day (--date-order)",
+    });
+    let manners = found.manners.iter().map(String::as_str).chain(order).join("; ");
+    let patterns = reading.options.counters.iter().chain(&reading.options.gauges);
+    let unmet = patterns.filter(|pattern| !names.iter().any(|name| is_meant(pattern, name)));
+    let lines = [
+        (!manners.is_empty()).then(|| format!("Format: {manners}")),
+        layout(data, reading),
+        listed("Columns not read as measurements", reading.layout.ignored.iter().map(String::as_str).collect()),
+        listed("Files with no rows", found.empty_files.iter().map(String::as_str).collect()),
+        listed("Left out for having no values", history.empty.iter().map(|id| &*data.names[*id as usize]).collect()),
+        history
+            .grid
+            .resampled
+            .then(|| format!("Polls were brought to a common grid of {} (--step)", span(history.grid.step))),
+        counters(history, reading, data.timing),
+        listed("Warning: no variable fits --counter or --gauge", unmet.map(String::as_str).collect()),
+        repeats(history),
+        missing(history, found.rows_without_time, reading.options.absent_is_zero),
+        gaps(history, names),
+    ];
+    lines.into_iter().flatten().collect()
+}
+
+fn layout(data: &Ingested, Reading { layout, .. }: &Reading) -> Option<String> {
+    let time = match layout.time.as_deref() {
+        None if data.timing == Timing::Untimed => "no time column, so each row is the next snapshot".into(),
+        None => return None,
+        Some("") => "time in the unnamed column".into(),
+        Some(name) => format!("time in {name:?}"),
+    };
+    if layout.shape() == Shape::Wide {
+        return Some(format!("Layout: wide; {time} (--layout, --time-column)"));
+    }
+    let all = |names: &[String]| some_of(names.iter().map(String::as_str));
+    let parts = [
+        Some(time),
+        layout.series.as_ref().map(|name| format!("names in {name:?}")),
+        (!layout.labels.is_empty()).then(|| format!("labels {}", all(&layout.labels))),
+        Some(match &layout.values[..] {
+            [only] => format!("values in {only:?}"),
+            values => counted(values.len(), "measure"),
+        }),
+    ];
+    Some(format!("Layout: long; {} (--layout, --time-column, --label-column)", parts.into_iter().flatten().join("; ")))
+}
+
+fn counters(history: &History, reading: &Reading, timing: Timing) -> Option<String> {
+    let count = history.counters.iter().filter(|counter| **counter).count();
+    let per = if timing == Timing::Untimed { "snapshot" } else { "second" };
+    let which = some_of(reading.counters.iter().map(String::as_str));
+    (count > 0).then(|| format!("Read {} as rates a {per}: {which} (--counter, --gauge)", counted(count, "counter")))
+}
+
+fn total(history: &History, of: fn(&Tally) -> u32) -> u64 {
+    history.ids.iter().map(|id| u64::from(of(&history.tallies[*id as usize]))).sum()
+}
+
+/// Joins the counts that are not zero.
+fn counts(title: &str, counts: &[(u64, &str)]) -> Option<String> {
+    let parts =
+        counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{} {what}", thousands(*count)));
+    Some(parts.collect_vec().join("; ")).filter(|parts| !parts.is_empty()).map(|parts| format!("{title}: {parts}"))
+}
+
+fn repeats(history: &History) -> Option<String> {
+    let (same, different) = (total(history, |tally| tally.repeats), total(history, |tally| tally.conflicts));
+    counts(
+        "Repeated times",
+        &[(same, "with the same value, read once"), (different, "with different values, read as missing")],
+    )
+}
+
+fn missing(history: &History, rows_without_time: usize, absent_is_zero: bool) -> Option<String> {
+    let blanks = total(history, |tally| tally.blanks - tally.conflicts);
+    let (mut absent, mut unrated) = (0, 0);
+    for (id, counter) in history.ids.iter().zip(&history.counters) {
+        let tally = &history.tallies[*id as usize];
+        // No counter has a rate at its first poll.
+        let beyond = tally.missing.saturating_sub(tally.blanks + u32::from(*counter));
+        *if *counter { &mut unrated } else { &mut absent } += u64::from(beyond);
+    }
+    let parts = [
+        (blanks, "empty, NaN, infinite or N/A"),
+        (absent, if absent_is_zero { "with no row" } else { "with no row (--absent-is-zero)" }),
+        (unrated, "at a counter's reset or gap (--max-gap)"),
+        (rows_without_time as u64, "whole rows with no time"),
+    ];
+    counts("Missing values", &parts)
+}
+
+/// Names the families that lack most of their points.
+fn gaps(history: &History, names: &[&str]) -> Option<String> {
+    let snapshots = history.grid.times.len() as u64;
+    let missing = history.ids.iter().map(|id| u64::from(history.tallies[*id as usize].missing));
+    if snapshots < 4 || missing.clone().all(|missing| missing * 2 <= snapshots) {
+        return None;
+    }
+    let mut families: BTreeMap<u64, (&str, u64, u64)> = BTreeMap::new();
+    for (name, family, missing) in itertools::izip!(names, family::families(names), missing) {
+        let (_, lost, all) = families.entry(family).or_insert((family::measure(name).unwrap_or(name), 0, 0));
+        (*lost, *all) = (*lost + missing, *all + snapshots);
+    }
+    let thin =
+        families.into_values().filter(|(_, lost, all)| lost * 2 > *all).map(|(name, ..)| name).sorted().collect_vec();
+    (!thin.is_empty()).then(|| format!("Warning: gaps cost most of the points of {}, and of their like", some_of(thin)))
+}
+
+fn span(milliseconds: i64) -> String {
+    let units = [(3_600_000, "h"), (60_000, "min"), (1000, "s")];
+    let (size, unit) = units.into_iter().find(|(size, _)| milliseconds % size == 0).unwrap_or((1, "ms"));
+    format!("{} {unit}", milliseconds / size)
+}

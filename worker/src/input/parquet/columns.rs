@@ -1,0 +1,142 @@
+//! Arrow's arrays, read as text, numbers or times.
+
+use std::cell::OnceCell;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringViewArray};
+use datafusion::arrow::buffer::ScalarBuffer;
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int32Type, Int64Type, Schema, TimeUnit, UInt32Type,
+    UInt64Type,
+};
+
+use crate::input::cell::number::{Notation, Number};
+use crate::input::cell::time::{Calendar, NO_TIME, within_range};
+use crate::input::cell::{Batch, Fault, Numbers, Stored, each_time, spelt_numbers, spelt_times};
+
+pub(crate) fn stored(kind: &DataType) -> Stored {
+    match kind {
+        _ if kind.is_numeric() || kind.is_null() => Stored::Number,
+        DataType::Timestamp(..) | DataType::Date32 | DataType::Date64 => Stored::Time,
+        DataType::Utf8 | DataType::Binary | DataType::Boolean | DataType::Time32(_) | DataType::Time64(_) => {
+            Stored::Text
+        }
+        _ => Stored::Other,
+    }
+}
+
+/// Some columns of some rows of a file.
+pub(crate) struct Arrays<'a> {
+    schema: &'a Schema,
+    /// The file's columns that the batch holds, ascending.
+    columns: &'a [usize],
+    batch: RecordBatch,
+    /// Each column as text, once it is asked for.
+    spelt: Vec<OnceCell<StringViewArray>>,
+    first_row: usize,
+}
+
+impl<'a> Arrays<'a> {
+    pub(crate) fn new(schema: &'a Schema, columns: &'a [usize], batch: RecordBatch, first_row: usize) -> Self {
+        Self { schema, columns, batch, spelt: vec![OnceCell::new(); columns.len()], first_row }
+    }
+
+    fn array(&self, column: usize) -> Option<&ArrayRef> {
+        self.columns.binary_search(&column).ok().map(|position| self.batch.column(position))
+    }
+}
+
+impl Batch for Arrays<'_> {
+    fn rows(&self) -> usize {
+        self.batch.num_rows()
+    }
+
+    fn place(&self, row: usize) -> String {
+        format!("row {}", self.first_row + row + 1)
+    }
+
+    fn stored(&self, column: usize) -> Stored {
+        stored(self.schema.field(column).data_type())
+    }
+
+    fn texts(&self, column: usize) -> Vec<&str> {
+        let Ok(position) = self.columns.binary_search(&column) else { return Vec::new() };
+        let texts = self.spelt[position].get_or_init(|| {
+            let array = self.batch.column(position);
+            let array = ticks(array).map_or_else(
+                || array.clone(),
+                |(ticks, _)| {
+                    std::sync::Arc::new(datafusion::arrow::array::Int64Array::new(ticks, array.nulls().cloned()))
+                },
+            );
+            let spelt = cast(&array, &DataType::Utf8View);
+            spelt.map_or_else(|_| StringViewArray::new_null(array.len()), |texts| texts.as_string_view().clone())
+        });
+        match texts.null_count() {
+            0 => (0..texts.len()).map(|row| texts.value(row)).collect(),
+            _ => texts.iter().map(Option::unwrap_or_default).collect(),
+        }
+    }
+
+    fn numbers(&self, column: usize, notation: &Notation, out: &mut Numbers) -> Result<(), Fault> {
+        let Some(array) = self.array(column) else { return Ok(()) };
+        match array.data_type() {
+            DataType::Float64 if array.null_count() == 0 && notation.sentinels.is_empty() => {
+                out.values.extend_from_slice(array.as_primitive::<Float64Type>().values());
+            }
+            DataType::Float64 => append::<Float64Type>(array, notation, out, Number::real),
+            DataType::Float32 => append::<Float32Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::Int32 => append::<Int32Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::UInt32 => append::<UInt32Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::Int64 => append::<Int64Type>(array, notation, out, |value| Number::whole(value.into())),
+            DataType::UInt64 => append::<UInt64Type>(array, notation, out, |value| Number::whole(value.into())),
+            // Decimals go by way of their digits, which keeps large integers exact.
+            _ => return spelt_numbers(&self.texts(column), notation, out),
+        }
+        Ok(())
+    }
+
+    fn times(&self, column: usize, calendar: &Calendar) -> Result<Vec<i64>, Fault> {
+        let Some(array) = self.array(column) else { return Ok(Vec::new()) };
+        if let Some((ticks, unit)) = ticks(array) {
+            let read = |tick: &i64| match unit {
+                TimeUnit::Second => within_range(tick.saturating_mul(1000)),
+                TimeUnit::Millisecond => within_range(*tick),
+                TimeUnit::Microsecond => within_range(tick.div_euclid(1000)),
+                TimeUnit::Nanosecond => within_range(tick.div_euclid(1_000_000)),
+            };
+            if array.null_count() == 0 {
+                return each_time(&ticks, read);
+            }
+            let ticks: Vec<_> =
+                ticks.iter().enumerate().map(|(row, tick)| array.is_valid(row).then_some(tick)).collect();
+            return each_time(&ticks, |tick| tick.map_or(Ok(NO_TIME), read));
+        }
+        if self.stored(column) != Stored::Number {
+            return spelt_times(&self.texts(column), calendar);
+        }
+        let mut numbers = Numbers::default();
+        self.numbers(column, &Notation::default(), &mut numbers)?;
+        let mut counts: Vec<Number> = numbers.values.into_iter().map(Number::real).collect();
+        numbers.rests.into_iter().for_each(|(row, rest)| counts[row].rest = rest);
+        each_time(&counts, |count| calendar.count(*count))
+    }
+}
+
+/// A timestamp column's counts since 1970, which are in UTC whatever zone it names.
+fn ticks(array: &ArrayRef) -> Option<(ScalarBuffer<i64>, TimeUnit)> {
+    let DataType::Timestamp(unit, _) = array.data_type() else { return None };
+    let data = array.to_data();
+    Some((ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len()), *unit))
+}
+
+fn append<T: ArrowPrimitiveType>(
+    array: &ArrayRef,
+    notation: &Notation,
+    out: &mut Numbers,
+    number: impl Fn(T::Native) -> Number,
+) {
+    for value in array.as_primitive::<T>() {
+        out.push(value.map(&number).filter(|number| !notation.sentinels.contains(number)).unwrap_or(Number::MISSING));
+    }
+}

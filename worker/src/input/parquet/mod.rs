@@ -1,0 +1,154 @@
+//! Parquet files, cut into scans that threads run side by side.
+
+mod columns;
+mod scan;
+
+use std::ops::ControlFlow::{Break, Continue};
+use std::sync::Mutex;
+
+use autogram_common::{Result, bad_input};
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use self::columns::{Arrays, stored};
+pub(super) use self::scan::ParquetFile;
+use super::cell::{Batch, Stored};
+use super::intake::{Buffers, File, Intake, Table};
+use super::layout::words;
+use super::limits;
+use super::source::Source;
+
+const SAMPLE_ROWS: usize = 1 << 14;
+/// Small enough for a batch of a long table to stay in the cache.
+const LONG_BATCH_ROWS: usize = 1 << 13;
+/// Values in one scan of a wide table.
+const WIDE_SCAN_VALUES: usize = 1 << 18;
+const WIDE_SCAN_COLUMNS: usize = 1024;
+
+fn header(parquet: &ParquetFile) -> Vec<String> {
+    parquet.schema.fields().iter().map(|field| field.name().trim().to_owned()).collect()
+}
+
+pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
+    let parquet = ParquetFile::open(file.source)?;
+    let header = header(&parquet);
+    let kind = |column: &usize| stored(parquet.schema.field(*column).data_type());
+    // Most columns of numbers can only be measurements, and need not be looked at.
+    let telling = (0..header.len()).filter(|column| match kind(column) {
+        Stored::Number => {
+            let name = &header[*column];
+            let asked = intake.options.time_columns.contains(name) || intake.options.label_columns.contains(name);
+            *column == 0 || asked || words::time_rank(name).is_some() || header.len() < 300 && words::may_be_label(name)
+        }
+        other => other != Stored::Other,
+    });
+    let telling = telling.collect_vec();
+    let mut sample = None;
+    if let Some(group) = parquet.groups().iter().position(|rows| *rows > 0) {
+        parquet.scan(group, &telling, SAMPLE_ROWS, |batch| {
+            sample = Some(batch);
+            Ok(Break(()))
+        })?;
+    }
+    let Some(sample) = sample else {
+        intake.found().empty_files.insert(file.source.location.to_string());
+        return Ok(());
+    };
+    let table = intake.table(file, &header, &Arrays::new(&parquet.schema, &telling, sample, 0))?;
+    let roles = &table.roles;
+    let used =
+        roles.time.iter().chain(&roles.values).copied().chain(roles.keys()).sorted_unstable().dedup().collect_vec();
+    if let Some(column) = used.iter().find(|column| kind(column) == Stored::Other) {
+        let (file, name) = (&file.source.location, &header[*column]);
+        return Err(bad_input!("{file}: column {name:?} holds neither numbers, text nor times; give --ignore-column"));
+    }
+    if roles.is_long() { read_long(&parquet, &table, &used) } else { read_wide(&parquet, &table) }
+}
+
+/// Each row group that has rows: its position, its first row and its number of rows.
+fn groups(parquet: &ParquetFile) -> Vec<(usize, usize, usize)> {
+    let mut next: usize = 0;
+    let groups = parquet.groups().into_iter().enumerate().filter(|(_, rows)| *rows > 0).map(|(group, rows)| {
+        let first = next;
+        next = next.saturating_add(rows);
+        (group, first, rows)
+    });
+    groups.collect()
+}
+
+/// Runs the parts in order, a thread's buffers serving many, and reports the earliest one's fault.
+fn in_parallel<T: Sync>(parts: &[T], table: &Table, run: impl Fn(&T, &mut Buffers) -> Result<()> + Sync) -> Result<()> {
+    let queue = Mutex::new(parts.iter().enumerate());
+    let next = || queue.lock().expect("no holder panics").next();
+    let faults = (0..rayon::current_num_threads()).into_par_iter().filter_map(|_| {
+        let mut buffers = Buffers::default();
+        while let Some((position, part)) = next() {
+            if let Err(fault) = run(part, &mut buffers) {
+                while next().is_some() {}
+                return Some((position, fault));
+            }
+        }
+        table.flush(&mut buffers).err().map(|fault| (parts.len(), fault))
+    });
+    faults.min_by_key(|(position, _)| *position).map_or(Ok(()), |(_, fault)| Err(fault))
+}
+
+fn read_long(parquet: &ParquetFile, table: &Table, columns: &[usize]) -> Result<()> {
+    in_parallel(&groups(parquet), table, |&(group, mut row, _), buffers| {
+        parquet.scan(group, columns, LONG_BATCH_ROWS, |batch| {
+            let batch = Arrays::new(&parquet.schema, columns, batch, row);
+            table.take(&batch, row, buffers)?;
+            row += batch.rows();
+            Ok(Continue(()))
+        })
+    })
+}
+
+/// A row group may hold the whole history, so it is read a few columns at a time.
+fn read_wide(parquet: &ParquetFile, table: &Table) -> Result<()> {
+    let values = &table.roles.values;
+    let timing = if table.roles.time.is_empty() { &values[..1] } else { &table.roles.time[..] };
+    let timing = timing.iter().copied().sorted_unstable().dedup().collect_vec();
+    let (mut times, mut parts) = (Vec::new(), Vec::new());
+    for (group, first, rows) in groups(parquet) {
+        parquet.scan(group, &timing, WIDE_SCAN_VALUES, |batch| {
+            let batch = Arrays::new(&parquet.schema, &timing, batch, times.len());
+            times.extend(table.times(&batch, times.len())?);
+            limits::check_grid(values.len(), times.len(), u64::MAX).map(Continue)
+        })?;
+        let width = (WIDE_SCAN_VALUES / rows).clamp(1, WIDE_SCAN_COLUMNS);
+        parts.extend(
+            (0..values.len()).step_by(width).map(|start| (group, first, start..values.len().min(start + width))),
+        );
+    }
+    in_parallel(&parts, table, |(group, first, range), buffers| {
+        let columns = values[range.clone()].iter().copied().sorted_unstable().collect_vec();
+        let mut row = *first;
+        parquet.scan(*group, &columns, WIDE_SCAN_VALUES, |batch| {
+            let batch = Arrays::new(&parquet.schema, &columns, batch, row);
+            table.take_columns(&batch, range.clone(), &times[row..row + batch.rows()], buffers)?;
+            row += batch.rows();
+            Ok(Continue(()))
+        })
+    })
+}
+
+/// The header and the columns of a small table, as text.
+pub(super) fn whole(source: &Source) -> Result<(Vec<String>, Vec<Vec<String>>)> {
+    let parquet = ParquetFile::open(source)?;
+    let header = header(&parquet);
+    let flat = (0..header.len())
+        .filter(|column| stored(parquet.schema.field(*column).data_type()) != Stored::Other)
+        .collect_vec();
+    let mut columns = vec![Vec::new(); flat.len()];
+    for (group, ..) in groups(&parquet) {
+        parquet.scan(group, &flat, LONG_BATCH_ROWS, |batch| {
+            let batch = Arrays::new(&parquet.schema, &flat, batch, 0);
+            for (cells, column) in columns.iter_mut().zip(&flat) {
+                cells.extend(batch.texts(*column).into_iter().map(|cell| cell.trim().to_owned()));
+            }
+            Ok(Continue(()))
+        })?;
+    }
+    Ok((flat.iter().map(|column| header[*column].clone()).collect(), columns))
+}

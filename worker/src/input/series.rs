@@ -1,0 +1,101 @@
+//! One variable's polls.
+
+use itertools::Itertools;
+
+use super::cell::number::Number;
+
+/// Fills a cell for which no row was read. It is a NaN that no parser or arithmetic makes.
+pub(super) const ABSENT: f64 = f64::from_bits(0x7ffc_ab5e_0000_0001);
+
+#[inline]
+pub(super) fn is_absent(value: f64) -> bool {
+    value.to_bits() == ABSENT.to_bits()
+}
+
+/// After [`Self::tidy`], times ascend strictly and every value is finite.
+#[derive(Default)]
+pub(super) struct Series {
+    pub(super) times: Vec<i64>,
+    pub(super) values: Vec<f64>,
+    /// Each value's [`Number::rest`], as far as the last that has one.
+    rests: Vec<i32>,
+    /// Times with a row but no usable value, ascending.
+    pub(super) blanks: Vec<i64>,
+    /// Values that only repeated another.
+    pub(super) repeats: usize,
+    /// Times with different values, ascending. They are among the blanks.
+    pub(super) conflicts: Vec<i64>,
+}
+
+impl Series {
+    pub(super) fn clear(&mut self) {
+        self.times.clear();
+        self.values.clear();
+        self.rests.clear();
+        self.blanks.clear();
+        self.conflicts.clear();
+        self.repeats = 0;
+    }
+
+    #[inline]
+    pub(super) fn extend(&mut self, times: &[i64], values: &[f64]) {
+        if let ([time], [value]) = (times, values) {
+            self.times.push(*time);
+            self.values.push(*value);
+        } else {
+            self.times.extend_from_slice(times);
+            self.values.extend_from_slice(values);
+        }
+    }
+
+    pub(super) fn push(&mut self, time: i64, number: Number) {
+        if number.rest != 0 {
+            self.rests.resize(self.values.len(), 0);
+            self.rests.push(number.rest);
+        }
+        self.extend(&[time], &[number.value]);
+    }
+
+    pub(super) fn number(&self, poll: usize) -> Number {
+        Number { value: self.values[poll], rest: self.rests.get(poll).copied().unwrap_or(0) }
+    }
+
+    /// Sorts the polls and settles repeats. Two values for one time make it missing, since any
+    /// choice between them would depend on the order of the rows.
+    pub(super) fn tidy(&mut self) {
+        // No early exit, so that these loops are vectorised.
+        let ascending = self.times.iter().zip(self.times.iter().skip(1)).fold(true, |all, (a, b)| all & (a < b));
+        if ascending && self.values.iter().fold(true, |all, value| all & value.is_finite()) {
+            return;
+        }
+        let read = (0..self.times.len()).filter(|poll| !is_absent(self.values[*poll]));
+        let mut polls: Vec<(i64, Number)> = read.map(|poll| (self.times[poll], self.number(poll))).collect();
+        polls.sort_by_key(|(time, _)| *time);
+        self.clear();
+        for same in polls.chunk_by(|a, b| a.0 == b.0) {
+            let time = same[0].0;
+            match same.iter().map(|(_, number)| *number).filter(|number| number.value.is_finite()).all_equal_value() {
+                Ok(number) => {
+                    self.repeats += same.len() - 1;
+                    self.push(time, number);
+                }
+                Err(_) => {
+                    self.blanks.push(time);
+                    self.conflicts.extend(same.iter().any(|(_, number)| number.value.is_finite()).then_some(time));
+                }
+            }
+        }
+    }
+
+    /// The times between polls, shortest first.
+    pub(super) fn gaps(&self) -> Vec<i64> {
+        self.times.windows(2).map(|pair| pair[1] - pair[0]).sorted_unstable().collect()
+    }
+
+    #[cfg(test)]
+    pub(super) fn of(polls: impl IntoIterator<Item = (i64, i128)>) -> Self {
+        let mut series = Self::default();
+        polls.into_iter().for_each(|(time, value)| series.push(time, Number::whole(value)));
+        series
+    }
+}

@@ -1,0 +1,208 @@
+//! Finds the files that the user named, and fetches their bytes.
+
+use std::io::{self, Read};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::OnceLock;
+
+use autogram_common::{Error, Result, bad_input};
+use autogram_store::{Location, runtime};
+use bytes::Bytes;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
+use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
+
+const EXTENSIONS: [&str; 10] = ["csv", "tsv", "tab", "psv", "txt", "parquet", "pq", "json", "jsonl", "ndjson"];
+
+pub(super) struct Source {
+    pub(super) location: Location,
+    pub(super) meta: ObjectMeta,
+    /// The `key=value` folders between the folder that the user named and this file.
+    pub(super) partitions: Vec<(String, String)>,
+    /// Kept only where a server cannot send ranges.
+    whole: OnceLock<Bytes>,
+}
+
+#[derive(Default)]
+pub(super) struct Listing {
+    pub(super) sources: Vec<Source>,
+    /// Files in the folders that do not look like data.
+    pub(super) skipped: Vec<String>,
+}
+
+impl Listing {
+    /// `apart` are files that a folder may hold but that are not measurements.
+    pub(super) fn of(inputs: &[String], apart: &[&Source]) -> Result<Self> {
+        let mut listing = Self::default();
+        for input in inputs {
+            let location = Location::parse(input)?;
+            match head(&location)? {
+                Some(meta) => listing.sources.push(Source::new(location, meta)),
+                None => listing.add_folder(&location, apart)?,
+            }
+        }
+        Ok(listing)
+    }
+
+    fn add_folder(&mut self, folder: &Location, apart: &[&Source]) -> Result<()> {
+        let listed = runtime().block_on(folder.store().list(Some(folder.path())).try_collect::<Vec<_>>());
+        let mut files = listed.map_err(|cause| folder.failure(cause))?;
+        if files.is_empty() && !folder.local().is_some_and(|path| path.is_dir()) {
+            return Err(bad_input!("{folder}: no such file or folder"));
+        }
+        files.sort_by(|a, b| a.location.cmp(&b.location));
+        let runs = files.iter().filter_map(|file| file.location.as_ref().strip_suffix("grammar.json"));
+        let runs: Vec<String> =
+            runs.filter(|run| run.len() > folder.path().as_ref().len() + 1).map(Into::into).collect();
+        let before = self.sources.len();
+        for meta in files {
+            let path = meta.location.as_ref();
+            let inner = path.strip_prefix(folder.path().as_ref()).unwrap_or(path).trim_start_matches('/').to_owned();
+            let hidden = inner.split('/').any(|part| part.starts_with(['.', '_']));
+            let ours = runs.iter().any(|run| path.starts_with(run));
+            if hidden || ours || apart.iter().any(|other| other.meta.location == meta.location) {
+                continue;
+            }
+            if !EXTENSIONS.contains(&stem_and_extension(&inner).1.to_ascii_lowercase().as_str()) {
+                self.skipped.push(inner);
+                continue;
+            }
+            let folders = inner.rsplit('/').skip(1).filter_map(|part| part.split_once('='));
+            let partitions = folders.map(|(key, value)| (key.into(), value.into())).collect();
+            self.sources.push(Source { partitions, ..Source::new(folder.join(&inner), meta) });
+        }
+        if self.sources.len() == before {
+            return Err(bad_input!("{folder}: the folder has no file that ends in .{}", EXTENSIONS.join(", .")));
+        }
+        Ok(())
+    }
+}
+
+/// `None` for what may be a folder.
+fn head(location: &Location) -> Result<Option<ObjectMeta>> {
+    if let Some(kind) = location.local().and_then(|path| path.metadata().ok()) {
+        if kind.is_dir() {
+            return Ok(None);
+        } else if !kind.is_file() {
+            return Err(bad_input!("{location}: this is a pipe or a device; save the data to a file first"));
+        }
+    } else if location.path().as_ref().is_empty() {
+        return Ok(None);
+    }
+    let on_the_web = location.to_string().starts_with("http");
+    match runtime().block_on(location.store().head(location.path())) {
+        Err(object_store::Error::NotFound { .. }) if !on_the_web => Ok(None),
+        // Some stores answer for a folder as for an empty file.
+        Ok(meta) if meta.size == 0 && location.local().is_none() && !on_the_web => Ok(None),
+        found => found.map(Some).map_err(|cause| location.failure(cause)),
+    }
+}
+
+/// Of the last part of a path, without the extension of its compression.
+fn stem_and_extension(path: &str) -> (&str, &str) {
+    let name = path.rsplit('/').next().unwrap_or(path);
+    let name = name.strip_suffix(".gz").or_else(|| name.strip_suffix(".zst")).unwrap_or(name);
+    name.rsplit_once('.').unwrap_or((name, ""))
+}
+
+impl Source {
+    fn new(location: Location, meta: ObjectMeta) -> Self {
+        Self { location, meta, partitions: Vec::new(), whole: OnceLock::new() }
+    }
+
+    pub(super) fn file(location: Location) -> Result<Self> {
+        let meta = head(&location)?.ok_or_else(|| bad_input!("{location}: no such file"))?;
+        Ok(Self::new(location, meta))
+    }
+
+    pub(super) fn stem(&self) -> String {
+        stem_and_extension(&self.location.to_string()).0.to_owned()
+    }
+
+    /// Changes when the file does.
+    pub(super) fn version(&self) -> String {
+        let ObjectMeta { location, size, last_modified, e_tag, .. } = &self.meta;
+        format!("{location} {size} {last_modified:?} {e_tag:?} {} {:?}", self.stem(), self.partitions)
+    }
+
+    pub(super) fn is_parquet(&self) -> Result<bool> {
+        Ok(self.meta.size >= 8
+            && self.range(0..4)? == b"PAR1"[..]
+            && !self.range(4..8)?.iter().all(u8::is_ascii_graphic))
+    }
+
+    /// The range must lie within the file.
+    pub(super) fn range(&self, range: Range<u64>) -> Result<Bytes> {
+        count(range.end - range.start);
+        if let Some(path) = self.location.local() {
+            let mut bytes = vec![0; (range.end - range.start) as usize];
+            let read = std::fs::File::open(path).and_then(|file| file.read_exact_at(&mut bytes, range.start));
+            return read.map(|()| bytes.into()).map_err(|cause| self.failure(cause));
+        }
+        if self.whole.get().is_none() {
+            let options = GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
+            let fetch = async {
+                let answer = self.location.store().get_opts(self.location.path(), options).await?;
+                Ok((answer.meta.clone(), answer.bytes().await?))
+            };
+            match runtime().block_on(fetch) {
+                Ok((meta, bytes)) if (meta.size, &meta.e_tag) == (self.meta.size, &self.meta.e_tag) => {
+                    return Ok(bytes);
+                }
+                Ok(_) => return Err(self.changed()),
+                Err(object_store::Error::NotSupported { .. }) => drop(self.whole.set(self.location.read()?)),
+                Err(cause) => return Err(self.location.failure(cause)),
+            }
+        }
+        let whole = self.whole.get().filter(|whole| whole.len() as u64 == self.meta.size);
+        Ok(whole.ok_or_else(|| self.changed())?.slice(range.start as usize..range.end as usize))
+    }
+
+    fn changed(&self) -> Error {
+        Error::Passing(format!("{}: the file changed while it was being read", self.location))
+    }
+
+    /// Pass its errors to [`Self::failure`].
+    pub(super) fn stream(&self) -> Result<Box<dyn Read + Send>> {
+        count(self.meta.size);
+        if let Some(path) = self.location.local() {
+            return Ok(Box::new(std::fs::File::open(path).map_err(|cause| self.failure(cause))?));
+        }
+        if let Some(whole) = self.whole.get() {
+            return Ok(Box::new(io::Cursor::new(whole.clone())));
+        }
+        let answer = runtime().block_on(self.location.store().get(self.location.path()));
+        let pieces = answer.map_err(|cause| self.location.failure(cause))?.into_stream();
+        Ok(Box::new(Download { location: self.location.clone(), pieces, piece: Bytes::new() }))
+    }
+
+    /// A store's fault keeps its kind through any decoder; all else is the file's.
+    pub(super) fn failure(&self, cause: io::Error) -> Error {
+        cause.downcast().unwrap_or_else(|cause| bad_input!("{}: cannot be read to its end: {cause}", self.location))
+    }
+}
+
+fn count(bytes: u64) {
+    tracing::trace!(monotonic_counter.autogram.bytes_read = bytes);
+}
+
+struct Download {
+    location: Location,
+    pieces: BoxStream<'static, object_store::Result<Bytes>>,
+    piece: Bytes,
+}
+
+impl Read for Download {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while self.piece.is_empty() {
+            let Some(piece) = runtime().block_on(self.pieces.next()) else {
+                self.pieces = futures::stream::empty().boxed();
+                return Ok(0);
+            };
+            self.piece = piece.map_err(|cause| io::Error::other(self.location.failure(cause)))?;
+        }
+        let taken = self.piece.split_to(out.len().min(self.piece.len()));
+        out[..taken.len()].copy_from_slice(&taken);
+        Ok(taken.len())
+    }
+}

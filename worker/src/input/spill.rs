@@ -1,0 +1,258 @@
+//! Holds the values on disk as they arrive, in any order, and gives them back series by series.
+//!
+//! Values that fill most of a rectangle of series and times are written as a tile of bare numbers.
+//! The others are written as a run of records sorted by series. Either way, one read fetches what
+//! it holds of a range of series.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use autogram_common::Result;
+use itertools::{Itertools, izip};
+use rustc_hash::FxHashMap;
+
+use super::cell::Numbers;
+use super::cell::number::Number;
+use super::names::SeriesId;
+use super::scratch::{Extent, Scratch};
+use super::series::{ABSENT, Series, is_absent};
+
+/// Values that a thread gathers before it writes them.
+const HEAP_VALUES: usize = 1 << 20;
+/// A tile may have this many cells a value, and be no larger than a run.
+const CELLS_A_VALUE: usize = 3;
+/// Records from one entry of a run's index to the next.
+const FENCE: usize = 256;
+
+/// The series in the high half and [`Number::rest`] in the low half; the time; the value's bits.
+type Record = [u64; 3];
+
+fn record(id: SeriesId, time: i64, number: Number) -> Record {
+    [u64::from(id) << 32 | u64::from(number.rest as u32), time as u64, number.value.to_bits()]
+}
+
+fn series_of(record: &Record) -> SeriesId {
+    (record[0] >> 32) as SeriesId
+}
+
+/// A tile's series, ascending.
+pub(super) enum Members {
+    Range(Range<SeriesId>),
+    Listed(Arc<[SeriesId]>),
+}
+
+impl Members {
+    /// The positions of the members that lie in `band`.
+    fn within(&self, band: &Range<SeriesId>) -> Range<usize> {
+        let before = |id: SeriesId| match self {
+            Self::Range(range) => (id.clamp(range.start, range.end) - range.start) as usize,
+            Self::Listed(ids) => ids.partition_point(|other| *other < id),
+        };
+        before(band.start)..before(band.end)
+    }
+
+    fn at(&self, position: usize) -> SeriesId {
+        match self {
+            Self::Range(range) => range.start + position as SeriesId,
+            Self::Listed(ids) => ids[position],
+        }
+    }
+}
+
+/// For each member in turn, a value at each time.
+struct Tile {
+    members: Members,
+    times: Arc<[i64]>,
+    extent: Extent,
+}
+
+struct Run {
+    fences: Vec<SeriesId>,
+    records: usize,
+    extent: Extent,
+}
+
+#[derive(Default)]
+struct Index {
+    tiles: Vec<Tile>,
+    runs: Vec<Run>,
+    /// Those of the runs.
+    times: Vec<i64>,
+    values: u64,
+}
+
+pub(super) struct Spill {
+    scratch: Scratch,
+    index: Mutex<Index>,
+}
+
+impl Spill {
+    pub(super) fn new() -> Result<Self> {
+        Ok(Self { scratch: Scratch::new()?, index: Mutex::default() })
+    }
+
+    /// `numbers` has, for each member in turn, a value at each time.
+    pub(super) fn add_table(&self, members: Members, times: Arc<[i64]>, numbers: &mut Numbers) -> Result<()> {
+        let exact = numbers.rests.iter().map(|&(cell, rest)| {
+            let value = std::mem::replace(&mut numbers.values[cell], ABSENT);
+            record(members.at(cell / times.len()), times[cell % times.len()], Number { value, rest })
+        });
+        self.add_run(exact.collect())?;
+        self.add_tile(members, times, &numbers.values)
+    }
+
+    fn add_tile(&self, members: Members, times: Arc<[i64]>, cells: &[f64]) -> Result<()> {
+        if !cells.is_empty() {
+            let extent = self.scratch.append(cells)?;
+            let mut index = self.index.lock().expect("no holder panics");
+            index.values += cells.len() as u64;
+            index.tiles.push(Tile { members, times, extent });
+        }
+        Ok(())
+    }
+
+    fn add_run(&self, mut records: Vec<Record>) -> Result<()> {
+        if !records.is_empty() {
+            records.sort_unstable_by_key(|record| (series_of(record), record[1] as i64));
+            let extent = self.scratch.append(&records)?;
+            let fences = records.iter().step_by(FENCE).map(series_of).collect();
+            let times = records.iter().map(|record| record[1] as i64).sorted_unstable().dedup();
+            let mut index = self.index.lock().expect("no holder panics");
+            index.values += records.len() as u64;
+            index.times.extend(times);
+            index.runs.push(Run { fences, records: records.len(), extent });
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(self) -> Spilled {
+        let Index { mut tiles, runs, mut times, values } = self.index.into_inner().expect("no holder panics");
+        // A series then usually comes back in order.
+        tiles.sort_by_key(|tile| tile.times[0]);
+        times.extend(tiles.iter().map(|tile| &tile.times).dedup().flat_map(|times| times.iter()));
+        times.sort_unstable();
+        times.dedup();
+        Spilled { scratch: self.scratch, tiles, runs, times, values }
+    }
+}
+
+/// One thread's values from long rows, on their way to the spill.
+#[derive(Default)]
+pub(super) struct Heap {
+    ids: Vec<SeriesId>,
+    values: Vec<f64>,
+    /// Each time, and how many values in a row have it.
+    spans: Vec<(i64, usize)>,
+    /// What no tile can hold.
+    records: Vec<Record>,
+    cells: Vec<f64>,
+}
+
+impl Heap {
+    /// `rests` are positions in these slices.
+    pub(super) fn add(&mut self, ids: &[SeriesId], times: &[i64], numbers: &mut Numbers, spill: &Spill) -> Result<()> {
+        for &(row, rest) in &numbers.rests {
+            let value = std::mem::replace(&mut numbers.values[row], ABSENT);
+            self.records.push(record(ids[row], times[row], Number { value, rest }));
+        }
+        let mut start = 0;
+        for same in times.chunk_by(|a, b| a == b) {
+            match self.spans.last_mut() {
+                Some((time, count)) if *time == same[0] => *count += same.len(),
+                last => {
+                    // A large snapshot makes a full tile by itself.
+                    if last.is_some_and(|(_, count)| *count >= HEAP_VALUES / 8) {
+                        self.flush(spill)?;
+                    }
+                    self.spans.push((same[0], same.len()));
+                }
+            }
+            self.ids.extend_from_slice(&ids[start..start + same.len()]);
+            self.values.extend_from_slice(&numbers.values[start..start + same.len()]);
+            start += same.len();
+        }
+        if self.ids.len() >= HEAP_VALUES { self.flush(spill) } else { Ok(()) }
+    }
+
+    pub(super) fn flush(&mut self, spill: &Spill) -> Result<()> {
+        let (low, high) = self.ids.iter().fold((SeriesId::MAX, 0), |(low, high), id| (low.min(*id), high.max(*id + 1)));
+        let mut columns: FxHashMap<i64, usize> = self.spans.iter().map(|(time, _)| (*time, 0)).collect();
+        let times: Arc<[i64]> = columns.keys().copied().sorted_unstable().collect();
+        columns.extend(times.iter().copied().zip(0..));
+        let cells = (low..high).len() * times.len();
+        if times.len() == 1 && cells == self.ids.len() && self.ids.is_sorted_by(|a, b| a < b) {
+            spill.add_tile(Members::Range(low..high), times, &self.values)?;
+        } else {
+            self.cells.clear();
+            self.cells.resize(if cells <= CELLS_A_VALUE * self.ids.len() { cells } else { 0 }, ABSENT);
+            self.scatter(low, &columns);
+            spill.add_tile(Members::Range(low..high), times, &self.cells)?;
+        }
+        self.ids.clear();
+        self.values.clear();
+        self.spans.clear();
+        spill.add_run(std::mem::take(&mut self.records))
+    }
+
+    /// Puts each value in its cell, or among the records if it has none or that one is taken.
+    fn scatter(&mut self, low: SeriesId, columns: &FxHashMap<i64, usize>) {
+        let mut values = izip!(&self.ids, &self.values);
+        for &(time, count) in &self.spans {
+            let column = columns[&time];
+            for (id, value) in values.by_ref().take(count) {
+                match self.cells.get_mut((id - low) as usize * columns.len() + column) {
+                    Some(cell) if is_absent(*cell) => *cell = *value,
+                    _ => self.records.push(record(*id, time, Number::real(*value))),
+                }
+            }
+        }
+    }
+}
+
+/// Everything that was read.
+pub(super) struct Spilled {
+    scratch: Scratch,
+    tiles: Vec<Tile>,
+    runs: Vec<Run>,
+    /// Every time at which anything was read, ascending.
+    pub(super) times: Vec<i64>,
+    /// About how many values there are.
+    pub(super) values: u64,
+}
+
+/// Memory that one thread reuses from band to band.
+#[derive(Default)]
+pub(super) struct Gathered {
+    series: Vec<Series>,
+    cells: Vec<f64>,
+    records: Vec<Record>,
+}
+
+impl Spilled {
+    /// The series of a band, each in time order and without repeats.
+    pub(super) fn gather<'a>(&self, band: Range<SeriesId>, into: &'a mut Gathered) -> Result<&'a [Series]> {
+        into.series.resize_with(band.len(), Series::default);
+        into.series.iter_mut().for_each(Series::clear);
+        for Tile { members, times, extent } in &self.tiles {
+            let within = members.within(&band);
+            if !within.is_empty() {
+                let cells = within.start * times.len()..within.end * times.len();
+                let cells = self.scratch.read(*extent, cells, &mut into.cells)?;
+                for (position, values) in within.zip(cells.chunks_exact(times.len())) {
+                    into.series[(members.at(position) - band.start) as usize].extend(times, values);
+                }
+            }
+        }
+        for Run { fences, records, extent } in &self.runs {
+            let start = fences.partition_point(|id| *id < band.start).saturating_sub(1) * FENCE;
+            let end = (fences.partition_point(|id| *id < band.end) * FENCE).min(*records);
+            let records = self.scratch.read(*extent, start..end, &mut into.records)?;
+            for record in records.iter().filter(|record| band.contains(&series_of(record))) {
+                let number = Number { value: f64::from_bits(record[2]), rest: record[0] as i32 };
+                into.series[(series_of(record) - band.start) as usize].push(record[1] as i64, number);
+            }
+        }
+        into.series.iter_mut().for_each(Series::tidy);
+        Ok(&into.series)
+    }
+}

@@ -1,0 +1,111 @@
+//! The survey, from the user's files to staged blocks.
+
+use std::sync::Arc;
+
+use autogram_common::catalog::Catalog;
+use autogram_common::task::survey::{Dataset, ReadOptions, Reading, Survey, SurveyTask};
+use autogram_common::text::some_of;
+use autogram_common::{Error, Result, bad_input};
+use autogram_store::Location;
+
+use super::history::History;
+use super::ingest::{Timing, ingest};
+use super::source::{Listing, Source};
+use super::{Local, counters, metadata, notes};
+
+/// Raise it whenever the same input would be staged differently.
+pub(super) const FORMAT: u32 = 1;
+
+/// The files of a survey, found but not yet read.
+pub(super) struct Inputs<'a> {
+    task: &'a SurveyTask,
+    listing: Listing,
+    topology: Option<Source>,
+    annotations: Option<Source>,
+    pub(super) key: String,
+}
+
+impl<'a> Inputs<'a> {
+    pub(super) fn find(task: &'a SurveyTask) -> Result<Self> {
+        let file = |name: &Option<String>| name.as_deref().map(|name| Source::file(Location::parse(name)?)).transpose();
+        let (topology, annotations) = (file(&task.topology)?, file(&task.annotations)?);
+        let listing = Listing::of(&task.inputs, &topology.iter().chain(&annotations).collect::<Vec<_>>())?;
+        let versions: Vec<String> = listing.sources.iter().map(Source::version).collect();
+        let metadata = [&topology, &annotations].map(|source| source.as_ref().map(Source::version));
+        let described =
+            postcard::to_stdvec(&(FORMAT, env!("CARGO_PKG_VERSION"), versions, metadata, &task.options, &task.like));
+        let key = blake3::hash(&described.expect("it is plain data")).to_hex()[..32].to_owned();
+        Ok(Self { task, listing, topology, annotations, key })
+    }
+
+    pub(super) fn survey(&self) -> Result<(Survey, Local)> {
+        let like = self.task.like.as_ref();
+        let options =
+            like.map_or_else(|| (*self.task.options).clone(), |like| inherit(&self.task.options, &like.options));
+        let encoding = options.encoding.as_deref();
+        let topology = self.topology.as_ref().map(|source| metadata::topology(source, encoding)).transpose()?;
+        let annotations =
+            self.annotations.as_ref().map(|source| metadata::annotations(source, encoding)).transpose()?;
+
+        let mut data = ingest(&self.listing.sources, &options, like)?;
+        let history = History::of(&data, &options, like).map_err(|error| self.at_files(error))?;
+        if history.ids.is_empty() {
+            return Err(self.at_files(bad_input!("no numeric column has a value")));
+        }
+        let names: Vec<&str> = history.ids.iter().map(|id| data.names[*id as usize].as_str()).collect();
+        let (snapshots, dated) = (history.grid.times.len(), data.timing == Timing::Dated);
+        let reading = Reading {
+            layout: data.layout.clone(),
+            counters: counters::listed(&names, &history.counters),
+            step_ms: (data.timing != Timing::Untimed && snapshots > 1).then_some(history.grid.step),
+            resampled: history.grid.resampled,
+            options: ReadOptions { date_order: data.date_order, ..options }.into(),
+        };
+        let mut notes = notes::notes(&data, &history, &names, &reading);
+        if !self.listing.skipped.is_empty() {
+            notes.push(format!(
+                "Files that do not look like data: {}",
+                some_of(self.listing.skipped.iter().map(String::as_str))
+            ));
+        }
+        let catalog = Catalog {
+            variables: history.ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect(),
+            topology: topology.unwrap_or_default(),
+            annotations: annotations.unwrap_or_default(),
+        };
+        notes.extend(metadata::notes(&catalog));
+        let survey = Survey {
+            dataset: Dataset { key: self.key.clone(), stage: self.task.stage.clone(), snapshots },
+            catalog: Arc::new(catalog),
+            times: if dated { history.grid.times } else { Vec::new() },
+            missing: history.ids.iter().map(|id| history.tallies[*id as usize].missing).collect(),
+            reading,
+            notes,
+        };
+        Ok((survey, Local { blocks: history.blocks, ids: history.ids }))
+    }
+
+    /// For a fault of the data as a whole.
+    fn at_files(&self, error: Error) -> Error {
+        match &self.listing.sources[..] {
+            [] => error,
+            [only] => error.at(&only.location),
+            [first, others @ ..] => error.at(format!("{} and {} more", first.location, others.len())),
+        }
+    }
+}
+
+/// New data keeps the flags that say what its values mean. How a file was saved is judged anew, and
+/// its columns follow the earlier layout wherever it has them.
+fn inherit(own: &ReadOptions, earlier: &ReadOptions) -> ReadOptions {
+    ReadOptions {
+        no_time: own.no_time || earlier.no_time && own.time_columns.is_empty(),
+        time_format: own.time_format.clone().or_else(|| earlier.time_format.clone()),
+        file_label: own.file_label.clone().or_else(|| earlier.file_label.clone()),
+        ignored_columns: [&own.ignored_columns[..], &earlier.ignored_columns].concat(),
+        missing: [&own.missing[..], &earlier.missing].concat(),
+        absent_is_zero: own.absent_is_zero || earlier.absent_is_zero,
+        max_gap_ms: own.max_gap_ms.or(earlier.max_gap_ms),
+        ..own.clone()
+    }
+}

@@ -1,0 +1,102 @@
+//! JSON Lines, and one array of objects, as a table whose columns are the objects' keys.
+
+use autogram_common::{Error, Result, bad_input};
+use memchr::memchr_iter;
+use rustc_hash::FxHashMap;
+use serde_json::value::RawValue;
+use serde_json::{Map, Value};
+
+use super::Cells;
+use super::chunks::Chunk;
+use crate::input::limits;
+
+/// Objects that only group a row's keys, and add nothing to their names.
+const GROUPS: [&str; 6] = ["labels", "tags", "fields", "metric", "metrics", "values"];
+
+/// The keys met so far, in that order.
+#[derive(Default)]
+pub(crate) struct Keys {
+    pub(crate) header: Vec<String>,
+    columns: FxHashMap<String, usize>,
+}
+
+impl Keys {
+    pub(crate) fn learn(&mut self, chunk: &Chunk) -> Result<()> {
+        each_row(chunk, |line, row| {
+            for (key, _) in row {
+                if !self.columns.contains_key(&key) {
+                    self.columns.insert(key.clone(), self.header.len());
+                    self.header.push(key);
+                }
+            }
+            if self.header.len() > limits::VARIABLES {
+                return Err(bad_input!("line {line}: over the limit of {} keys", limits::VARIABLES));
+            }
+            Ok(())
+        })
+    }
+
+    /// A key that a row lacks is an empty cell.
+    pub(crate) fn cells(&self, chunk: &Chunk) -> Result<Cells> {
+        let mut cells = Cells::new(self.header.len(), chunk.text.len() / 2);
+        let mut empty = 0;
+        each_row(chunk, |line, row| {
+            empty += self.header.len().saturating_sub(row.len());
+            if empty > limits::LINE_BYTES {
+                return Err(bad_input!("line {line}: rows have too few keys in common; write time, series and value"));
+            }
+            let mut ordered = vec![None; self.header.len()];
+            for (key, text) in &row {
+                let column =
+                    self.columns.get(key).ok_or_else(|| bad_input!("line {line}: the file changed while read"))?;
+                if ordered[*column].replace(text.trim()).is_some() {
+                    return Err(bad_input!("line {line}: duplicate name {key:?}; rename or remove one"));
+                }
+            }
+            cells.push_row(line, ordered.into_iter().map(Option::unwrap_or_default));
+            Ok(())
+        })?;
+        Ok(cells)
+    }
+}
+
+fn each_row(chunk: &Chunk, mut take: impl FnMut(u64, Vec<(String, String)>) -> Result<()>) -> Result<()> {
+    let (mut line, mut counted) = (chunk.first_line, 0);
+    for item in serde_json::Deserializer::from_str(&chunk.text).into_iter::<&RawValue>() {
+        let item = item.map_err(|cause| malformed(&cause, chunk.first_line))?;
+        let objects = serde_json::from_str::<Vec<&RawValue>>(item.get()).unwrap_or_else(|_| vec![item]);
+        for object in objects {
+            let start = object.get().as_ptr().addr() - chunk.text.as_ptr().addr();
+            line += memchr_iter(b'\n', &chunk.text.as_bytes()[counted..start]).count() as u64;
+            counted = start;
+            let mut row = Vec::new();
+            flatten(serde_json::from_str(object.get()).map_err(|cause| malformed(&cause, line))?, "", &mut row);
+            if !row.is_empty() {
+                take(line, row)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `first_line` is the line on which the parsed text began.
+pub(crate) fn malformed(cause: &serde_json::Error, first_line: u64) -> Error {
+    let message = cause.to_string();
+    let what: String = message.rsplit_once(" at line ").map_or(&*message, |(what, _)| what).chars().take(200).collect();
+    let line = first_line + (cause.line() as u64).saturating_sub(1);
+    bad_input!("line {line}: malformed JSON: {what}; mend or remove it")
+}
+
+/// The parser's own limit on nesting bounds the recursion.
+fn flatten(object: Map<String, Value>, prefix: &str, row: &mut Vec<(String, String)>) {
+    for (key, value) in object {
+        let name = format!("{prefix}{}", key.trim());
+        match value {
+            Value::Object(inner) if GROUPS.contains(&name.as_str()) => flatten(inner, "", row),
+            Value::Object(inner) => flatten(inner, &format!("{name}."), row),
+            Value::Null => row.push((name, String::new())),
+            Value::String(text) => row.push((name, text)),
+            other => row.push((name, other.to_string())),
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! Text files: delimited tables and JSON.
+
+mod chunks;
+mod delimited;
+mod json;
+mod prometheus;
+
+use autogram_common::task::survey::{Decimal, ReadOptions};
+use autogram_common::{Error, Result};
+use rayon::prelude::*;
+
+use self::chunks::{Chunk, Chunks};
+use self::delimited::Dialect;
+use super::cell::number::{self, Unreadable};
+use super::cell::{Batch, Fault};
+use super::intake::{Buffers, File, Intake, Table};
+use super::source::Source;
+
+/// Rows of text, all of one width.
+pub(super) struct Cells {
+    text: String,
+    /// Where each cell starts in `text`, and where the last one ends.
+    bounds: Vec<usize>,
+    width: usize,
+    lines: Vec<u64>,
+}
+
+impl Cells {
+    fn new(width: usize, bytes: usize) -> Self {
+        Self { text: String::with_capacity(bytes), bounds: vec![0], width, lines: Vec::new() }
+    }
+
+    fn push_row<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a str>) {
+        self.lines.push(line);
+        for cell in cells {
+            self.text.push_str(cell);
+            self.bounds.push(self.text.len());
+        }
+    }
+}
+
+impl Batch for Cells {
+    fn rows(&self) -> usize {
+        self.lines.len()
+    }
+
+    fn place(&self, row: usize) -> String {
+        format!("line {}", self.lines[row])
+    }
+
+    fn texts(&self, column: usize) -> Vec<&str> {
+        let cells = (0..self.rows()).map(|row| row * self.width + column);
+        cells.map(|cell| &self.text[self.bounds[cell]..self.bounds[cell + 1]]).collect()
+    }
+}
+
+enum Format {
+    Delimited(Dialect),
+    Json(json::Keys),
+}
+
+impl Format {
+    /// The format and the first chunk, or `None` for an empty file. `whole` makes that chunk the only one.
+    fn open(source: &Source, chunks: &mut Chunks, options: &ReadOptions, whole: bool) -> Result<Option<(Self, Chunk)>> {
+        let at_file = |error: Error| error.at(&source.location);
+        let start = chunks.start()?;
+        let opens_object =
+            |text: &str| text.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with(['"', '}']));
+        let array = start
+            .strip_prefix('[')
+            .map(str::trim_start)
+            .is_some_and(|rest| opens_object(rest) || rest.starts_with(']'));
+        if !array && !opens_object(&start) {
+            let first = if whole { chunks.whole()? } else { chunks.next()?.unwrap_or_default() };
+            return Ok(Dialect::of(&first, options).map_err(at_file)?.map(|dialect| (Self::Delimited(dialect), first)));
+        }
+        chunks.quoting = false;
+        let indented = start.lines().nth(1).is_some_and(|second| !second.is_empty() && !second.starts_with('{'));
+        let first = if whole || array || indented { chunks.whole()? } else { chunks.next()?.unwrap_or_default() };
+        let mut keys = json::Keys::default();
+        keys.learn(&first).map_err(at_file)?;
+        if !chunks.is_spent() {
+            // A key may first come on any line.
+            let mut again = Chunks::open(source, options.encoding.as_deref())?;
+            again.quoting = false;
+            while let Some(chunk) = again.next()? {
+                keys.learn(&chunk).map_err(at_file)?;
+            }
+        }
+        Ok(Some((Self::Json(keys), first)))
+    }
+
+    fn header(&self) -> &[String] {
+        match self {
+            Self::Delimited(dialect) => &dialect.header,
+            Self::Json(keys) => &keys.header,
+        }
+    }
+
+    fn cells(&self, chunk: &Chunk, source: &Source) -> Result<Cells> {
+        let cells = match self {
+            Self::Delimited(dialect) => dialect.cells(chunk),
+            Self::Json(keys) => keys.cells(chunk),
+        };
+        cells.map_err(|error| error.at(&source.location))
+    }
+}
+
+pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
+    let source = file.source;
+    let mut chunks = Chunks::open(source, intake.options.encoding.as_deref())?;
+    if prometheus::is_answer(&chunks.start()?) {
+        return prometheus::read(&chunks.whole()?.text, source, intake).map_err(|error| error.at(&source.location));
+    }
+    let opened = Format::open(source, &mut chunks, intake.options, false)?;
+    let opened =
+        opened.map(|(format, first)| format.cells(&first, source).map(|sample| (format, sample))).transpose()?;
+    let Some((format, sample)) = opened.filter(|(_, sample)| sample.rows() > 0 || !chunks.is_spent()) else {
+        intake.found().empty_files.insert(source.location.to_string());
+        return Ok(());
+    };
+    let mut table = intake.table(file, format.header(), &sample)?;
+    let decimal =
+        intake.options.decimal.map_or_else(|| decimal_mark(&format, &table, &sample), |given| Ok(Some(given)))?;
+    table.set_decimal(decimal);
+    take_all(&table, sample, &mut chunks, |chunk| format.cells(chunk, source))?;
+    let mut manners = Vec::from_iter(chunks.manner);
+    manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (--decimal)".into()));
+    if let Format::Delimited(Dialect { delimiter, header_line, titled, .. }) = format {
+        manners.extend((delimiter != b',').then(|| format!("{:?} between cells (--delimiter)", delimiter as char)));
+        manners.extend(titled.then(|| format!("the header on line {header_line} (--header-line)")));
+    }
+    intake.found().manners.extend(manners);
+    Ok(())
+}
+
+/// Takes a chunk a thread at a time, so that the first fault in the file is the one reported.
+fn take_all(
+    table: &Table,
+    first: Cells,
+    chunks: &mut Chunks,
+    split: impl Fn(&Chunk) -> Result<Cells> + Sync,
+) -> Result<()> {
+    let mut buffers: Vec<Buffers> = (0..rayon::current_num_threads()).map(|_| Buffers::default()).collect();
+    let (mut wave, mut rows) = (vec![first], 0);
+    while !wave.is_empty() {
+        let mut starts = Vec::new();
+        for cells in &wave {
+            starts.push(rows);
+            rows += cells.rows();
+        }
+        let taken = wave.into_par_iter().zip(starts).zip(&mut buffers);
+        let taken: Vec<Result<()>> =
+            taken.map(|((cells, start), buffers)| table.take(&cells, start, buffers)).collect();
+        taken.into_iter().collect::<Result<()>>()?;
+        let next =
+            std::iter::from_fn(|| chunks.next().transpose()).take(buffers.len()).collect::<Result<Vec<Chunk>>>()?;
+        wave = next.par_iter().map(&split).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+    }
+    buffers.par_iter_mut().try_for_each(|buffers| table.flush(buffers))
+}
+
+/// `None` if the first rows have no number with a mark in it.
+fn decimal_mark(format: &Format, table: &Table, sample: &Cells) -> Result<Option<Decimal>> {
+    let cells = || table.roles.values.iter().flat_map(|column| sample.texts(*column));
+    let delimiter = match format {
+        Format::Delimited(dialect) => dialect.delimiter,
+        Format::Json(_) => return Ok(Some(Decimal::Point)),
+    };
+    if let Some(decimal) = number::decimal_mark(cells()) {
+        return Ok(Some(decimal));
+    }
+    // `1.234` is a decimal unless it stands among small integers, where decimal commas are at home.
+    let ungrouped = |cell: &str| cell.len() > 3 && cell.bytes().all(|digit| digit.is_ascii_digit());
+    let small = |cell: &str| !cell.contains('.') && number::plain(cell).is_some();
+    if delimiter == b';' && !cells().any(ungrouped) && cells().any(|cell| small(cell) && cell != "0") {
+        for column in &table.roles.values {
+            let texts = sample.texts(*column);
+            if let Some(row) = texts.iter().position(|cell| cell.contains('.') && number::is_ambiguous(cell)) {
+                return Err(table.refusal(
+                    sample,
+                    *column,
+                    Fault { row, cause: Unreadable::Ambiguous.message(texts[row]) },
+                ));
+            }
+        }
+    }
+    // Where commas part the cells, they do not also part a number from its fraction.
+    Ok((delimiter == b',' && cells().any(|cell| cell.contains(','))).then_some(Decimal::Point))
+}
+
+/// The header and the rows of a small table, or `None` for an empty file.
+pub(super) fn whole(source: &Source, encoding: Option<&str>) -> Result<Option<(Vec<String>, Cells)>> {
+    let options = ReadOptions { encoding: encoding.map(Into::into), ..ReadOptions::default() };
+    let opened = Format::open(source, &mut Chunks::open(source, encoding)?, &options, true)?;
+    opened.map(|(format, all)| Ok((format.header().to_vec(), format.cells(&all, source)?))).transpose()
+}
