@@ -45,6 +45,9 @@ pub(crate) struct Args {
     /// The confidence of that lower bound
     #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, allow_negative_numbers = true)]
     confidence: f64,
+    /// Choose the three settings above on generated data, as `autogram calibrate` does
+    #[arg(long, conflicts_with_all = ["ceiling", "min_hold", "confidence"])]
+    calibrate: bool,
     /// The share of sound snapshots on which `check` may raise an alarm, over all rules together
     #[arg(long, value_name = "SHARE", default_value_t = watch::DEFAULT_FALSE_ALARMS, value_parser = watch::false_alarms, allow_negative_numbers = true)]
     false_alarms: f64,
@@ -86,6 +89,11 @@ impl Args {
         }
         let survey = survey(job, crew, &mut progress)?;
 
+        let settings =
+            if self.calibrate { crate::calibrate::settings(crew.executor, &mut progress)? } else { job.settings };
+        let shown = if let [only] = &job.input.inputs[..] { only } else { "the data" };
+        settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
+
         progress.stage("inducing");
         let request = Request { catalog: &survey.catalog, level: self.inducer.level.unwrap_or(1), widen: None };
         let induced = job.inducer.induce(request)?;
@@ -106,7 +114,7 @@ impl Args {
             score(crew.executor, &survey.dataset, space, self.task_size, &mut |share| progress.advance(share))?;
 
         progress.stage("selecting");
-        let findings = decide(&scored, &job.settings);
+        let findings = decide(&scored, &settings);
         let report = Report::new(&findings);
 
         progress.stage("profiling");
@@ -137,8 +145,7 @@ fn survey(job: &Job, crew: &Crew<'_>, progress: &mut Progress) -> Result<Survey>
     let task = Task::Survey(SurveyTask { stage: crew.stage.clone(), ..job.input.clone() });
     let Outcome::Survey(survey) = crew.executor.run_one(task)? else { return Err(Outcome::mismatch()) };
     progress.notes(&survey.notes);
-    let shown = if let [only] = &job.input.inputs[..] { only } else { "the data" };
-    job.settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
+
     Ok(survey)
 }
 

@@ -32,6 +32,9 @@ pub struct Evidence {
     pub control_zeros: Zeros,
     /// Both halves, with the right side from another snapshot of the same binding.
     pub shifted_zeros: Zeros,
+    /// For two leaves, with the right side from another binding of the same snapshot: the graded
+    /// points at which the left is below, equal and above, in single precision.
+    pub crossed: [u64; 3],
 }
 
 /// How often the sides of a form with one or two leaves are zero. Longer forms leave it empty.
@@ -63,6 +66,7 @@ impl Evidence {
         self.zeros.merge(&other.zeros);
         self.control_zeros.merge(&other.control_zeros);
         self.shifted_zeros.merge(&other.shifted_zeros);
+        self.crossed.iter_mut().zip(other.crossed).for_each(|(ours, theirs)| *ours += theirs);
     }
 
     /// As [`Self::merge`], without the work where there is nothing to add to.

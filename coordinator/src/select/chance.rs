@@ -2,6 +2,7 @@
 
 use autogram_common::evidence::Evidence;
 use autogram_common::histogram::{self, EXACT, Histogram};
+use autogram_common::rule::Op;
 use autogram_common::space::Kind;
 use autogram_common::text::rate;
 
@@ -21,6 +22,12 @@ const LUCK: f64 = 0.01;
 const MIN_MULTIPLE_BINDINGS: usize = 3;
 /// Unless the band is this share of the ceiling or less.
 const TIGHT: f64 = 0.1;
+/// The least hold-rate of a balance of totals, since a wide spread hides an offset.
+const STEADY: f64 = 0.95;
+/// Such a balance may always have this offset.
+const CENTRED: f64 = 0.001;
+/// Or this much, divided by the number of forms as short as it that could have matched as closely.
+const LEVEL_LUCK: f64 = 0.04;
 
 pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
     let (space, form) = (&findings.scored.space, finding.candidate.form);
@@ -30,13 +37,23 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
     let hold_rate = finding.figures.hold_rate;
     let beats =
         |control: Count| control.failures() >= MIN_CONTROL_FAILURES && 1.0 - hold_rate < (1.0 - control.rate()) / 2.0;
-    let beyond_luck = bindings == 1 || control.rate().powf(bindings as f64) < LUCK;
+    let unlikely = |rate: f64| bindings == 1 || rate.powf(bindings as f64) < LUCK;
+    let (beyond_luck, tight) =
+        (unlikely(control.rate()), finding.figures.tolerance <= TIGHT * findings.settings.ceiling);
+    // Under a shared cycle, another time is an unfair control for a bound, and another place a fair one.
+    let luck = if finding.kind == Kind::Bound && bindings > 1 {
+        control.rate().max(crossed(evidence, test.op))
+    } else {
+        control.rate()
+    };
     let real = match finding.kind {
         Kind::Zero | Kind::Sign => true,
-        Kind::Equality | Kind::Separation => beats(control),
-        Kind::Multiple
-            if bindings < MIN_MULTIPLE_BINDINGS && finding.figures.tolerance > TIGHT * findings.settings.ceiling =>
-        {
+        Kind::Equality => {
+            // A control that mostly holds means steady levels, and a few bindings' levels can match by luck.
+            beats(control) && (control.rate() < 0.5 || beyond_luck || tight)
+        }
+        Kind::Separation => beats(control),
+        Kind::Multiple if bindings < MIN_MULTIPLE_BINDINGS && !tight => {
             return Some(Ruling::new(
                 Status::Chance,
                 [],
@@ -46,15 +63,17 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
         Kind::Multiple => beats(control),
         // Two variables that are always zero can share a binding by luck, which only time or numbers rule out.
         Kind::Presence => beats(control) && (beats(presence(&evidence.shifted_zeros)) || beyond_luck),
-        Kind::Bound => is_reached(evidence) || (hold_rate >= control.rate() + MARGIN && beyond_luck),
+        Kind::Bound => is_reached(evidence) || (hold_rate >= luck + MARGIN && unlikely(luck)),
     };
-    let reason = || {
-        format!(
-            "it also holds at {} of points when its sides come from unrelated places and times",
-            rate(control.rate())
-        )
-    };
+    let reason =
+        || format!("it also holds at {} of points when its sides come from unrelated places or times", rate(luck));
     (!real).then(|| Ruling::new(Status::Chance, [], reason()))
+}
+
+/// How often a bound holds with its right side from another binding of the same snapshot.
+fn crossed(evidence: &Evidence, op: Op) -> f64 {
+    let [below, equal, above] = evidence.crossed;
+    (equal + if op == Op::AtMost { below } else { above }) as f64 / (below + equal + above).max(1) as f64
 }
 
 /// Whether the sides are often exactly equal, and not just because they take few values.
@@ -62,4 +81,27 @@ fn is_reached(evidence: &Evidence) -> bool {
     let exact = histogram::within(EXACT);
     let share = |points: &Histogram| points.count(-exact..=exact) as f64 / points.total().max(1) as f64;
     share(&evidence.held) >= REACHED.max(2.0 * share(&evidence.control))
+}
+
+/// Totals average away all but what their parts share, such as a daily cycle, so any two rise and
+/// fall together, which the control takes for a law. Only their level is left to tell by: a
+/// coincidence lands anywhere within the ceiling, and a law on zero.
+pub(super) fn totals(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+    let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
+    let real = match finding.kind {
+        _ if !summed || !finding.rule.over.variables.is_empty() => true,
+        Kind::Equality => {
+            let (space, form) = (&findings.scored.space, &findings.scored.space.forms[finding.candidate.form]);
+            let rivals = space.forms[space.forms_of(form.scope)]
+                .iter()
+                .filter(|other| other.shape == form.shape && !other.right.is_empty() && other.size() <= form.size());
+            let allowed = CENTRED.max(LEVEL_LUCK / rivals.count().max(1) as f64);
+            finding.figures.hold_rate >= STEADY && finding.figures.offset.is_none_or(|offset| offset.abs() <= allowed)
+        }
+        Kind::Bound => is_reached(&findings.scored.evidence[finding.candidate.form]),
+        _ => true,
+    };
+    (!real).then(|| {
+        Ruling::new(Status::Chance, [], "a common trend is enough to keep totals of about these sizes in step")
+    })
 }

@@ -7,7 +7,7 @@ use autogram_common::rule::{Op, Rule};
 use autogram_common::space::{Candidate, Kind};
 use itertools::Itertools;
 
-use super::{Ruling, guard, parts, premises};
+use super::{Ruling, chance, guard, parts, premises};
 use crate::{Finding, Findings, Status};
 
 /// A rule whose miss is this many bits below a premise's says more than that premise can.
@@ -38,7 +38,8 @@ pub(super) fn derive(findings: &mut Findings<'_>) {
             let finding = &findings.accepted[position];
             let ruling = restated(findings, finding)
                 .or_else(|| guard::guarded(findings, finding))
-                .or_else(|| proved(findings, finding, &premises));
+                .or_else(|| proved(findings, finding, &premises))
+                .or_else(|| chance::totals(findings, finding));
             let finding = &mut findings.accepted[position];
             ruling.into_iter().for_each(|ruling| ruling.apply(finding));
             if finding.status == Status::Core {

@@ -145,6 +145,9 @@ impl Batch {
                         if size > 1 && control.graded() != 0 {
                             counter.count_control(control, &mut tally.control);
                         }
+                        if size == 2 {
+                            Pair { shift: Shift::NONE, ..control }.count_order(counter, &mut tally.crossed);
+                        }
                         if size <= 2 {
                             pair.count_zeros(held_out, &mut tally.zeros[0]);
                             control.count_zeros(u64::MAX, &mut tally.zeros[1]);

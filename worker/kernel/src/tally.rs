@@ -24,6 +24,7 @@ pub(crate) struct Tally {
     pub(crate) miss: u64,
     /// Held out, control and shifted, as in [`Evidence`].
     pub(crate) zeros: [Zeros; 3],
+    pub(crate) crossed: [u64; 3],
 }
 
 /// The points at which two lanes are compared. `right` is read through `shift`.
@@ -51,6 +52,14 @@ impl Pair<'_> {
         zeros.present += u64::from(present.count_ones());
         zeros.both += u64::from((present & !(left | right)).count_ones());
         zeros.one += u64::from((present & (left ^ right)).count_ones());
+    }
+
+    #[inline(always)]
+    pub(crate) fn count_order(&self, counter: impl Counter, counts: &mut [u64; 3]) {
+        let [below, above] = counter.order(self.left, self.right);
+        for (count, points) in counts.iter_mut().zip([below, !(below | above), above]) {
+            *count += u64::from((points & self.graded()).count_ones());
+        }
     }
 
     #[inline(always)]
@@ -82,6 +91,8 @@ pub(crate) trait Counter: Copy {
     fn describe(self, lane: &mut Lane, live: u64);
     fn count(self, pair: Pair<'_>, held_out: u64, tally: &mut Tally);
     fn count_control(self, pair: Pair<'_>, control: &mut Counts);
+    /// The snapshots at which the left rough value is below the right one, and above.
+    fn order(self, left: &Lane, right: &Lane) -> [u64; 2];
 }
 
 /// One point at a time.
@@ -103,11 +114,16 @@ impl Counter for Scalar {
     fn count_control(self, pair: Pair<'_>, control: &mut Counts) {
         bits(pair.graded()).for_each(|at| control[pair.slot(at)] += 1);
     }
+
+    fn order(self, left: &Lane, right: &Lane) -> [u64; 2] {
+        let below = |a: &Lane, b: &Lane| bits(u64::MAX).map(|at| u64::from(a.rough[at] < b.rough[at]) << at).sum();
+        [below(left, right), below(right, left)]
+    }
 }
 
 impl Tally {
     pub(crate) fn new() -> Self {
-        Self { halves: [[0; _]; 2], control: [0; _], miss: 0, zeros: Default::default() }
+        Self { halves: [[0; _]; 2], control: [0; _], miss: 0, zeros: Default::default(), crossed: [0; 3] }
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
@@ -115,6 +131,7 @@ impl Tally {
             (self.halves.iter_mut().chain([&mut self.control]), other.halves.iter().chain([&other.control]));
         ours.zip(theirs).for_each(|(ours, theirs)| ours.iter_mut().zip(theirs).for_each(|(a, b)| *a += b));
         self.miss += other.miss;
+        self.crossed.iter_mut().zip(other.crossed).for_each(|(ours, theirs)| *ours += theirs);
         self.zeros.iter_mut().zip(&other.zeros).for_each(|(ours, theirs)| ours.merge(theirs));
     }
 
@@ -132,6 +149,7 @@ impl Tally {
             zeros,
             control_zeros,
             shifted_zeros,
+            crossed: self.crossed,
             ..Evidence::default()
         }
     }

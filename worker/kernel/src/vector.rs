@@ -129,4 +129,18 @@ impl<S: Simd> Counter for Vector<S> {
         sorted.count_far(pair.graded(), control);
         sorted.count_near(pair, |_, slot| control[slot] += 1);
     }
+
+    #[inline(always)]
+    fn order(self, left: &Lane, right: &Lane) -> [u64; 2] {
+        let mut order = [0; 2];
+        for start in (0..BLOCK).step_by(WIDTH) {
+            let left = f32x8::from_slice(self.0, &left.rough[start..][..WIDTH]);
+            let right = f32x8::from_slice(self.0, &right.rough[start..][..WIDTH]);
+            order = [
+                order[0] | left.simd_lt(right).to_bitmask() << start,
+                order[1] | left.simd_gt(right).to_bitmask() << start,
+            ];
+        }
+        order
+    }
 }
