@@ -134,7 +134,7 @@ impl InducerArgs {
 }
 
 /// UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes what is redirected to a file.
-fn read_text(file: &Location) -> Result<String> {
+pub(crate) fn read_text(file: &Location) -> Result<String> {
     let bytes = file.read()?;
     let wide = |unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();
