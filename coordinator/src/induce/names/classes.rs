@@ -12,16 +12,19 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use statrs::function::gamma::ln_gamma;
 
 use super::dictionary::Dictionary;
+use super::metadata::Metadata;
 use super::proposals::{MAX_VALUE, Values, propose};
 use super::tokens::{Lexicon, Runs, Token, hole, is_hole};
-use super::vocabulary::is_total;
+use super::vocabulary::{is_port, is_total};
 
-/// Description lengths, in bits. A word costs the same in a value and in a template, so that
-/// neither is favoured by its spelling; a template's overhead is a little above a value's.
-const WORD: f64 = 10.0;
-const HOLE: f64 = 4.0;
-const VALUE: f64 = 6.0;
-const TEMPLATE: f64 = 8.0;
+/// Description lengths, in bits. A word costs `WORD` and its surprise, in a value as in a template,
+/// so that a prefix of every name favours nothing.
+const WORD: f64 = 2.0;
+const HOLE: f64 = 3.0;
+const VALUE: f64 = 4.0;
+const TEMPLATE: f64 = 7.0;
+/// For a value that names a unit or a direction, which belongs in a template.
+const MEASURE: f64 = 8.0;
 const MAX_CLASSES: usize = 24;
 /// Rounds of learning new values from the templates, and the templates that teach them.
 const GROWTH_ROUNDS: usize = 8;
@@ -53,11 +56,13 @@ struct Tally {
     fingerprint: u64,
 }
 
-pub(super) fn find(lexicon: &Lexicon, names: &Runs) -> Found {
+pub(super) fn find(lexicon: &Lexicon, names: &Runs, metadata: &Metadata) -> Found {
     let (mut classes, mut templates) = (Vec::new(), None);
     while classes.len() < MAX_CLASSES {
-        let search = Search { lexicon, names: templates.as_ref().unwrap_or(names), class: classes.len() };
-        let Some(reading) = search.best().map(|reading| search.grow(reading)) else { break };
+        let search = Search::new(lexicon, templates.as_ref().unwrap_or(names), classes.len());
+        let Some(reading) = search.best().map(|reading| search.trimmed(search.innermost(reading, metadata))) else {
+            break;
+        };
         classes.push(reading.values.iter().map(|value| value.to_vec()).collect());
         templates = Some(reading.templates.iter().map(|template| &template.0).collect());
     }
@@ -68,9 +73,81 @@ struct Search<'a> {
     lexicon: &'a Lexicon<'a>,
     names: &'a Runs,
     class: usize,
+    /// For each token of the lexicon.
+    bits: Vec<f64>,
 }
 
 impl<'a> Search<'a> {
+    fn new(lexicon: &'a Lexicon<'a>, names: &'a Runs, class: usize) -> Self {
+        let mut counts = vec![0u32; lexicon.len()];
+        names.iter().flatten().filter(|token| lexicon.is_word(**token)).for_each(|word| counts[*word as usize] += 1);
+        let surprise = |count: u32| (names.len() as f64 / f64::from(count)).log2().max(0.0);
+        let bits = counts.into_iter().map(|count| if count == 0 { 0.0 } else { WORD + surprise(count) }).collect();
+        Self { lexicon, names, class, bits }
+    }
+
+    /// With many measures, `r1_eth0` is cheaper as one value than as two. Such a class gives way
+    /// to the class inside it, and the rest is found in a later round.
+    fn innermost(&self, reading: Reading<'a>, metadata: &Metadata) -> Reading<'a> {
+        let whole = reading.values.iter().map(|value| self.lexicon.text(value));
+        let values: Runs = reading.values.iter().collect();
+        let inside = Search::new(self.lexicon, &values, self.class);
+        let divisible = values.len() >= 4 && values.tokens() >= 2 * values.len() && !reading.is_paired(self.class);
+        let part = (divisible && !metadata.names_most(whole)).then(|| inside.best()).flatten();
+        let part = part.filter(|part| self.is_compound(&reading, part));
+        let part =
+            part.and_then(|part| self.read(&self.occurrences(&part.values.into_iter().collect()), f64::INFINITY));
+        part.map_or(reading, |part| self.innermost(part, metadata))
+    }
+
+    /// Leaves a word that starts or ends every value, as in `on r1`, to the templates.
+    fn trimmed(&self, reading: Reading<'a>) -> Reading<'a> {
+        let shared = |edge: &dyn Fn(&'a [Token]) -> Option<([Token; 2], &'a [Token])>| {
+            let cut: Vec<_> = reading.values.iter().map(|value| edge(value)).collect::<Option<_>>()?;
+            let [_, separator] = cut.iter().map(|each| each.0).all_equal_value().ok()?;
+            let loose = !self.lexicon.is_word(separator) && !self.lexicon.is_tight(separator);
+            let named = |rest: &[Token]| self.lexicon.is_whole(rest) && !self.lexicon.look(rest).is_number();
+            (loose && cut.iter().all(|each| named(each.1))).then(|| cut.iter().map(|each| each.1).collect_vec())
+        };
+        let first = || shared(&|value| value.split_first_chunk().map(|(edge, rest)| (*edge, rest)));
+        let last = || shared(&|value| value.split_last_chunk().map(|(rest, [a, b])| ([*b, *a], rest)));
+        let shorter = first().or_else(last).and_then(|values| self.read(&values, f64::INFINITY));
+        let same = |shorter: &Reading| shorter.templates.len() == reading.templates.len();
+        shorter.filter(same).map_or(reading, |shorter| self.trimmed(shorter))
+    }
+
+    /// Whether a class is made of a recurring `part` and something else, unlike `core-1` and `edge-1`,
+    /// which are whole names that happen to be alike.
+    fn is_compound(&self, whole: &Reading, part: &Reading) -> bool {
+        let own = hole(self.class);
+        let frames = || part.templates.iter().filter(|each| each.0.len() > 1 && each.0.contains(&own));
+        let covered: usize = frames().map(|each| each.1).sum();
+        if covered * 10 < whole.values.len() * 7 {
+            return false;
+        }
+        let literal = |run: &[Token]| run.iter().copied().filter(|token| *token != own).collect_vec();
+        let mostly = |test: &dyn Fn(&[Token]) -> bool| {
+            2 * frames().filter(|each| test(&literal(&each.0))).count() > frames().count()
+        };
+        let parts = |test: &dyn Fn(&[Token]) -> bool| {
+            2 * part.values.iter().filter(|value| test(value)).count() > part.values.len()
+        };
+        let number = |run: &[Token]| self.lexicon.look(run).is_number();
+        let telling = |run: &[Token]| {
+            let words = run.iter().filter(|token| self.lexicon.is_word(**token));
+            self.lexicon.look(run).is_measure()
+                || words.map(|word| self.lexicon.text(&[*word])).any(|word| is_port(&word))
+        };
+        let outer: FxHashSet<Token> = whole.templates.iter().flat_map(|each| &each.0).copied().collect();
+        let spaced = |run: &[Token]| {
+            run.iter()
+                .any(|token| !self.lexicon.is_word(*token) && (outer.contains(token) || !self.lexicon.is_tight(*token)))
+        };
+        let recurs = covered * 10 >= part.values.len() * 18;
+        part.is_paired(self.class)
+            || (recurs && (mostly(&telling) || parts(&telling) || (mostly(&spaced) && !parts(&number))))
+    }
+
     /// A bad class leaves about a template a name, which is slow to count. So each is given up at
     /// a limit, and the limit is raised until some class comes in under it.
     fn best(&self) -> Option<Reading<'a>> {
@@ -92,12 +169,10 @@ impl<'a> Search<'a> {
                 false
             });
             let bar = best.as_ref().map_or(flat, |best| best.bits);
-            if bar <= limit {
-                return best;
-            }
+
             // What is left of the bar is mostly which names exist, which a rival has to pay for too.
-            if best.as_ref().is_some_and(|best| 4.0 * self.model_bits(best) <= limit) {
-                return best;
+            if bar <= limit || best.as_ref().is_some_and(|best| 4.0 * self.model_bits(best) <= limit) {
+                return best.map(|best| self.grow(best));
             }
             limit *= 4.0;
         }
@@ -109,11 +184,11 @@ impl<'a> Search<'a> {
 
     fn template_bits(&self, template: &[Token]) -> f64 {
         let holes = template.iter().filter(|token| is_hole(**token)).count();
-        TEMPLATE + WORD * self.words(template) + HOLE * holes as f64
+        TEMPLATE + self.word_bits(template) + HOLE * holes as f64
     }
 
-    fn words(&self, run: &[Token]) -> f64 {
-        run.iter().filter(|token| self.lexicon.is_word(**token)).count() as f64
+    fn word_bits(&self, run: &[Token]) -> f64 {
+        run.iter().filter_map(|token| self.bits.get(*token as usize)).sum()
     }
 
     /// Values that look alike cost less.
@@ -121,7 +196,8 @@ impl<'a> Search<'a> {
         let mut looks = BTreeMap::new();
         values.iter().for_each(|value| *looks.entry(self.lexicon.look(value)).or_insert(0.0) += 1.0);
         let variety: f64 = looks.values().map(|count| count * (values.len() as f64 / count).log2()).sum();
-        variety + values.iter().map(|value| VALUE + WORD * self.words(value)).sum::<f64>()
+        let measures: f64 = looks.iter().filter(|(look, _)| look.is_measure()).map(|(_, count)| count).sum();
+        variety + MEASURE * measures + values.iter().map(|value| VALUE + self.word_bits(value)).sum::<f64>()
     }
 
     /// `None` once the values and templates alone cost more than `limit`.
@@ -202,6 +278,13 @@ fn in_one_hole<'r>(template: &'r [Token], teacher: &[Token], own: Token) -> Vec<
     let holes = teacher.iter().positions(|token| *token == own);
     let runs = holes.filter_map(|at| template.strip_prefix(&teacher[..at])?.strip_suffix(&teacher[at + 1..]));
     runs.filter(|run| run.len() <= MAX_VALUE).collect()
+}
+
+impl Reading<'_> {
+    fn is_paired(&self, class: usize) -> bool {
+        let twice = |template: &[Token]| template.iter().filter(|token| **token == hole(class)).count() > 1;
+        self.templates.iter().any(|(template, count)| *count > 2 && twice(template))
+    }
 }
 
 impl Tally {

@@ -1,30 +1,17 @@
-//! Mends classes that were cut too little (`r1_eth0`) or too much (`ams` and `r1` of `ams-r1`).
+//! Joins classes that are the halves of one entity's name, like `ams` and `r1` of `ams-r1`.
 
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
-use super::classes::{self, Class, Found};
+use super::classes::{Class, Found};
 use super::dictionary::Dictionary;
 use super::metadata::Metadata;
 use super::tokens::{Lexicon, Runs, Token, hole, is_hole};
-use super::vocabulary::is_part;
+use super::vocabulary::is_port;
 
 pub(super) fn mend(lexicon: &Lexicon, names: &Runs, found: Found, metadata: &Metadata) -> Vec<Class> {
-    let mut mended = Vec::new();
-    let mut changed = false;
-    for (number, class) in found.classes.into_iter().enumerate() {
-        let twice = found.templates.iter().any(|each| each.iter().filter(|token| **token == hole(number)).count() > 1);
-        let listed = || metadata.names_most(class.iter().map(|value| lexicon.text(value)));
-        match (!twice).then(|| parts(lexicon, &class)).flatten().filter(|_| !listed()) {
-            Some(parts) => {
-                changed = true;
-                parts.into_iter().for_each(|part| include(&mut mended, part));
-            }
-            None => include(&mut mended, class),
-        }
-    }
-    let mut templates = if changed { templates(names, &mended) } else { found.templates };
+    let Found { classes: mut mended, mut templates } = found;
     while let Some((first, second, fused)) = fusion(lexicon, names, &templates, &mended, metadata) {
         mended[first] = fused;
         mended.remove(second);
@@ -51,31 +38,6 @@ fn templates(names: &Runs, classes: &[Class]) -> Runs {
     templates.into_iter().collect()
 }
 
-/// Adds a class, to one that has some of its values if there is one.
-fn include(classes: &mut Vec<Class>, mut class: Class) {
-    class.sort_unstable();
-    match classes.iter_mut().find(|other| class.iter().any(|value| other.binary_search(value).is_ok())) {
-        Some(other) => *other = std::mem::take(other).into_iter().merge(class).dedup().collect(),
-        None => classes.push(class),
-    }
-}
-
-/// The classes that nearly all of a class's values are made of.
-fn parts(lexicon: &Lexicon, class: &Class) -> Option<Vec<Class>> {
-    if class.len() < 4 || class.iter().filter(|value| value.len() == 1).count() * 4 > class.len() {
-        return None;
-    }
-    let values: Runs = class.iter().collect();
-    let found = classes::find(lexicon, &values);
-    let dictionary = dictionary(&found.classes);
-    let (mut template, mut held) = (Vec::new(), Vec::new());
-    let compound = values.iter().filter(|value| {
-        dictionary.read(value, &mut template, &mut held);
-        held.len() >= 2
-    });
-    (compound.count() * 10 >= class.len() * 9).then_some(found.classes)
-}
-
 /// Two classes that are the halves of one entity's name, and the whole names.
 fn fusion(
     lexicon: &Lexicon,
@@ -92,10 +54,10 @@ fn fusion(
     entities.iter().copied().cartesian_product(entities.iter().copied()).find_map(|(first, second)| {
         let joint = joint(templates, first, second)?;
         let whole = wholes(names, classes, first, joint);
-        let tight = ["-", "."].contains(&lexicon.text(&[joint]).as_str());
+        let tight = lexicon.is_tight(joint);
         let is_looser = |token: &Token| !is_hole(*token) && !lexicon.is_word(*token) && *token != joint;
         let looser = templates.iter().filter(|each| each.contains(&hole(first))).all(|each| each.iter().any(is_looser));
-        let port = share(second, &|value| is_part(&lexicon.text(value)) && !lexicon.look(value).is_number()) > 0.5;
+        let port = share(second, &|value| is_port(&lexicon.text(value))) > 0.5;
         let crowded = templates.iter().any(|each| {
             each.contains(&hole(first)) && each.iter().filter(|t| entities.iter().any(|c| hole(*c) == **t)).count() > 2
         });

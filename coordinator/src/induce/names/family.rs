@@ -1,6 +1,7 @@
 //! Variables whose names differ only in their slots: what becomes a signal.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use autogram_common::catalog::Variable;
 use itertools::Itertools;
@@ -105,12 +106,12 @@ impl Layout {
 
     /// Sets the families, in a fixed order, joining those that have the same names.
     pub(super) fn set(&mut self, families: Vec<Family>) {
-        let mut joined: BTreeMap<(Source, Vec<Option<String>>), Family> = BTreeMap::new();
+        let mut joined: BTreeMap<(Source, Vec<Origin>), Family> = BTreeMap::new();
         for family in families {
-            let labels = family.slots.iter().map(|slot| slot.label().map(String::from)).collect();
-            match joined.entry((family.source.clone(), labels)) {
-                std::collections::btree_map::Entry::Vacant(entry) => drop(entry.insert(family)),
-                std::collections::btree_map::Entry::Occupied(entry) => entry.into_mut().append(family),
+            let origins = family.slots.iter().map(|slot| slot.origin.clone()).collect();
+            match joined.entry((family.source.clone(), origins)) {
+                Entry::Vacant(entry) => drop(entry.insert(family)),
+                Entry::Occupied(entry) => entry.into_mut().append(family),
             }
         }
         self.families = joined.into_values().collect();

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::family::{Family, Layout, Origin, Source, Value, shared};
 use super::metadata::Metadata;
 use super::naming::{identifier, unique};
-use super::vocabulary::{CONNECTIVES, DEVICES, FAR_ENDS, Look, among, is_part, mentions, words};
+use super::vocabulary::{CONNECTIVES, DEVICES, FAR_ENDS, Look, among, is_part, is_port, mentions, words};
 
 pub(super) struct Kind {
     pub(super) name: String,
@@ -87,11 +87,9 @@ fn groups(layout: &Layout) -> Vec<Group> {
                         && 2 * common >= values.len()
                 }
                 (true, Origin::Label(_)) => {
-                    common == group.values.len()
-                        && group
-                            .places
-                            .iter()
-                            .any(|other| group.places.iter().filter(|third| third.0 == other.0).count() > 1)
+                    let ports =
+                        group.places.iter().chain([&place]).any(|place| cue(layout, *place).is_some_and(is_port));
+                    !ports && 10 * common >= 9 * group.values.len()
                 }
                 (true, _) => same && common > 0,
                 (false, _) => 2 * common >= values.len() || (same && common > 0),
@@ -112,7 +110,7 @@ fn groups(layout: &Layout) -> Vec<Group> {
 
 /// Whether two slots of numbers are two ends, rather than, say, a device and its port.
 fn are_peers(family: &Family, a: usize, b: usize) -> bool {
-    let part = |slot: usize| cue_in(family, slot).is_some_and(|cue| is_part(cue) && !Look::of(cue).is_number());
+    let part = |slot: usize| cue_in(family, slot).is_some_and(is_port);
     let (first, second) = (&family.slots[a], &family.slots[b]);
     let diagonal = first.column.iter().zip(&second.column).any(|(a, b)| a == b);
     part(a) == part(b) && (first.values == second.values || !diagonal)
@@ -167,7 +165,9 @@ fn name(layout: &Layout, group: &Group, kind: usize, local: bool) -> String {
     let noun = |word: &&str| among(word, DEVICES) || (is_part(word) && word.len() >= SHORTEST);
     let before = group.places.iter().map(|place| cue(layout, *place)).all_equal_value().ok().flatten().filter(noun);
     let word = stem.filter(|stem| stem.chars().count() >= SHORTEST).or(before).map(str::to_lowercase);
-    let generic = if local {
+    let generic = if stem == Some("q") {
+        "queue"
+    } else if local {
         "port"
     } else if kind == 0 {
         "node"

@@ -40,8 +40,10 @@ pub(super) fn signals(families: &[Family]) -> Vec<String> {
     let templates = families.iter().positions(is_template).collect_vec();
     let counts = templates.iter().flat_map(|family| names[*family].iter().copied().unique()).counts();
     let idle = |word: &str| {
-        let widespread = counts[word] > 1 && 2 * counts[word] > templates.len();
-        among(word, CONNECTIVES) || (widespread && (counts[word] == templates.len() || !Look::of(word).is_measure()))
+        let at_edge = |family: &usize| parts(&texts[*family]).first() == Some(&word);
+        let everywhere = counts[word] == templates.len();
+        let prefix = 2 * templates.iter().filter(|family| at_edge(family)).count() > templates.len();
+        among(word, CONNECTIVES) || (counts[word] > 1 && (everywhere || (prefix && !Look::of(word).is_measure())))
     };
     for word in counts.keys().copied().filter(|word| idle(word)).sorted() {
         let mut shorter = names.clone();
@@ -52,8 +54,8 @@ pub(super) fn signals(families: &[Family]) -> Vec<String> {
             names = shorter;
         }
     }
-    let named = names.iter().zip(families).map(|(words, family)| match (words.is_empty(), family.slots.len()) {
-        (true, 2) => "flow".into(),
+    let named = names.iter().zip(families).map(|(words, family)| match (words.is_empty(), &family.slots[..]) {
+        (true, [a, b]) if a.origin == b.origin => "flow".into(),
         _ => identifier(&words.join("_")),
     });
     unique(named, &[])

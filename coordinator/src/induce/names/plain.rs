@@ -5,7 +5,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::classes::{self, Class};
-use super::family::{Family, Layout, Origin, Slot, Source};
+use super::family::{Family, Layout, Origin, Slot, Source, shared};
 use super::metadata::Metadata;
 use super::tokens::{Grain, Lexicon, Runs, Token, hole, is_hole};
 use super::{compounds, edges, roles};
@@ -21,16 +21,17 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
         if tokens.replace(names.tokens()) == Some(names.tokens()) {
             continue;
         }
-        let classes = compounds::mend(&lexicon, &names, classes::find(&lexicon, &names), metadata);
+        let classes = compounds::mend(&lexicon, &names, classes::find(&lexicon, &names, metadata), metadata);
         let mut layout = parse(&lexicon, &names, variables, &classes);
         roles::decide(&mut layout, metadata);
         edges::tidy(&mut layout, catalog, metadata);
         // A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share.
-        let better = |best: &Layout| 2 * size(&layout) < size(best) && widest(&layout) <= widest(best).max(2);
+        let margin = if grain < Grain::Digits && is_graph(&layout) { 1 } else { 2 };
+        let better = |best: &Layout| margin * size(&layout) < size(best) && widest(&layout) <= widest(best).max(2);
         if best.as_ref().is_none_or(better) {
             best = Some(layout);
         }
-        if best.as_ref().is_some_and(|best| size(best) * WELL_EXPLAINED <= variables.len()) {
+        if best.as_ref().is_some_and(|best| is_graph(best) || size(best) * WELL_EXPLAINED <= variables.len()) {
             break;
         }
     }
@@ -41,6 +42,15 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
 fn size(layout: &Layout) -> usize {
     let entities = layout.slots().flat_map(|slot| &slot.values).unique().count();
     entities + layout.families.iter().map(|family| if family.slots.is_empty() { 4 } else { 1 }).sum::<usize>()
+}
+
+/// Whether all names are about the nodes of one graph, which no misreading makes them.
+fn is_graph(layout: &Layout) -> bool {
+    let pairs = layout.families.iter().filter(|family| family.slots.len() == 2).flat_map(|family| &family.slots);
+    let nodes = pairs.flat_map(|slot| &slot.values).copied().sorted_unstable().dedup().collect_vec();
+    let keyed = layout.families.iter().all(|family| family.variables.len() > 2) && widest(layout) == 2;
+    let among_nodes = |slot: &Slot| 2 * shared(&slot.values, &nodes) > slot.values.len();
+    keyed && layout.slots().map(|slot| &slot.origin).all_equal() && layout.slots().all(among_nodes)
 }
 
 fn widest(layout: &Layout) -> usize {

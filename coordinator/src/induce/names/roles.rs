@@ -69,7 +69,9 @@ fn describe(layout: &Layout, origin: Origin, metadata: &Metadata) -> Class {
     let paired = values.len() > 2 && layout.families.iter().any(|family| pairs(family, &origin));
     let certain = paired || metadata.names_most(layout.texts(&values));
     let numbered = layout.share(&values, |text| Look::of(text).is_numbered()) > 0.5;
-    let measures = !certain && layout.share(&values, |text| Look::of(text).is_measure()) > 0.3;
+    let is_measure =
+        |text: &str| Look::of(text).is_measure() && !(values.len() > 3 && text.ends_with(char::is_numeric));
+    let measures = !certain && layout.share(&values, is_measure) > 0.3;
     Class { origin, values, certain, numbered, measures }
 }
 

@@ -21,7 +21,7 @@ pub(super) fn is_hole(token: Token) -> bool {
 /// Where a word may end. Each grain cuts wherever the one before it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Grain {
-    /// At separators, but not inside a number such as `10.0.0.1` or `et-0/0/1`.
+    /// At separators, but not inside a number such as `2.5` or `et-0/0/1`.
     Numbers,
     Separators,
     /// Also inside `camelCase`.
@@ -89,6 +89,15 @@ impl<'a> Lexicon<'a> {
         (lexicon, runs)
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.texts.len()
+    }
+
+    /// Whether a separator is one that host names have inside them.
+    pub(super) fn is_tight(&self, token: Token) -> bool {
+        ["-", "."].contains(&self.texts[token as usize])
+    }
+
     pub(super) fn is_word(&self, token: Token) -> bool {
         !is_hole(token) && self.looks[token as usize].is_word()
     }
@@ -128,7 +137,9 @@ pub(super) fn pieces(text: &str, grain: Grain) -> impl Iterator<Item = &str> {
         let mut chars = rest.char_indices();
         let mut before = chars.next()?.1;
         let mut end = before.len_utf8();
-        if in_word(before) {
+        if let Some(length) = before.is_ascii_digit().then(|| address(rest)).flatten() {
+            end = length;
+        } else if in_word(before) {
             let ends = chars.find(|(at, c)| ends_word(std::mem::replace(&mut before, *c), *c, &rest[*at..], grain));
             end = ends.map_or(rest.len(), |(at, _)| at);
         }
@@ -138,17 +149,32 @@ pub(super) fn pieces(text: &str, grain: Grain) -> impl Iterator<Item = &str> {
     })
 }
 
+/// The length of the IPv4 address that a text starts with, which is one word at any grain.
+fn address(text: &str) -> Option<usize> {
+    let mut rest = text;
+    for dot in ["", ".", ".", "."] {
+        let octet = rest.strip_prefix(dot)?;
+        rest = after_digits(octet);
+        octet[..octet.len() - rest.len()].parse::<u8>().ok()?;
+    }
+    Some(text.len() - rest.len())
+}
+
+fn after_digits(text: &str) -> &str {
+    text.trim_start_matches(|c: char| c.is_ascii_digit())
+}
+
 /// `rest` starts with `next`.
 fn ends_word(before: char, next: char, rest: &str, grain: Grain) -> bool {
     let after = || &rest[next.len_utf8()..];
     if !in_word(next) {
         let digit_follows = grain == Grain::Numbers && after().starts_with(|c: char| c.is_ascii_digit());
         let inside = || match next {
-            '.' | '/' | ':' => before.is_ascii_digit(),
-            '-' => before.is_alphabetic() && after().trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('/'),
+            '.' | '/' | ':' => before.is_ascii_digit() && !after_digits(after()).starts_with(char::is_alphabetic),
+            '-' => before.is_alphabetic() && after_digits(after()).starts_with('/'),
             _ => false,
         };
-        return !(digit_follows && inside());
+        return !(digit_follows && inside() && address(after()).is_none());
     }
     let hump = || next.is_uppercase() && (!before.is_uppercase() || after().starts_with(char::is_lowercase));
     (grain >= Grain::Case && hump()) || (grain == Grain::Digits && before.is_numeric() != next.is_numeric())

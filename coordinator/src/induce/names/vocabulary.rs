@@ -181,6 +181,11 @@ pub(super) fn is_part(text: &str) -> bool {
     text.contains('/') || Look::of(text).is_number() || words(text).any(stem)
 }
 
+/// As [`is_part`], but for a bare number, which could be anything.
+pub(super) fn is_port(text: &str) -> bool {
+    is_part(text) && !Look::of(text).is_number()
+}
+
 /// The first unit that a text names, or a ratio such as `bytes per packet`.
 pub(super) fn unit(text: &str) -> Option<String> {
     let named = |word: &str| UNITS.iter().find(|unit| among(word, unit)).map(|unit| unit[0]);

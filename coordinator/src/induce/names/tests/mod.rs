@@ -1,6 +1,7 @@
 //! Catalogs written as templates, and what the inducer should make of them.
 
 mod conventions;
+mod renamed;
 
 use std::sync::Arc;
 

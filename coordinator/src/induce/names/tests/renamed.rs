@@ -1,0 +1,113 @@
+//! One WAN under random conventions must always be read as the same five signals.
+
+use std::collections::BTreeSet;
+
+use autogram_common::catalog::Catalog;
+use itertools::Itertools;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::induce;
+
+const SEPARATORS: &[&str] = &["_", ".", "-", " ", "/", ":", "__", "|", " - ", "->"];
+const KEYS: [usize; 5] = [1, 1, 2, 2, 2];
+
+#[derive(Clone, Debug)]
+struct Convention {
+    routers: Vec<String>,
+    /// Links beyond a ring.
+    chords: Vec<(usize, usize)>,
+    /// For each signal, with `<a>` and `<b>`.
+    templates: Vec<String>,
+}
+
+fn routers(separator: &'static str) -> impl Strategy<Value = Vec<String>> {
+    let part = "[b-h][aeiou][k-n][aeiou]";
+    let styles = vec![
+        "[A-Z]{3,4}".to_owned(),
+        "r[0-9]{1,3}".into(),
+        "[1-9][0-9]{0,2}".into(),
+        r"10\.[0-2]\.[0-3]\.[1-9]".into(),
+        r"[a-z]{2}1\.[a-z]{2}".into(),
+        "[α-ω]{3,5}".into(),
+        format!("{part}(~{part}){{0,2}}"),
+        format!("{part}~[1-3]"),
+        "(core|edge|agg)~[1-9]".into(),
+    ];
+    let sets = select(styles)
+        .prop_flat_map(|style| prop::collection::btree_set(proptest::string::string_regex(&style).unwrap(), 4..14));
+    sets.prop_map(move |set| set.into_iter().map(|name| name.replace('~', separator)).collect())
+}
+
+fn templates(separator: &'static str) -> impl Strategy<Value = Vec<String>> {
+    let words = prop::collection::btree_set("[p-t][aeiou][v-z]{1,2}", 12).prop_map(Vec::from_iter).prop_shuffle();
+    let layouts = prop::collection::vec((0..3usize, any::<bool>(), any::<bool>()), 5);
+    let between = prop_oneof![Just(separator), select(SEPARATORS)];
+    (words, layouts, between, any::<[bool; 3]>()).prop_map(
+        move |(words, layouts, between, [prefix, suffix, wordless])| {
+            let template = |(signal, (place, long, reversed)): (usize, (usize, bool, bool))| {
+                let word =
+                    if long { words[2 * signal..2 * signal + 2].join(separator) } else { words[2 * signal].clone() };
+                let [a, b] = if reversed { ["<b>", "<a>"] } else { ["<a>", "<b>"] };
+                let keys = if KEYS[signal] == 1 { "<a>".into() } else { format!("{a}{between}{b}") };
+                let middle = match place {
+                    _ if wordless && signal == 4 => keys,
+                    0 => format!("{word}{separator}{keys}"),
+                    1 if KEYS[signal] == 2 => [a, &word, b].join(separator),
+                    _ => format!("{keys}{separator}{word}"),
+                };
+                [prefix.then_some(&words[10]), Some(&middle), suffix.then_some(&words[11])]
+                    .into_iter()
+                    .flatten()
+                    .join(separator)
+            };
+            layouts.into_iter().enumerate().map(template).collect()
+        },
+    )
+}
+
+fn conventions() -> impl Strategy<Value = Convention> {
+    let chords = || prop::collection::vec((0..14usize, 0..14usize), 0..6);
+    let parts = select(SEPARATORS).prop_flat_map(move |separator| (routers(separator), chords(), templates(separator)));
+    parts.prop_map(|(routers, chords, templates)| Convention { routers, chords, templates })
+}
+
+impl Convention {
+    /// A signal's names, each with its routers in order of their names.
+    fn family(&self, signal: usize) -> BTreeSet<(String, Vec<&str>)> {
+        let count = self.routers.len();
+        let pairs = (0..count).cartesian_product(0..count).filter(|&(a, b)| match signal {
+            0 | 1 => a == b,
+            2 | 3 => a != b && ([1, count - 1].contains(&a.abs_diff(b)) || self.chords.contains(&(a.min(b), a.max(b)))),
+            _ => true,
+        });
+        let named = pairs.map(|(a, b)| {
+            let (a, b) = (self.routers[a].as_str(), self.routers[b].as_str());
+            (
+                self.templates[signal].replace("<a>", a).replace("<b>", b),
+                [a, b].into_iter().take(KEYS[signal]).sorted().collect(),
+            )
+        });
+        named.collect()
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, cases: 200, ..Config::default() })]
+
+    #[test]
+    fn any_convention_gives_the_five_signals(convention in conventions()) {
+        let meant: BTreeSet<_> = (0..KEYS.len()).map(|signal| convention.family(signal)).collect();
+        let (grounding, _) = induce(Catalog::of(meant.iter().flatten().map(|member| member.0.clone())), 1);
+        let found = grounding.families.iter().zip(&grounding.grammar.signals).map(|(family, signal)| {
+            let members = family.iter().map(|(tuple, variable)| {
+                let entities = tuple[..signal.keys.len()].iter().map(|entity| grounding.entities[*entity as usize].as_str());
+                (grounding.catalog.name(*variable).to_owned(), entities.sorted().collect())
+            });
+            members.collect()
+        });
+        prop_assert_eq!(found.collect::<BTreeSet<_>>(), meant);
+        prop_assert!(grounding.grammar.signals.iter().flat_map(|signal| signal.kinds()).all_equal());
+    }
+}
