@@ -9,7 +9,7 @@ use autogram_common::text::{counted, thousands};
 /// What a form costs apart from its points (screening, evidence, selection), in bindings.
 const OVERHEAD: f64 = 10.0;
 /// The points in one snapshot that a scope may cost at level 1, whatever the size of the data.
-const POINTS: f64 = 1e6;
+const POINTS: f64 = 2e6;
 /// Larger data may cost more, as reading it does: this many points for each variable.
 const POINTS_A_VARIABLE: f64 = 50.0;
 /// Whoever asks for a higher level expects to wait this many times as long.

@@ -236,8 +236,8 @@ impl<'a> Search<'a> {
                 break;
             }
             let values = reading.values.iter().copied().chain(self.occurrences(&fresh)).collect_vec();
-            match self.read(&values, reading.bits) {
-                Some(grown) if grown.bits < reading.bits => reading = grown,
+            match self.read(&values, f64::INFINITY) {
+                Some(grown) if grown.templates.len() < reading.templates.len() => reading = grown,
                 _ => break,
             }
         }
@@ -256,7 +256,13 @@ impl<'a> Search<'a> {
     fn fresh_values<'r>(&self, reading: &'r Reading) -> BTreeSet<&'r [Token]> {
         let own = hole(self.class);
         let holes = |template: &[Token]| template.iter().filter(|token| **token == own).count();
-        let teachers = reading.templates.iter().filter(|each| each.1 >= 2 && holes(&each.0) > 0);
+        // A matrix that is nearly full has all the values that there are.
+        let open = |(template, count): &&(Vec<Token>, usize)| match holes(template) {
+            0 => false,
+            1 => *count > 1,
+            _ => *count > 1 && (*count as f64) < 0.8 * (reading.values.len() as f64).powi(2),
+        };
+        let teachers = reading.templates.iter().filter(open);
         let teachers = teachers.sorted_by_key(|each| std::cmp::Reverse(each.1)).take(TEACHERS).collect_vec();
         let looks: FxHashSet<_> = reading.values.iter().map(|value| self.lexicon.look(value)).collect();
         let fits = |run: &[Token]| {

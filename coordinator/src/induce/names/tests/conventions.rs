@@ -50,11 +50,13 @@ fn entities_may_be_spelt_in_any_way() {
 }
 
 #[test]
-fn a_grid_of_areas_has_a_signal_for_each_word() {
+fn neighbours_that_report_nothing_are_entities_too() {
+    let areas =
+        ('A'..='T').flat_map(|first| ["X", "YZ", "QRS"].map(|rest| format!("{first}{rest}"))).collect::<Vec<_>>();
     check(&[(
-        &["E_<a>_<D|NG|TI>", "E_<a>-<b>_ID", "E_<AB|CDE>_<COL|SUN>", "E_<CDE|FG|HI>_GAS", "E_AB-<XY|ZED>_ID"],
-        &["AB", "CDE", "FG", "HI", "JKL", "MN"],
-        "COL[node] D[node] GAS[node] ID[node,node] NG[node] SUN[node] TI[node] | node=8 link=16",
+        &["E_<a>_<D|NG|TI>", "E_<a>-<b>_ID", "E_<AX|BX>_<COL|SUN>", "E_<BX|CX|DX>_GAS", "E_<AX|KX>-<UV|W|ZED>_ID"],
+        &areas.iter().map(String::as_str).collect::<Vec<_>>(),
+        "COL[node] D[node] GAS[node] ID[node,node] NG[node] SUN[node] TI[node] | node=63 link=132",
     )]);
 }
 
