@@ -57,13 +57,15 @@ fn the_model_written_grammar_finds_that_generation_is_the_sum_of_its_fuels() {
     assert_eq!(found, expected.map(String::from).into());
 }
 
-/// The columns of each law that the simulator plants.
-fn planted(columns: &[&str]) -> Vec<BTreeSet<String>> {
+/// The columns of each law that holds in the simulator.
+fn true_laws(columns: &[&str]) -> Vec<BTreeSet<String>> {
     let such =
         |test: &dyn Fn(&str) -> bool| columns.iter().filter(|name| test(name)).map(|name| name.to_string()).collect();
     let mut laws = vec![such(&|name| name.ends_with("ated"))];
     for x in columns.iter().filter_map(|name| name.strip_suffix("_originated")) {
         laws.push(such(&|name| name.starts_with(x)));
+        // The same balance, with demands and the senders' counters standing in for the router's own.
+        laws.push(such(&|name| name.contains(x) && (name.starts_with("demand") || name.contains("_sent_to_"))));
         laws.push(such(&|name| name == format!("{x}_originated") || name.starts_with(&format!("demand_{x}"))));
         laws.push(such(&|name| name == format!("{x}_terminated") || (name.starts_with("demand") && name.ends_with(x))));
     }
@@ -88,10 +90,10 @@ fn a_wrong_or_absurd_grammar_yields_no_false_core_equality() {
     let sandbox = Sandbox::new();
     sandbox.ok("simulate --snapshots 300 --out wan.csv");
     let data = sandbox.read("wan.csv");
-    let laws = planted(&data.lines().next().unwrap().split(',').collect::<Vec<_>>());
+    let laws = true_laws(&data.lines().next().unwrap().split(',').collect::<Vec<_>>());
     let cases: [(&[&str], usize); 4] = [
         (&["{y}_sent_to_{x}", "{x}_received_from_{y}", "{x}_originated", "{x}_terminated", "demand_{y}_{x}"], 4),
-        (&["demand_{x}_{y}", "{x}_sent_to_{y}"], 0),
+        (&["demand_{x}_{y}", "{x}_sent_to_{y}"], 1),
         (&["demand_r0{x}_r1{y}", "r0{x}_originated", "r1{x}_terminated", "r0{x}_sent_to_r0{y}"], 0),
         (&["{x}_{y}ated", "demand_{x}", "r01_sent_{x}", "r05_received_{x}"], 0),
     ];
