@@ -60,7 +60,7 @@ pub(super) fn ingest(sources: &[Source], options: &ReadOptions, like: Option<&Re
         return Err(bad_input!("{}: {cause}", some_of(files.iter().map(String::as_str))));
     }
     let asked_for = !options.label_columns.is_empty() || options.shape.is_some();
-    if !asked_for && like.is_none() {
+    if !asked_for && earlier.labels.is_empty() {
         drop_idle_labels(&mut names, &mut found);
     }
     let timing = match (found.untimed.is_empty(), intake.seen.undated.into_inner()) {

@@ -1,12 +1,10 @@
 //! The few lines that tell the user what was decided about their data, and what was found in it.
 
-use std::collections::BTreeMap;
-
 use autogram_common::task::survey::{DateOrder, Reading, Shape};
 use autogram_common::text::{counted, some_of, thousands};
 use itertools::Itertools;
 
-use super::counters::{family, is_meant};
+use super::counters::is_meant;
 use super::history::{History, Tally};
 use super::ingest::{Ingested, Timing};
 
@@ -34,7 +32,6 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
         listed("Warning: no variable fits --counter or --gauge", unmet.map(String::as_str).collect()),
         repeats(history),
         missing(history, found.rows_without_time, reading.options.absent_is_zero),
-        gaps(history, names),
     ];
     lines.into_iter().flatten().collect()
 }
@@ -104,23 +101,6 @@ fn missing(history: &History, rows_without_time: usize, absent_is_zero: bool) ->
         (rows_without_time as u64, "whole rows with no time"),
     ];
     counts("Missing values", &parts)
-}
-
-/// Names the families that lack most of their points.
-fn gaps(history: &History, names: &[&str]) -> Option<String> {
-    let snapshots = history.grid.times.len() as u64;
-    let missing = history.ids.iter().map(|id| u64::from(history.tallies[*id as usize].missing));
-    if snapshots < 4 || missing.clone().all(|missing| missing * 2 <= snapshots) {
-        return None;
-    }
-    let mut families: BTreeMap<u64, (&str, u64, u64)> = BTreeMap::new();
-    for (name, family, missing) in itertools::izip!(names, family::families(names), missing) {
-        let (_, lost, all) = families.entry(family).or_insert((family::measure(name).unwrap_or(name), 0, 0));
-        (*lost, *all) = (*lost + missing, *all + snapshots);
-    }
-    let thin =
-        families.into_values().filter(|(_, lost, all)| lost * 2 > *all).map(|(name, ..)| name).sorted().collect_vec();
-    (!thin.is_empty()).then(|| format!("Warning: gaps cost most of the points of {}, and of their like", some_of(thin)))
 }
 
 fn span(milliseconds: i64) -> String {

@@ -86,7 +86,7 @@ impl Calendar<'_> {
             None => self.spelt(text),
         };
         time.ok_or_else(|| {
-            format!("{} is not a time; remove the row, or give --time-format or --time-column", quoted(text))
+            format!("{} is not a time; remove the row, or give --time-format, --time-column or --no-time", quoted(text))
         })
     }
 

@@ -1,6 +1,6 @@
 //! Decides which variables are cumulative counters, so that siblings agree.
 
-pub(super) mod family;
+mod family;
 mod rate;
 mod trend;
 
@@ -48,6 +48,12 @@ const NEVER: [&str; 15] = [
     "temperature",
 ];
 
+/// Among counters, a family of these that never moves is idle, unless its name also has one of [`SETTINGS`].
+const EVENTS: [&str; 10] =
+    ["octets", "packets", "pkts", "frames", "errors", "errs", "drops", "discards", "transitions", "resets"];
+const SETTINGS: [&str; 10] =
+    ["max", "min", "limit", "size", "mtu", "threshold", "capacity", "queue", "buffer", "speed"];
+
 #[derive(Default)]
 struct Votes {
     rising: usize,
@@ -76,19 +82,27 @@ impl Votes {
         }
     }
 
+    fn is_named(&self, list: &[&str]) -> bool {
+        self.words.iter().flatten().any(|word| list.contains(&word.as_str()))
+    }
+
+    fn is_idle(&self) -> bool {
+        let still = self.rising + self.wandering + self.clocks == 0;
+        still && self.is_named(&EVENTS) && !self.is_named(&SETTINGS) && !self.is_named(&NEVER)
+    }
+
     /// A member follows its family, unless it is clearly different and far from alone in that.
     fn is_counter(&self, name: &str, trend: Trend) -> bool {
-        let named = |list: &[&str]| self.words.iter().flatten().any(|word| list.contains(&word.as_str()));
         let voters = self.rising + self.wandering + self.clocks;
         if self.wandering == 0 && family::measure(name).is_some_and(|measure| measure.ends_with("_total")) {
             return true;
         }
         match trend {
-            _ if named(&NEVER) => false,
+            _ if self.is_named(&NEVER) => false,
             Trend::Wandering(CLEAR..) if self.wandering * 10 > voters => false,
             Trend::Rising(rises) if rises >= 2 * CLEAR && self.clocks == 0 && self.rising * 10 > voters => true,
             // Steady traffic can keep pace with a clock.
-            _ if named(&COUNTED) => self.rising + self.clocks > self.wandering,
+            _ if self.is_named(&COUNTED) => self.rising + self.clocks > self.wandering,
             _ => self.rising * 2 > voters && self.most_rises >= CLEAR,
         }
     }
@@ -124,7 +138,9 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
     let mut votes: FxHashMap<u64, Votes> = FxHashMap::default();
     let members = || itertools::izip!(names, trends, &families);
     members().for_each(|(name, trend, family)| votes.entry(*family).or_default().add(name, *trend));
-    members().map(|(name, trend, family)| votes[family].is_counter(name, *trend)).collect()
+    let moving = |(name, trend, family): (&&str, &Trend, &u64)| votes[family].is_counter(name, *trend);
+    let cumulative = members().any(moving);
+    members().map(|member| moving(member) || cumulative && votes[member.2].is_idle()).collect()
 }
 
 /// As [`Reading::counters`] has them.

@@ -28,7 +28,7 @@ pub(crate) struct Dialect {
 
 impl Dialect {
     /// `None` for a file with nothing in it.
-    pub(crate) fn of(first: &Chunk, options: &ReadOptions) -> Result<Option<Self>> {
+    pub(crate) fn of(first: &Chunk, options: &ReadOptions, needs_names: bool) -> Result<Option<Self>> {
         let hint = first.text.trim_start_matches('"').strip_prefix("sep=").and_then(|rest| rest.bytes().next());
         let delimiter = options.delimiter.or(hint.filter(u8::is_ascii)).unwrap_or_else(|| delimiter(first));
         let from = options.header_line.unwrap_or(1 + u64::from(hint.is_some()));
@@ -39,7 +39,11 @@ impl Dialect {
                 None => Ok(None),
             };
         }
-        let position = if options.header_line.is_some() { 0 } else { header_position(&rows)? };
+        let position = match header_position(&rows) {
+            _ if options.header_line.is_some() => 0,
+            Err(_) if !needs_names => 0,
+            found => found?,
+        };
         let (header_line, header) = rows.swap_remove(position);
         if header.len() > limits::VARIABLES {
             return Err(bad_input!("line {header_line}: over the limit of {} columns", limits::VARIABLES));

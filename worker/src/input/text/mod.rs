@@ -72,7 +72,9 @@ impl Format {
             .is_some_and(|rest| opens_object(rest) || rest.starts_with(']'));
         if !array && !opens_object(&start) {
             let first = if whole { chunks.whole()? } else { chunks.next()?.unwrap_or_default() };
-            return Ok(Dialect::of(&first, options).map_err(at_file)?.map(|dialect| (Self::Delimited(dialect), first)));
+            return Ok(Dialect::of(&first, options, !whole)
+                .map_err(at_file)?
+                .map(|dialect| (Self::Delimited(dialect), first)));
         }
         chunks.quoting = false;
         let indented = start.lines().nth(1).is_some_and(|second| !second.is_empty() && !second.starts_with('{'));
@@ -123,9 +125,12 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     let decimal =
         intake.options.decimal.map_or_else(|| decimal_mark(&format, &table, &sample), |given| Ok(Some(given)))?;
     table.set_decimal(decimal);
+    let first_values = table.roles.values.iter().take(100).flat_map(|column| sample.texts(*column)).take(10_000);
+    let grouped = decimal == Some(Decimal::Point) && first_values.into_iter().any(|cell| cell.contains(','));
     take_all(&table, sample, &mut chunks, |chunk| format.cells(chunk, source))?;
     let mut manners = Vec::from_iter(chunks.manner);
     manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (--decimal)".into()));
+    manners.extend(grouped.then(|| "commas between thousands (--decimal)".into()));
     if let Format::Delimited(Dialect { delimiter, header_line, titled, .. }) = format {
         manners.extend((delimiter != b',').then(|| format!("{:?} between cells (--delimiter)", delimiter as char)));
         manners.extend(titled.then(|| format!("the header on line {header_line} (--header-line)")));

@@ -1,0 +1,89 @@
+//! Counters, what only looks like one, and polls on different clocks.
+
+use datafusion::arrow::array::{Int64Array, UInt64Array};
+
+use super::*;
+
+/// A wide table polled each second.
+fn table(columns: &[(&str, &dyn Fn(i128) -> i128)], rows: i128) -> String {
+    let row =
+        |row: i128| format!("{},{}\n", i128::from(START) + row, columns.iter().map(|(_, value)| value(row)).join(","));
+    format!("time,{}\n{}", columns.iter().map(|(name, _)| name).join(","), (0..rows).map(row).collect::<String>())
+}
+
+#[test]
+fn wraps_resets_and_huge_values() {
+    let file = "time,wrapped_octets,reset_octets,huge_octets\n\
+        1,4258368365,9000000000000,9007199254740992\n\
+        2,44815312,500,9007199254740993\n";
+    let case = Case::of(file).with(|flags| flags.counters = vec!["*".into()]);
+    case.gives(&[("huge_octets", "- 1"), ("reset_octets", "- -"), ("wrapped_octets", "- 81414243")]);
+}
+
+#[test]
+fn parquet_integers_keep_every_bit() {
+    let counts = UInt64Array::from(vec![u64::MAX - 4, u64::MAX - 1, 3]);
+    let file = parquet(vec![("time", array(Int64Array::from(vec![0, 1, 2]))), ("octets", array(counts))], 2);
+    Case::of(file).gives(&[("octets", "- 3 5")]);
+}
+
+#[test]
+fn only_counters_become_rates() {
+    let columns: [(&str, &dyn Fn(i128) -> i128); 10] = [
+        ("r1_in", &|t| 7 * t * t),
+        ("r2_in", &|t| (t * 1_500_000_000 + t * t) % (1 << 32)),
+        ("r3_in", &|t| if t < 20 { 1000 + 9 * t } else { 9 * (t - 20) }),
+        ("r4_in", &|_| 5000),
+        ("r1_errors", &|_| 3),
+        ("r1_speed", &|_| 1_000_000),
+        ("r1_load", &|t| 50 + t * 7 % 13),
+        ("r1_alive", &|t| 86_400 + t),
+        ("r1_stamp", &|t| (i128::from(START) + t) * 1000),
+        ("r1_version", &|t| 4 + t / 30),
+    ];
+    let (survey, values) = Case::of(table(&columns, 40)).read().unwrap();
+    assert_eq!(survey.reading.counters, ["r1_errors", "r1_in", "r2_in", "r3_in", "r4_in"]);
+    assert!(values["r1_in"].starts_with("- 7 21 35 ") && values["r4_in"].starts_with("- 0 0 "));
+    assert!(values["r2_in"].starts_with("- 1500000001 1500000003 1500000005 ") && values["r3_in"].contains("9 - 9"));
+    let overruled = Case::of(table(&columns, 40))
+        .with(|flags| (flags.gauges, flags.counters) = (vec!["*".into()], vec!["r2*".into()]));
+    assert_eq!(overruled.survey().reading.counters, ["r2_in"]);
+}
+
+#[test]
+fn an_idle_sibling_is_found_without_digits_in_its_name() {
+    let columns: [(&str, &dyn Fn(i128) -> i128); 4] =
+        [("in oslo", &|t| 3 * t), ("in rome", &|t| t * t), ("in bern", &|_| 70), ("speed bern", &|_| 70)];
+    assert_eq!(Case::of(table(&columns, 12)).survey().reading.counters, ["in bern", "in oslo", "in rome"]);
+}
+
+/// Two devices that count 16 a second, polled every 8 s but never together.
+fn staggered(polls: std::ops::Range<i64>) -> String {
+    let row = |device: &str, second: i64| format!("{},{device},{},{}\n", START + second, 16 * second, second % 3);
+    let rows = polls.map(|poll| row("a", 8 * poll) + &row("b", 8 * poll + 4));
+    format!("time,device,sent,load\n{}", rows.collect::<String>())
+}
+
+#[test]
+fn polls_on_different_clocks_meet_on_one_grid() {
+    let (survey, values) = Case::of(staggered(0..10)).read().unwrap();
+    assert_eq!((survey.reading.step_ms, survey.reading.resampled), (Some(8000), true));
+    assert_eq!(survey.reading.counters, ["sent"]);
+    assert_eq!(values[r#"sent{device="a"}"#], "- 16 16 16 16 16 16 16 16 16 -");
+    assert_eq!(values[r#"sent{device="b"}"#], "- 16 16 16 16 16 16 16 16 16 16");
+    let coarse = Case::of(staggered(0..10)).with(|flags| flags.step_ms = Some(32_000));
+    assert_eq!(coarse.values()[r#"sent{device="a"}"#], "- 16 16");
+}
+
+#[test]
+fn new_data_is_read_as_the_mined_data_was() {
+    let mined = Case::of(staggered(0..10)).survey().reading;
+    let mut new = Case::of(staggered(50..52));
+    new.task.like = Some(mined);
+    let (survey, values) = new.read().unwrap();
+    assert_eq!(survey.reading.step_ms, Some(8000));
+    assert_eq!([&values[r#"sent{device="a"}"#], &values[r#"sent{device="b"}"#]], ["- 16 -", "- 16 16"]);
+
+    new.write("data.csv", "time,device,sent,load\n1774059999,a,5,2\n");
+    new.gives(&[(r#"load{device="a"}"#, "2"), (r#"sent{device="a"}"#, "-")]);
+}
