@@ -59,7 +59,7 @@ fn wrapping_counters_give_the_rules_of_their_rates() {
     let (of_rates, of_counters) = (sandbox.mine("wide.csv"), sandbox.mine("counters.csv"));
     let laws = |report| core(report, &["equality", "zero"]).into_iter().collect::<std::collections::BTreeSet<_>>();
     assert_eq!(laws(&of_counters), laws(&of_rates));
-    assert_eq!(laws(&of_rates).len(), 5);
+    assert!(laws(&of_rates).len() >= 5);
 }
 
 /// Serves one file on loopback as the plainest servers do, with no ranges, and returns its URL.

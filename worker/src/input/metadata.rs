@@ -64,7 +64,9 @@ impl Sheet {
     fn says(&self, column: usize, list: &[&str]) -> bool {
         words(&self.header[column]).iter().any(|word| {
             let (letters, digits) = word.split_at(word.trim_end_matches(|c: char| c.is_ascii_digit()).len());
-            list.contains(&letters) || list.contains(&digits)
+            let numbered_end = DEVICE.contains(&letters) || PORT.contains(&letters) || letters == "end";
+            let alone = letters.is_empty() && *word != self.header[column];
+            list.contains(&letters) || list.contains(&digits) && (numbered_end || alone)
         })
     }
 

@@ -14,7 +14,10 @@ pub(crate) fn families(names: &[&str]) -> Vec<u64> {
     shapes.iter().for_each(|shape| *sizes.entry(*shape).or_default() += 1);
     let alone: Vec<usize> =
         (0..names.len()).filter(|at| sizes[&shapes[*at]] == 1 && measure(names[*at]).is_none()).collect();
-    let loosened = |at: usize| (0..parts(names[at]).count()).map(move |free| shape(names[at], Some(free)));
+    let loosened = |at: usize| {
+        let free = parts(names[at]).enumerate().filter(move |(_, part)| is_numbered(part) || !is_numbered(names[at]));
+        free.map(move |(free, _)| shape(names[at], Some(free)))
+    };
     let mut sizes: FxHashMap<u64, usize> = FxHashMap::default();
     alone.iter().flat_map(|at| loosened(*at)).for_each(|shape| *sizes.entry(shape).or_default() += 1);
     let mut families = shapes;
@@ -38,17 +41,21 @@ fn parts(name: &str) -> impl Iterator<Item = &str> {
     name.split(move |c: char| if has_strong { strong(c) } else { !c.is_alphanumeric() })
 }
 
+/// Digits mark an entity.
+fn is_numbered(text: &str) -> bool {
+    text.bytes().any(|byte| byte.is_ascii_digit())
+}
+
 fn shape(name: &str, free: Option<usize>) -> u64 {
     if let Some(measure) = measure(name) {
         return FxBuildHasher.hash_one(measure);
     }
     let mut hasher = std::hash::DefaultHasher::new();
     for (position, part) in parts(name).enumerate() {
-        let numbered = part.bytes().any(|byte| byte.is_ascii_digit());
         // The letters on either side of the digits may be the measure, as in `r1.in` and `in1`.
         let (head, tail) =
             (part.split(|c: char| c.is_ascii_digit()).next(), part.rsplit(|c: char| c.is_ascii_digit()).next());
-        let kept = if numbered { (head, tail) } else { (Some(part), None) };
+        let kept = if is_numbered(part) { (head, tail) } else { (Some(part), None) };
         (free != Some(position)).then_some(kept).hash(&mut hasher);
     }
     hasher.finish()

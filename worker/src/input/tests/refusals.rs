@@ -45,7 +45,7 @@ fn malformed_files() {
     Case::of("{\"a\":1}\n{\"a\":2}\n{\"a\":}\n").is_refused(&["data.csv", "line 3", "malformed JSON"]);
     Case::of(r#"{"status":"error","errorType":"timeout","error":"too slow"}"#).is_refused(&["too slow"]);
     Case::of(b"PK\x03\x04 and so on").is_refused(&["workbook"]);
-    Case::of(b"a\n1\n\0\0\0").is_refused(&["line 3", "not text"]);
+    Case::of(b"time,a\n1,2\n\0\0\0").is_refused(&["line 3", "not text"]);
     let packed = gzipped(b"time,a\n1,2\n2,3\n");
     Case::of(&packed[..packed.len() - 6]).is_refused(&["data.csv", "to its end"]);
     let file = parquet(vec![("a", array(Int32Array::from(vec![1, 2])))], 9);
