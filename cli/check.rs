@@ -3,11 +3,12 @@
 use std::fmt::Write;
 use std::process::ExitCode;
 
-use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_common::task::survey::{ReadOptions, Survey, SurveyTask};
 use autogram_common::task::{Executor, InProcess, Outcome, Task};
 use autogram_common::text::{counted, percent, printable, thousands};
 use autogram_common::{Result, bad_input};
 use autogram_coordinator::RunFolder;
+use autogram_coordinator::export::escaped_json;
 use autogram_coordinator::run::Info;
 use autogram_coordinator::watch::check::{Alarm, Standing, Verdict, Violation, check};
 use autogram_coordinator::watch::{Levels, words};
@@ -15,6 +16,7 @@ use autogram_worker::Worker;
 use console::style;
 use itertools::Itertools;
 
+use crate::input::InputArgs;
 use crate::terminal;
 
 const EXAMPLES: &str = "Examples:
@@ -23,6 +25,7 @@ const EXAMPLES: &str = "Examples:
   autogram check run latest.parquet && ./apply.sh    Gate a controller's input
   autogram check run s3://bucket/day/ --json | jq -r '.suspects[0] // empty' | sort | uniq -c
 
+The data is read as the run's was, with its topology and annotations, unless flags say otherwise.
 Exit status: 0 if every snapshot is ok, 1 if one has a violation or could not be graded.";
 
 /// Violations shown in text for one snapshot.
@@ -33,9 +36,6 @@ const MOST_SHOWN: usize = 4;
 pub(crate) struct Args {
     /// The folder or URL that `mine --out` wrote
     run: String,
-    /// Files, folders or object-store URLs, which are read as the run's data was
-    #[arg(required = true)]
-    data: Vec<String>,
     /// Print a JSON object on one line for each snapshot
     #[arg(long)]
     json: bool,
@@ -48,12 +48,8 @@ pub(crate) struct Args {
     /// Do not let ungraded snapshots, such as collection gaps, set the exit status
     #[arg(long)]
     allow_ungraded: bool,
-    /// A newer cable map [default: the run's]
-    #[arg(long, value_name = "FILE")]
-    topology: Option<String>,
-    /// Newer annotations [default: the run's]
-    #[arg(long, value_name = "FILE")]
-    annotations: Option<String>,
+    #[command(flatten)]
+    input: InputArgs,
 }
 
 fn share(text: &str) -> Result<f64, &'static str> {
@@ -61,8 +57,9 @@ fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 /// Reads data as a run read its own. The run keeps its topology and annotations itself.
-pub(crate) fn survey_like(executor: &dyn Executor, run: Info, new: SurveyTask) -> Result<Survey> {
-    let task = SurveyTask { options: run.input.options, like: Some(run.reading), ..new };
+pub(crate) fn survey_like(executor: &dyn Executor, run: &Info, new: SurveyTask) -> Result<Survey> {
+    let options = if *new.options == ReadOptions::default() { run.input.options.clone() } else { new.options };
+    let task = SurveyTask { options, like: Some(run.reading.clone()), ..new };
     match executor.run_one(Task::Survey(task))? {
         Outcome::Survey(survey) => Ok(survey),
         _ => Err(Outcome::mismatch()),
@@ -76,36 +73,21 @@ impl Args {
         if levels.rules.is_empty() {
             return Err(bad_input!("{}: the run found no rule, so there is nothing to check against", self.run));
         }
-        let (executor, info, shown) = (InProcess(Worker::default()), folder.info()?, self.data.join(", "));
-        let new = SurveyTask {
-            inputs: self.data,
-            topology: self.topology,
-            annotations: self.annotations,
-            ..SurveyTask::default()
-        };
-        let (survey, scored) = (survey_like(&executor, info, new)?, folder.scored()?);
-        if survey.dataset.snapshots == 0 {
-            return Err(bad_input!(
-                "{shown}: there is no snapshot to check; counters need two readings to give a rate"
-            ));
-        }
-        survey.notes.iter().for_each(|note| terminal::note(note));
+        let (executor, info, new) = (InProcess(Worker::default()), folder.info()?, self.input.task()?);
+        let shown = new.inputs.join(", ");
+        let (survey, scored) = (survey_like(&executor, &info, new)?, folder.scored()?);
+        survey.notes.iter().filter(|note| !info.notes.contains(note)).for_each(|note| terminal::note(note));
         let checked =
             check(&executor, &scored.space, &levels, &survey, self.min_coverage).map_err(|fault| fault.at(shown))?;
 
         let shown = checked.verdicts.iter().filter(|verdict| !(self.quiet && verdict.ok));
-        let line = |verdict| if self.json { terminal_safe_json(verdict) } else { text(verdict) };
+        let line = |verdict| if self.json { escaped_json(verdict) + "\n" } else { text(verdict) };
         terminal::print(&shown.map(line).collect::<String>())?;
         checked.notes.iter().chain(&summary(&checked.verdicts, &levels)).for_each(|note| terminal::note(note));
 
         let passes = |verdict: &Verdict| verdict.ok || (self.allow_ungraded && verdict.verdict == Standing::Ungraded);
         Ok(ExitCode::from(u8::from(!checked.verdicts.iter().all(passes))))
     }
-}
-
-/// One line of JSON, in which even the characters that JSON allows cannot drive a terminal.
-pub(crate) fn terminal_safe_json(value: &impl serde::Serialize) -> String {
-    autogram_coordinator::export::escaped_json(value) + "\n"
 }
 
 fn text(verdict: &Verdict) -> String {
@@ -124,6 +106,9 @@ fn text(verdict: &Verdict) -> String {
     for (repair, place) in verdict.repairs.iter().take(3).zip(1..) {
         let (value, expected) = (words::amount(repair.value), words::amount(repair.expected));
         details.push(format!("suspect {place}: {} reads {value}, and {expected} would fit", repair.variable));
+    }
+    if verdict.repairs.is_empty() && !verdict.suspects.is_empty() {
+        details.push(format!("among the suspects: {}", verdict.suspects.iter().take(3).join(", ")));
     }
     details.iter().fold(format!("{when}  {standing}\n"), |mut text, detail| {
         let _ = writeln!(text, "  {}", printable(detail));

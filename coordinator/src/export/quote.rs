@@ -22,3 +22,51 @@ pub fn escaped_json(value: &(impl serde::Serialize + ?Sized)) -> String {
         safe
     })
 }
+
+/// One line of comment, which no text can end early.
+pub(super) fn comment(marker: &str, text: &str) -> String {
+    let safe: String =
+        text.chars().map(|c| if is_active(c) { c.escape_default().to_string() } else { c.into() }).collect();
+    format!("{marker} {safe}\n")
+}
+
+/// A name in `"` or a string in `'`. Standard SQL has no escapes, so some text cannot be written.
+pub(super) fn sql(text: &str, mark: char) -> Result<String, String> {
+    if text.chars().any(is_active) {
+        return Err(format!("{text:?} has a control character, which SQL cannot escape"));
+    }
+    Ok(format!("{mark}{}{mark}", text.replace(mark, &format!("{mark}{mark}"))))
+}
+
+/// Text in an alert's annotation, which Prometheus reads as a Go template.
+pub(super) fn template(text: &str) -> String {
+    text.replace("{{", r#"{{ "{{" }}"#)
+}
+
+/// A metric's or label's name as exporters write it, with `_` for each character not allowed.
+pub(super) fn prometheus_name(name: &str, also_allowed: &str) -> String {
+    let allowed = |c: char| c.is_ascii_alphanumeric() || also_allowed.contains(c);
+    let name: String = name.chars().map(|c| if allowed(c) { c } else { '_' }).collect();
+    if name.starts_with(|c: char| !c.is_ascii_digit()) { name } else { format!("_{name}") }
+}
+
+/// A regular expression that matches just this text.
+pub(super) fn regex(text: &str) -> String {
+    text.chars().flat_map(|c| r"\.+*?()|[]{}^$".contains(c).then_some('\\').into_iter().chain([c])).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_cannot_leave_its_quotes() {
+        assert_eq!(sql("a'; DROP TABLE t; --", '\'').unwrap(), "'a''; DROP TABLE t; --'");
+        assert_eq!(sql(r#"a"b"#, '"').unwrap(), r#""a""b""#);
+        assert!(sql("a\u{1b}[2J", '"').is_err());
+        assert_eq!(comment("#", "a\nb\u{2028}c"), "# a\\nb\\u{2028}c\n");
+        assert_eq!(escaped_json("é\"\u{9b}\u{202e}"), r#""é\"\u009b\u202e""#);
+        assert_eq!(regex("et-0/0.1|x"), r"et-0/0\.1\|x");
+        assert_eq!(prometheus_name("5m-bytes:é", ":"), "_5m_bytes:_");
+    }
+}

@@ -19,7 +19,8 @@ const MOST_BINDINGS: usize = 12;
 #[derive(Serialize)]
 pub(super) struct Card {
     id: String,
-    sentence: String,
+    /// In pieces, of which every other one is a signal's name.
+    sentence: Vec<String>,
     text: String,
     hold_rate: String,
     /// The hold-rate in percent, for a meter.
@@ -65,7 +66,7 @@ impl Card {
         let varies = probe.has_margin() || diagnosis.failing > 0;
         Self {
             id: finding.id.clone(),
-            sentence: words::sentence(&finding.rule, &findings.scored.space.grounding.grammar),
+            sentence: words::pieces(&finding.rule, &findings.scored.space.grounding.grammar),
             text: finding.rule.to_string(),
             hold_rate: rate(finding.figures.hold_rate),
             share: (100.0 * finding.figures.hold_rate) as u8,
@@ -74,7 +75,8 @@ impl Card {
                 Kind::Equality | Kind::Multiple => "exactly".into(),
                 _ => "of points".into(),
             },
-            flagged: (diagnosis.singled_out > 0).then(|| counted(diagnosis.singled_out, "binding")),
+            flagged: (probe.is_balance() && diagnosis.singled_out > 0)
+                .then(|| counted(diagnosis.singled_out, "binding")),
             figures,
             remarks,
             histogram: probe.has_margin().then(|| histogram(findings, finding, probe)),

@@ -20,6 +20,7 @@ use crate::{Finding, Findings, Report, Status};
 const MOST_LAWS: usize = 120;
 const MOST_BASICS: usize = 120;
 const MOST_SIGNALS: usize = 300;
+const MOST_KNOWN: usize = 500;
 /// The bytes of text that the rules of one status may take.
 const GROUP_BYTES: usize = 300_000;
 
@@ -49,8 +50,8 @@ pub fn render(findings: &Findings<'_>, report: &Report<'_>, watch: &Watch, surve
     let cards = |rules: &[usize], most| {
         rules.iter().take(most).map(|index| Card::new(findings, core[*index], watch, *index)).collect_vec()
     };
-    let attention = watch.culprits(4).into_iter().take(MOST_LAWS).map(|(probe, bindings)| {
-        context! { id => probe.rule.id(), rule => probe.rule.body(), bindings }
+    let attention = watch.suspicious().take(MOST_LAWS).map(|(probe, diagnosis)| {
+        context! { id => probe.rule.id(), rule => probe.rule.body(), bindings => diagnosis.culprits(6) }
     });
     let values = context! {
         headline => headline(laws.len(), report.data.variables),
@@ -144,7 +145,14 @@ fn known(known: &serde_json::Value) -> Value {
     let mut figures: Figures =
         shares.iter().filter_map(|(title, field)| Some((*title, rate(known[field].as_f64()?)))).collect();
     figures.extend(known["reinductions"].as_u64().map(|count| ("Re-inductions", thousands(count))));
-    context! { figures, rows => Vec::<(String, String)>::new() }
+    let rows = known["rules"].as_array().into_iter().flatten().take(MOST_KNOWN).map(|rule| {
+        let outcome = ["result", "status", "reason"]
+            .iter()
+            .filter_map(|field| rule[field].as_str())
+            .filter(|text| !text.is_empty());
+        (rule["known"].as_str(), { outcome }.join(", ").replace('_', " "))
+    });
+    context! { figures, rows => rows.collect_vec() }
 }
 
 fn data(report: &Report<'_>, survey: &Survey) -> Figures {

@@ -41,7 +41,7 @@ pub struct Verdict {
     pub coverage: f64,
     /// Further points beyond their limits.
     pub unlisted: u64,
-    /// For each suspect.
+    /// For each suspect, unless there is a shift, which no one variable could mend.
     pub repairs: Vec<Repair>,
     format: u32,
 }
@@ -137,7 +137,15 @@ pub fn check(
     };
     let clerk = Clerk { levels, now: &now, scopes: &scopes, times: &survey.times, min_coverage };
     let verdicts = verdicts.into_iter().enumerate().map(|(snapshot, verdict)| clerk.verdict(snapshot, verdict));
-    Ok(Checked { notes: changes.notes(&now), verdicts: verdicts.collect() })
+    // The first reading of a counter only starts its first rate.
+    let is_baseline = |verdict: &Verdict| {
+        verdict.snapshot == 1 && verdict.verdict == Standing::Ungraded && !survey.reading.counters.is_empty()
+    };
+    let verdicts: Vec<_> = verdicts.filter(|verdict| !is_baseline(verdict)).collect();
+    if verdicts.is_empty() {
+        return Err(bad_input!("there is no snapshot to check; counters need two readings to give a rate"));
+    }
+    Ok(Checked { notes: changes.notes(&now), verdicts })
 }
 
 /// Puts names to a worker's verdicts.
@@ -157,6 +165,7 @@ impl Clerk<'_> {
             [] => Standing::Ungraded,
             _ => Standing::Violation,
         };
+        let shifted = found.violations.iter().any(|violation| violation.shift.is_some());
         let name = |suspect: &profile::Suspect| self.now.catalog.name(suspect.variable).to_owned();
         let repairs = found.suspects.iter().map(|suspect| Repair {
             variable: name(suspect),
@@ -172,7 +181,7 @@ impl Clerk<'_> {
             snapshot: snapshot + 1,
             coverage,
             unlisted: found.unlisted,
-            repairs: repairs.collect(),
+            repairs: repairs.filter(|_| !shifted).collect(),
             format: FORMAT,
         }
     }

@@ -1,7 +1,6 @@
 //! Where and when a rule fails: by binding, and over time.
 
 use autogram_common::ground::{GroundScope, Grounding};
-use autogram_common::histogram::EXACT;
 use autogram_common::rule::{Rule, Side};
 use autogram_common::task::profile::{Moment, Tally, residual};
 use autogram_common::text::{counted, percent, rate, thousands};
@@ -19,6 +18,8 @@ const MOST_VARIABLES: usize = 4;
 const MOST_PERIODS: usize = 48;
 /// Standard errors by which a binding must be worse than the rest.
 const SURE: f64 = 3.0;
+/// A binding whose offset is nearer than this to the others' is not astray.
+const LEAST_STRAY: f64 = 0.01;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Diagnosis {
@@ -99,8 +100,9 @@ impl Diagnosis {
         let bad = rows.iter().filter(|row| row.singled_out);
         let (bad_points, bad_failing) =
             bad.fold((0, 0), |sum, row| (sum.0 + u64::from(row.points), sum.1 + u64::from(row.tally.failing)));
-        // Among those singled out, the largest error matters most.
-        let badness = |row: &Row| if row.singled_out { (row.left - row.right).abs() } else { row.sure_fail_rate() };
+        // Among those singled out, the ones with the most at stake come first.
+        let stake = |row: &Row| row.fail_rate() * row.left.abs().max(row.right.abs()) + (row.left - row.right).abs();
+        let badness = |row: &Row| if row.singled_out { stake(row) } else { row.sure_fail_rate() };
         if is_own_mirror(rule) {
             rows.retain(|row| !is_second_image(&rule.scope, row.tally.binding));
         }
@@ -121,13 +123,12 @@ impl Diagnosis {
         }
     }
 
-    /// The first few of the bindings that are singled out, by name.
-    pub fn culprits(&self, most: usize) -> Option<String> {
-        let mut named =
-            self.worst.iter().take(self.singled_out.min(most)).map(|figures| words::binding(&figures.binding));
-        let (names, more) = (named.join("; "), self.singled_out.saturating_sub(most));
-        (self.singled_out > 0)
-            .then(|| if more > 0 { format!("{names}; and {} more", thousands(more as u64)) } else { names })
+    /// The first few of the bindings that are singled out, by name, and then how many more there are.
+    pub fn culprits(&self, most: usize) -> Vec<String> {
+        let named = self.worst.iter().take(self.singled_out.min(most)).map(|figures| words::binding(&figures.binding));
+        let more =
+            (self.singled_out > most).then(|| format!("and {} more", thousands((self.singled_out - most) as u64)));
+        named.chain(more).collect()
     }
 
     /// What stands out, in sentences. `offset` is the rule's, if it clearly has one.
@@ -194,7 +195,7 @@ fn single_out(rule: &Profiled, rows: &mut [Row], bindings: usize) {
     let too_often = (3.0 * usual + 0.1).min(usual + 0.3);
     let centre = quantile(rows.iter().map(|row| row.offset), 0.5).unwrap_or(0.0);
     let spread = quantile(rows.iter().map(|row| (row.offset - centre).abs()), 0.75).unwrap_or(0.0);
-    let too_far = (rule.probe.band / 2.0).max(8.0 * spread).max(EXACT);
+    let too_far = (rule.probe.band / 2.0).max(8.0 * spread).max(LEAST_STRAY);
     for row in rows {
         let idle = rule.probe.has_margin() && row.left.abs().max(row.right.abs()) < rule.probe.noise;
         // A few wild points can move a mean by `SURE` times their own standard error, but no further.

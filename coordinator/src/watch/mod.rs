@@ -3,6 +3,7 @@
 
 pub mod check;
 mod diagnosis;
+pub mod explain;
 mod limits;
 mod names;
 mod profile;
@@ -94,14 +95,26 @@ impl Watch {
         Ok(Self { levels, diagnostics: Diagnostics { format: FORMAT, rules } })
     }
 
+    /// `None` for a folder that has no diagnostics.
+    pub fn read(folder: &RunFolder) -> Result<Option<Self>> {
+        let Some(diagnostics) = folder.read(DIAGNOSTICS, FORMAT)? else { return Ok(None) };
+        Ok(Some(Self { levels: Levels::read(folder)?, diagnostics }))
+    }
+
     pub fn files(&self) -> [File; 2] {
         [(ALARMS, Some(run::json(&self.levels))), (DIAGNOSTICS, Some(run::json(&self.diagnostics)))]
     }
 
-    /// The rules that a few bindings break, with those bindings.
-    pub fn culprits(&self, most_each: usize) -> Vec<(&Probe, String)> {
+    /// The balances that a few bindings break, with those bindings. Where a bound or a presence
+    /// rule fails, that is more often the binding's nature than a fault.
+    pub fn suspicious(&self) -> impl Iterator<Item = (&Probe, &Diagnosis)> {
         let rules = self.levels.rules.iter().zip(&self.diagnostics.rules);
-        rules.filter_map(|(probe, diagnosis)| Some((probe, diagnosis.culprits(most_each)?))).collect()
+        rules.filter(|(probe, diagnosis)| probe.is_balance() && diagnosis.singled_out > 0)
+    }
+
+    /// [`Self::suspicious`], with each rule's first few bindings on one line.
+    pub fn culprits(&self, most_each: usize) -> Vec<(&Probe, String)> {
+        self.suspicious().map(|(probe, diagnosis)| (probe, diagnosis.culprits(most_each).join("; "))).collect()
     }
 }
 

@@ -12,6 +12,9 @@ use itertools::Itertools;
 use crate::Status;
 use crate::accept::Figures;
 
+/// Stands around a signal's name until a sentence is cut there.
+const MARK: char = '\0';
+
 /// A measurement to four digits: `1.234G`, `-17.5`, `2.1e-7`.
 pub fn amount(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
@@ -110,6 +113,15 @@ pub fn binding(entities: &[String]) -> String {
 
 /// A rule as a sentence. It knows only how leaves are bound, and nothing of what signals mean.
 pub fn sentence(rule: &Rule, grammar: &Grammar) -> String {
+    pieces(rule, grammar).concat()
+}
+
+/// The sentence, cut before and after each signal's name.
+pub fn pieces(rule: &Rule, grammar: &Grammar) -> Vec<String> {
+    marked(rule, grammar).split(MARK).map(String::from).collect()
+}
+
+fn marked(rule: &Rule, grammar: &Grammar) -> String {
     let speaker = Speaker { rule, grammar };
     let (left, right) = (speaker.side(&rule.left), speaker.side(&rule.right));
     let claim = match (rule.op, rule.right.leaves().is_empty()) {
@@ -164,7 +176,7 @@ impl Speaker<'_> {
             Some(Aggregate::Avg) => "average ",
             Some(Aggregate::Max) => "greatest ",
         };
-        let phrase = self.placed(leaf, &format!("{aggregate}{}", spaced(&leaf.signal)));
+        let phrase = self.placed(leaf, &format!("{aggregate}{MARK}{}{MARK}", spaced(&leaf.signal)));
         match phrase {
             Some(phrase) if leaf.delta => format!("the change in {phrase}"),
             Some(phrase) => phrase,

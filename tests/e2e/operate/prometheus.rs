@@ -1,0 +1,102 @@
+//! `autogram export --format prometheus`, run by promtool.
+
+use serde_json::{Value, json};
+
+use super::data::{Ring, SWITCHES, Wide, explained, mined_wan};
+use super::tool;
+use crate::sandbox::{Ran, Sandbox};
+
+const FIRING: &str = r#"ALERTS{alertstate="firing"}"#;
+
+/// That at this minute a query has one sample, with value 1 and these labels, or none.
+fn expect(minute: usize, query: &str, labels: Option<&str>) -> Value {
+    let samples: Vec<_> = labels.iter().map(|labels| json!({"labels": labels, "value": 1})).collect();
+    json!({"expr": query, "eval_time": format!("{minute}m"), "exp_samples": samples})
+}
+
+/// Runs the exported rules on series that have a value a minute.
+fn promtool(sandbox: &Sandbox, flags: &str, series: Vec<(String, Vec<f64>)>, queries: &[Value], alerts: &[Value]) {
+    sandbox.write("rules.yml", sandbox.ok(&format!("export run --format prometheus {flags}")).stdout);
+    let series = series.into_iter().map(|(name, values)| json!({"series": name, "values": values.iter().map(f64::to_string).collect::<Vec<_>>().join(" ")}));
+    let test = json!({"interval": "1m", "input_series": series.collect::<Vec<_>>(), "promql_expr_test": queries, "alert_rule_test": alerts});
+    sandbox.write("test.yml", json!({"rule_files": ["rules.yml"], "tests": [test]}).to_string());
+    for arguments in [["check", "rules", "rules.yml"], ["test", "rules", "test.yml"]] {
+        let ran = Ran::of(tool("promtool").args(arguments).current_dir(sandbox.path("")));
+        assert_eq!(ran.status, Some(0), "{}{}{}", sandbox.read("rules.yml"), ran.stdout, ran.stderr);
+    }
+}
+
+/// `r01_sent_to_r02` as `sent{router="r01",peer="r02"}`, and so on.
+fn labelled(name: &str) -> String {
+    match name.split('_').collect::<Vec<_>>()[..] {
+        ["demand", x, y] => format!(r#"demand{{router="{x}",peer="{y}"}}"#),
+        [x, measure, _, y] => format!(r#"{measure}{{router="{x}",peer="{y}"}}"#),
+        [x, measure] => format!(r#"{measure}{{router="{x}"}}"#),
+        _ => unreachable!("{name}"),
+    }
+}
+
+#[test]
+fn alerts_on_gauges_are_quiet_until_each_kind_of_fault() {
+    let sandbox = Sandbox::new();
+    let wan = Wide::simulate(&sandbox, "wan --routers 8 --snapshots 410");
+    wan.rows(0..400).renamed(labelled).write(&sandbox, "history.csv");
+    sandbox.mine("history.csv");
+    let (mut later, busiest) = (wan.rows(400..410), wan.rows(400..410).busiest("_sent_to_"));
+    for (name, values) in &mut later.columns {
+        values[6] *= if *name == busiest { 2.0 } else { 1.0 };
+        values[7] *= if name.starts_with("demand") { 0.8 } else { 1.0 };
+        values[8] += if name == "demand_r03_r03" { 5.0 } else { 0.0 };
+    }
+    let id = |rule: &str| explained(&sandbox, rule)["id"].as_str().unwrap().to_owned();
+    let of_rule = |rule: &str| format!(r#"count(ALERTS{{alertname="AutogramViolation",invariant="{}"}})"#, id(rule));
+    let mut queries: Vec<_> = [0, 1, 2, 3, 4, 5, 9].map(|minute| expect(minute, FIRING, None)).into();
+    queries.extend([
+        expect(6, &of_rule("'sent[x,y] ~= received[y,x]'"), Some("{}")),
+        expect(7, r#"max(ALERTS{alertname="AutogramShift"})"#, Some("{}")),
+        expect(8, &of_rule("'demand[x,x] == 0'"), Some("{}")),
+    ]);
+    promtool(&sandbox, "", later.renamed(labelled).columns, &queries, &[]);
+}
+
+#[test]
+fn an_alert_on_counters_names_the_cable_and_spares_the_known_bad_ones() {
+    let sandbox = Sandbox::new();
+    let mut ring = Ring::new(400);
+    ring.mine(&sandbox, 0, Some([0, 4]));
+    // From the tenth minute, the last switch's west port receives nothing.
+    let received = &mut ring.ports[11].2[1];
+    let stuck = received[10];
+    received[10..].fill(stuck);
+    let series = ring.ports.iter().flat_map(|(switch, port, totals)| {
+        let named = move |(measure, totals): (&str, &Vec<f64>)| {
+            (format!("bytes_{measure}{{switch={switch:?},port={port:?}}}"), totals[..16].to_vec())
+        };
+        ["sent", "received"].into_iter().zip(totals).map(named)
+    });
+    let rule = explained(&sandbox, Ring::RULE);
+    let (body, hostile) = (rule["rule"].as_str().unwrap().split_once(": ").unwrap().1, SWITCHES[5]);
+    let [x, p, y, q] =
+        if body.starts_with("sent") { ["e", "east", hostile, "west"] } else { [hostile, "west", "e", "east"] };
+    let alert = json!({
+        "exp_labels": {"invariant": rule["id"], "severity": "warning", "x": x, "p": p, "y": y, "q": q},
+        "exp_annotations": {"summary": format!("{body} is broken at {x}, {p}, {y}, {q}"), "description": rule["sentence"]},
+    });
+    let firing = json!({"eval_time": "15m", "alertname": "AutogramViolation", "exp_alerts": [alert]});
+    promtool(&sandbox, "--for 1m", series.collect(), &[expect(9, "ALERTS", None)], &[firing]);
+}
+
+#[test]
+fn what_promql_cannot_say_is_listed() {
+    let sandbox = Sandbox::new();
+    mined_wan(&sandbox, 4, 60, 0);
+    let ran = sandbox.ok("export run --format prometheus");
+    for rule in sandbox.json("run/diagnostics.json")["rules"].as_array().unwrap() {
+        assert!(ran.stdout.split_once("# Not exported:").unwrap().1.contains(rule["id"].as_str().unwrap()));
+    }
+    assert!(ran.stderr.contains("PromQL needs labels"));
+    promtool(&sandbox, "", Vec::new(), &[], &[]);
+    sandbox.refused("export run --format prometheus --rule 12ab", &["12ab"]);
+    sandbox.refused("export run --format prometheus --for soon", &["--for"]);
+    sandbox.refused("export run --format sql --for 5m", &["--for", "prometheus"]);
+}
