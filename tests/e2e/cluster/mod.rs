@@ -1,1 +1,12 @@
-//! Tests: cluster.
+//! Clusters of real processes, with a real etcd, S3 server and collector on loopback.
+
+mod chart;
+mod coordinators;
+mod job;
+mod process;
+mod proxy;
+mod refusals;
+mod relay;
+pub(crate) mod services;
+mod telemetry;
+mod workers;

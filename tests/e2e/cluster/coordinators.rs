@@ -1,0 +1,166 @@
+//! The report is the local run's, whatever befalls the coordinator, etcd or the stored outcomes.
+
+use autogram_store::runtime;
+use nix::sys::signal::Signal;
+use object_store::ObjectStoreExt;
+
+use super::job::{HEAD_START, Job, Reference, score_tasks, scored, stores_head_start};
+use super::process::{Process, free_address, until};
+use super::proxy::{Proxy, Store};
+use super::relay::Relay;
+use super::services::{Etcd, S3, s3_variables};
+
+/// A job whose coordinator was ended by this signal after its head start, and the worker that outlived it.
+fn interrupted(signal: Signal) -> (Job, Process, Process) {
+    let job = Job::new();
+    let relay = Relay::allowing(1 + HEAD_START, &job.address);
+    let (mut coordinator, mut worker) = (job.coordinator(""), job.worker(&relay.address));
+    relay.holds(1);
+    stores_head_start(&mut coordinator);
+    coordinator.signal(signal);
+    worker.logs("coordinator lost");
+    relay.open();
+    (job, coordinator, worker)
+}
+
+#[track_caller]
+fn assert_nothing_redone(first: &Process, second: &Process) {
+    let (before, after) = (scored(first), scored(second));
+    assert_eq!((before.len(), after.len()), (HEAD_START, score_tasks(second) - HEAD_START));
+    assert!(after.iter().all(|task| !before.contains(task)));
+}
+
+#[test]
+fn a_restarted_coordinator_resumes() {
+    let (job, first, mut worker) = interrupted(Signal::SIGKILL);
+    let mut second = job.coordinator("");
+    assert_eq!(job.succeeds([&mut second, &mut worker])["tasks_resumed"], HEAD_START);
+    assert_nothing_redone(&first, &second);
+}
+
+#[test]
+fn a_stored_outcome_that_was_cut_short_is_run_again() {
+    let (job, mut first, mut worker) = interrupted(Signal::SIGTERM);
+    first.exits(3, &["stopped by SIGTERM"]);
+    let file = job.stored().remove(0);
+    let whole = S3.get(&file);
+    S3.put(&file, &whole[..whole.len() - 1]);
+    let mut second = job.coordinator("");
+    assert_eq!(job.succeeds([&mut second, &mut worker])["tasks_resumed"], HEAD_START - 1);
+    second.exits(0, &["a stored outcome is damaged", &file]);
+}
+
+#[test]
+fn changed_input_is_not_mixed_with_stored_outcomes() {
+    let (job, _first, mut worker) = interrupted(Signal::SIGKILL);
+    let changed = Reference::new(2);
+    S3.put(&format!("{}/wan.csv", job.folder), changed.data);
+    let mut second = job.coordinator("");
+    second.exits(0, &[]);
+    worker.exits(0, &[]);
+    assert!(job.read("report.json") == changed.report);
+    assert_eq!(scored(&second).len(), score_tasks(&second));
+}
+
+/// A job with etcd, whose leader workers reach through a relay.
+struct Elected {
+    job: Job,
+    etcd: Etcd,
+    relay: Relay,
+    store: Proxy,
+    leader: Process,
+    worker: Process,
+}
+
+impl Elected {
+    /// Returns with the head start stored and one task in flight.
+    fn start() -> Self {
+        let (job, etcd, store) = (Job::new(), Etcd::start(), Proxy::start(Store::Working));
+        let relay = Relay::allowing(1 + HEAD_START, &job.address);
+        let worker = Process::start(&mut job.command(&format!("worker --etcd {}", etcd.url)));
+        let flags = format!("--etcd {} --lease 4 --advertise {}", etcd.url, relay.address);
+        let mut leader = Process::start(job.mine(&job.address, &flags).envs(s3_variables(&store.address)));
+        relay.holds(1);
+        stores_head_start(&mut leader);
+        Self { job, etcd, relay, store, leader, worker }
+    }
+
+    fn standby(&self) -> Process {
+        let mut standby = Process::start(&mut self.job.mine(&free_address(), &format!("--etcd {}", self.etcd.url)));
+        assert_eq!(standby.logs("standing by")["leader"], format!("http://{}", self.relay.address));
+        standby
+    }
+}
+
+#[test]
+fn a_standby_takes_over_and_resumes() {
+    let mut cluster = Elected::start();
+    let mut standby = cluster.standby();
+    cluster.leader.kill();
+    assert_eq!(cluster.job.succeeds([&mut standby, &mut cluster.worker])["tasks_resumed"], HEAD_START);
+    assert_nothing_redone(&cluster.leader, &standby);
+}
+
+#[test]
+fn a_standby_and_a_late_worker_learn_that_the_job_is_done() {
+    let mut cluster = Elected::start();
+    let mut standby = cluster.standby();
+    cluster.relay.open();
+    cluster.job.succeeds([&mut cluster.leader, &mut cluster.worker, &mut standby]);
+    assert_eq!(standby.events("stage started").len(), 0);
+    let late = |job: &str| cluster.job.command(&format!("worker --wait 1 --etcd {} --job {job}", cluster.etcd.url));
+    let (mut same, mut other) = (Process::start(&mut late("default")), Process::start(&mut late("other")));
+    same.exits(0, &["the job has ended"]);
+    other.exits(3, &["no coordinator for 1 s"]);
+
+    // The mark of that end does not stop the next job of the same name.
+    let mut worker = Process::start(&mut cluster.job.command(&format!("worker --etcd {}", cluster.etcd.url)));
+    worker.logs("waiting for a coordinator");
+    let mut again = cluster.job.coordinator(&format!("--etcd {}", cluster.etcd.url));
+    cluster.job.succeeds([&mut again, &mut worker]);
+    assert_eq!(scored(&again).len(), score_tasks(&again));
+}
+
+#[test]
+fn a_deposed_coordinator_cannot_publish() {
+    let mut cluster = Elected::start();
+    let mut standby = cluster.standby();
+    // The leader gets every outcome, and is kept from going on by its writes of them.
+    cluster.store.set(Store::Hanging);
+    cluster.relay.open();
+    cluster.leader.until("it has every outcome", |leader| scored(leader).len() == score_tasks(leader));
+    cluster.leader.signal(Signal::SIGSTOP);
+    cluster.job.succeeds([&mut standby, &mut cluster.worker]);
+    let run = format!("{}/run", cluster.job.folder);
+    S3.put(&format!("{run}/report.json"), "the successor's");
+    runtime().block_on(S3.bucket.delete(&format!("{run}/run.json").into())).unwrap();
+
+    cluster.store.set(Store::Working);
+    cluster.leader.signal(Signal::SIGCONT);
+    cluster.leader.exits(3, &["was deposed and publishes nothing"]);
+    assert_eq!(cluster.job.read("report.json"), "the successor's");
+    assert!(!S3.list(&run).contains(&format!("{run}/run.json")));
+}
+
+#[test]
+fn etcd_may_restart_with_or_without_its_data() {
+    let mut cluster = Elected::start();
+    let leader = format!("/autogram/default/leader\nhttp://{}\n/autogram/default/workers/", cluster.relay.address);
+    for (outage, loses_data) in [(1, false), (2, true)] {
+        cluster.etcd.kill();
+        let noticed = |leader: &Process| leader.events("etcd is out of reach; trying again").len() >= outage;
+        cluster.leader.until("the outage is noticed", noticed);
+        cluster.relay.allow(1);
+        cluster.relay.holds(1 + outage);
+        if loses_data {
+            cluster.etcd.lose_data();
+        }
+        cluster.etcd.restart();
+        until("the leader and the worker are listed", || cluster.etcd.contents().starts_with(&leader));
+        assert_eq!(cluster.etcd.contents().lines().count(), 4, "etcd holds two pointers and nothing else");
+    }
+    let mut second = Process::start(&mut cluster.job.command(&format!("worker --etcd {}", cluster.etcd.url)));
+    cluster.relay.holds(4);
+    cluster.relay.open();
+    cluster.job.succeeds([&mut cluster.leader, &mut cluster.worker, &mut second]);
+}
