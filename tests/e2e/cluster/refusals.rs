@@ -137,9 +137,9 @@ fn etcd_may_demand_a_certificate_and_a_password() {
 
 #[test]
 fn bad_flags_are_refused_before_anything_starts() {
-    let sandbox = Sandbox::new();
-    sandbox.write("wan.csv", &REFERENCE.data);
-    sandbox.write("empty", "\n");
+    let job = Job::new();
+    job.sandbox.write("wan.csv", &REFERENCE.data);
+    job.sandbox.write("empty", "\n");
     let (free, taken) = (free_address(), &S3.address);
     for (arguments, cause) in [
         ("mine wan.csv --listen 0.0.0.0:0".into(), "--insecure"),
@@ -155,6 +155,6 @@ fn bad_flags_are_refused_before_anything_starts() {
         (format!("worker --etcd http://root:secret@{free}"), "http://...@127.0.0.1"),
         (format!("worker --etcd {free} --job a/b"), "only letters"),
     ] {
-        sandbox.refused(&arguments, &[cause]);
+        Process::start(&mut job.command(&format!("{arguments} --wait 1"))).exits(2, &[cause]);
     }
 }
