@@ -220,7 +220,7 @@ async fn lead(service: &Service, election: Option<&Arc<Election>>, background: &
         }
         let (election, service) = (Arc::clone(election), service.clone());
         background.spawn(async move {
-            let deposed = election.hold(|clue| _ = service.board().clue.get_or_insert(clue)).await;
+            let deposed = election.hold(|hint| service.board().unreached = hint).await;
             service.board().halt(deposed);
         });
     }

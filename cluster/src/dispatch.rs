@@ -49,7 +49,7 @@ impl Executor for Dispatcher {
     fn run(&self, tasks: &[Task], done: &mut dyn FnMut(usize, Outcome) -> Result<()>) -> Result<()> {
         let Some(kind) = tasks.first().map(Task::name) else { return Ok(()) };
         let mut outcomes = self.outcomes.lock().expect("no stage follows one that panicked");
-        let _span = info_span!("stage", otel.name = format!("{kind} stage"), tasks = tasks.len()).entered();
+        let _span = info_span!("stage", otel.name = format!("{kind} stage"), tasks = tasks.len() as i64).entered();
         let mut stored = vec![false; tasks.len()];
         outcomes.restore(tasks, |position, bytes| {
             stored[position] = true;

@@ -102,8 +102,10 @@ pub(crate) struct Board {
     next_heartbeat: Duration,
     /// How long tasks have waited with no worker.
     deserted: Duration,
-    /// A likely reason for having no workers.
+    /// A likely reason for having no workers: the last that was lost or refused.
     pub(crate) clue: Option<String>,
+    /// Another, while etcd lists live workers.
+    pub(crate) unreached: Option<String>,
     pub(crate) tally: Tally,
 }
 
@@ -119,6 +121,7 @@ impl Board {
             next_heartbeat: Duration::ZERO,
             deserted: Duration::ZERO,
             clue: None,
+            unreached: None,
             tally: Tally::default(),
         }
     }
@@ -321,12 +324,13 @@ impl Board {
         let reminders = |waited: Duration| Some(waited.checked_sub(FIRST_REMINDER)?.as_secs() / REMINDERS.as_secs());
         let before = reminders(self.deserted);
         self.deserted += step;
+        let clue = self.clue.as_deref().or(self.unreached.as_deref());
         if self.deserted >= self.limits.wait {
-            let advice = self.clue.as_deref().unwrap_or("start some with `autogram worker`, or raise --wait");
+            let advice = clue.unwrap_or("start some with `autogram worker`, or raise --wait");
             self.fail(Error::Passing(format!("no workers for {} s; {advice}", self.limits.wait.as_secs())));
         } else if reminders(self.deserted) != before {
             let seconds_left = (self.limits.wait - self.deserted).as_secs();
-            warn!(seconds_left, clue = self.clue, "no workers; waiting for one");
+            warn!(seconds_left, clue, "no workers; waiting for one");
         }
     }
 

@@ -74,15 +74,16 @@ impl Election {
 
     /// Keeps the lead, through any outage of etcd, and returns why it was lost. While workers are
     /// alive in etcd, `hint` is given a line for the case that none of them has connected.
-    pub(crate) async fn hold(&self, hint: impl Fn(String)) -> Error {
+    pub(crate) async fn hold(&self, hint: impl Fn(Option<String>)) -> Error {
         loop {
             tokio::time::sleep(self.limits.lease / HEARTBEATS_A_LEASE).await;
             if let Err(deposed) = self.confirm_within(Duration::MAX).await {
                 return deposed;
             }
-            if let Ok(alive @ 1..) = self.etcd.get(WORKERS).await.map(|workers| workers.len()) {
-                hint(format!("etcd lists {}; check that {} can be reached", counted(alive, "live worker"), self.url));
-            }
+            let alive = self.etcd.get(WORKERS).await.map_or(0, |workers| workers.len());
+            let line =
+                || format!("etcd lists {}; check that {} can be reached", counted(alive, "live worker"), self.url);
+            hint((alive > 0).then(line));
         }
     }
 

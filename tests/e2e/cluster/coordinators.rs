@@ -125,10 +125,12 @@ fn a_standby_and_a_late_worker_learn_that_the_job_is_done() {
 fn a_deposed_coordinator_cannot_publish() {
     let mut cluster = Elected::start();
     let mut standby = cluster.standby();
-    // The leader gets every outcome, and is kept from going on by its writes of them.
+    // The leader gets the outcome of its last task, and is kept from publishing only by its write of that.
+    cluster.relay.allow(score_tasks(&cluster.leader) - HEAD_START);
+    cluster.leader.until("the last stage starts", |leader| leader.log().contains(r#""kind":"profile""#));
     cluster.store.set(Store::Hanging);
     cluster.relay.open();
-    cluster.leader.until("it has every outcome", |leader| scored(leader).len() == score_tasks(leader));
+    until("the write hangs", || cluster.store.requests_hit() > 0);
     cluster.leader.signal(Signal::SIGSTOP);
     cluster.job.succeeds([&mut standby, &mut cluster.worker]);
     let run = format!("{}/run", cluster.job.folder);
@@ -163,4 +165,13 @@ fn etcd_may_restart_with_or_without_its_data() {
     cluster.relay.holds(4);
     cluster.relay.open();
     cluster.job.succeeds([&mut cluster.leader, &mut cluster.worker, &mut second]);
+}
+
+#[test]
+fn workers_that_are_alive_but_cannot_connect_are_reported() {
+    let (job, etcd, nowhere) = (Job::new(), Etcd::start(), free_address());
+    let _worker = Process::start(&mut job.command(&format!("worker --etcd {}", etcd.url)));
+    until("the worker is listed", || etcd.contents().contains("/workers/"));
+    let mut coordinator = job.coordinator(&format!("--etcd {} --advertise {nowhere} --lease 2 --wait 5", etcd.url));
+    coordinator.exits(3, &[&format!("no workers for 5 s; etcd lists 1 live worker; check that http://{nowhere} can")]);
 }

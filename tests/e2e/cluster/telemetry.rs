@@ -4,10 +4,39 @@ use std::net::{TcpListener, TcpStream};
 
 use serde_json::Value;
 
-use super::job::{Job, REFERENCE};
+use super::job::{Job, REFERENCE, score_tasks};
 use super::process::{Process, free_address, until};
+use super::relay::Relay;
 use super::services::tool;
 use crate::sandbox::{Ran, Sandbox};
+
+const COUNTERS: [&str; 6] = ["tasks", "task_seconds", "points_scored", "bytes_read", "retries", "tasks_resumed"];
+
+struct Span {
+    service: String,
+    trace: String,
+    parent: String,
+    id: String,
+    name: String,
+}
+
+/// The spans that the collector has printed in full.
+fn spans(log: &str) -> Vec<Span> {
+    let field =
+        |text: &str, label: &str| Some(text.split_once(label)?.1.split_once('\n')?.0.trim_matches([' ', ':']).into());
+    let batches = log.split("ResourceSpans #").skip(1);
+    let printed = batches.flat_map(|batch| batch.split("\nSpan #").skip(1).map(move |span| (batch, span)));
+    let spans = printed.filter_map(|(batch, span)| {
+        Some(Span {
+            service: field(batch, "service.name")?,
+            trace: field(span, "Trace ID")?,
+            parent: field(span, "Parent ID")?,
+            id: field(span, "  ID  ")?,
+            name: field(span, "  Name  ")?,
+        })
+    });
+    spans.collect()
+}
 
 #[test]
 fn a_collector_gets_one_trace_from_both_sides_and_the_metrics() {
@@ -21,11 +50,28 @@ fn a_collector_gets_one_trace_from_both_sides_and_the_metrics() {
         Process::start(command.env("OTEL_EXPORTER_OTLP_PROTOCOL", protocol).env("OTEL_EXPORTER_OTLP_TIMEOUT", "60000"))
     };
     let mut coordinator = start(job.mine(&job.address, ""), "the-coordinator", "grpc", &grpc);
+    // One worker is lost, so that there is a retry to count.
+    let relay = Relay::allowing(0, &job.address);
+    let mut victim = job.worker(&relay.address);
+    relay.holds(1);
+    victim.kill();
     let worker = job.command(&format!("worker --coordinator {}", job.address));
     job.succeeds([&mut start(worker, "the-worker", "http/protobuf", &http), &mut coordinator]);
-    std::thread::sleep(std::time::Duration::from_secs(2));
-    std::fs::write("/tmp/cl-otel.log", collector.log()).unwrap();
-    collector.until("x", |_| true);
+
+    let tasks = score_tasks(&coordinator);
+    let named = |log: &str, name: &str| spans(log).into_iter().filter(|span| span.name == name).collect::<Vec<_>>();
+    collector.until("everything has arrived", |collector| {
+        let log = collector.log();
+        let counted = COUNTERS.iter().all(|counter| log.contains(&format!("Name: autogram.{counter}\n")));
+        counted && named(&log, "job").len() == 1 && named(&log, "score task").len() == tasks
+    });
+    let log = collector.log();
+    let (root, stage) = (named(&log, "job").remove(0), named(&log, "score stage").remove(0));
+    assert!(spans(&log).iter().all(|span| span.trace == root.trace));
+    assert_eq!((stage.service.as_str(), &stage.parent), ("Str(the-coordinator)", &root.id));
+    for task in named(&log, "score task") {
+        assert_eq!((task.service.as_str(), &task.parent), ("Str(the-worker)", &stage.id));
+    }
 }
 
 #[test]
