@@ -30,6 +30,8 @@ const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("SOURCE_DIGEST"
 
 /// The pause before a coordinator or etcd is asked again.
 const RETRY: Duration = Duration::from_millis(250);
+/// How often a process says that it is still waiting.
+const REMINDERS: Duration = Duration::from_secs(30);
 
 #[cfg(test)]
 mod tests;

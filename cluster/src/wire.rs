@@ -43,10 +43,11 @@ pub(crate) fn reports(lease: u64, result: Result<Bytes>) -> Vec<Report> {
     bodies.into_iter().map(|body| Report { lease, body: Some(body) }).collect()
 }
 
-/// Tells a server's refusal, which the user must mend, from a fault that may pass.
-pub(crate) fn refusal(status: &Status) -> Error {
+/// Tells a server's refusal, which the user must mend, from a fault that may pass. `tls_flags` are
+/// the ones to check if a certificate is refused.
+pub(crate) fn refusal(status: &Status, tls_flags: &str) -> Error {
     if let Some(cause) = std::error::Error::source(status) {
-        return unreachable(cause);
+        return unreachable(cause, tls_flags);
     }
     match status.code() {
         Code::Unauthenticated | Code::PermissionDenied | Code::FailedPrecondition | Code::InvalidArgument => {
@@ -57,10 +58,17 @@ pub(crate) fn refusal(status: &Status) -> Error {
     }
 }
 
-/// Of the ways in which a connection fails, only a bad certificate is sure not to pass.
-pub(crate) fn unreachable(cause: &(dyn std::error::Error + 'static)) -> Error {
-    let text = chain(cause);
-    if text.to_ascii_lowercase().contains("certificate") { Error::Input(text) } else { Error::Passing(text) }
+/// Of the ways in which a connection fails, only a disagreement over TLS is sure not to pass.
+pub(crate) fn unreachable(cause: &(dyn std::error::Error + 'static), tls_flags: &str) -> Error {
+    // The TLS and HTTP/2 libraries' errors arrive wrapped, with only their words to tell them by.
+    match chain(cause) {
+        text if text.to_ascii_lowercase().contains("certificate") => bad_input!("{text}; check {tls_flags}"),
+        text if text.contains("InvalidContentType") => bad_input!("the server does not speak TLS; use http://"),
+        text if text.contains("frame with invalid size") => {
+            bad_input!("the server does not speak plain gRPC; check the port, or use https:// if it has TLS")
+        }
+        text => Error::Passing(text),
+    }
 }
 
 /// `HOST:PORT` or a URL, as a URL. With `tls` it must not be plain HTTP.

@@ -21,12 +21,12 @@ use tracing::{debug, info, trace, warn};
 
 pub(crate) use self::stage::Stage;
 use self::stage::{Entry, State};
+use crate::REMINDERS;
 
 /// The pause after a task's first passing fault. It doubles with each further one, five times at most.
 const BACK_OFF: Duration = Duration::from_secs(1);
-/// When having no workers is first reported, and how often after that.
+/// When having no workers is first reported.
 const FIRST_REMINDER: Duration = Duration::from_secs(1);
-const REMINDERS: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy)]
 pub struct Limits {

@@ -102,12 +102,14 @@ impl Etcd {
         let answer = async { request(self.client.get_or_try_init(connect).await?.clone()).await };
         let error = match tokio::time::timeout(TIMEOUT, answer).await {
             Ok(Ok(answer)) => return Ok(answer),
-            Ok(Err(etcd_client::Error::GRpcStatus(status))) => match wire::refusal(&status) {
-                Error::Input(cause) => {
-                    bad_input!("{cause}; check --etcd-user, AUTOGRAM_ETCD_PASSWORD, --etcd-ca and --etcd-cert")
+            Ok(Err(etcd_client::Error::GRpcStatus(status))) => {
+                match wire::refusal(&status, "--etcd-ca and --etcd-cert") {
+                    Error::Input(cause) if cause.starts_with("etcdserver:") => {
+                        bad_input!("{cause}; check --etcd-user and AUTOGRAM_ETCD_PASSWORD")
+                    }
+                    other => other,
                 }
-                other => other,
-            },
+            }
             Ok(Err(etcd_client::Error::TransportError(cause))) => Error::Input(autogram_store::chain(&cause)),
             Ok(Err(cause)) => Error::Passing(cause.to_string()),
             Err(_) => Error::Passing(format!("no answer in {} s", TIMEOUT.as_secs())),

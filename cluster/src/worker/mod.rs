@@ -15,7 +15,7 @@ use tracing::{info, warn};
 use self::runner::Runner;
 use self::session::Session;
 use crate::etcd::{Lookup, Roster};
-use crate::{EtcdOptions, RETRY, Token};
+use crate::{EtcdOptions, REMINDERS, RETRY, Token};
 
 pub struct WorkerOptions {
     pub directory: Directory,
@@ -102,7 +102,7 @@ impl Worker<'_> {
     /// `None` if etcd says that the job has ended.
     async fn find(&self, has_worked: bool) -> Result<Option<Session>> {
         let since = Instant::now();
-        let mut reported = None;
+        let mut next_reminder = Duration::ZERO;
         loop {
             let out_of_time = since.elapsed() >= self.options.wait;
             let lookup = match &self.finder {
@@ -120,9 +120,9 @@ impl Worker<'_> {
             if out_of_time {
                 return Err(Error::Passing(format!("no coordinator for {} s: {cause}", self.options.wait.as_secs())));
             }
-            if reported.as_ref() != Some(&cause) {
+            if since.elapsed() >= next_reminder {
                 info!(cause, "waiting for a coordinator");
-                reported = Some(cause);
+                next_reminder = since.elapsed() + REMINDERS;
             }
             tokio::time::sleep(RETRY).await;
         }

@@ -23,6 +23,7 @@ use crate::{BUILD, wire};
 
 /// How long a coordinator has to answer a greeting or a farewell.
 const ANSWER: Duration = Duration::from_secs(5);
+const TLS_FLAGS: &str = "--tls-ca and --tls-name";
 
 pub(super) struct Session {
     outbox: UnboundedSender<WorkerMessage>,
@@ -40,10 +41,8 @@ impl Session {
     }
 
     async fn greet(endpoint: Endpoint, name: &str, options: &WorkerOptions) -> Result<Self> {
-        let channel = endpoint.connect().await.map_err(|cause| match wire::unreachable(&cause) {
-            Error::Input(cause) => Error::Input(format!("{cause}; check --tls-ca and --tls-name")),
-            other => other,
-        })?;
+        let channel = endpoint.connect().await.map_err(|cause| wire::unreachable(&cause, TLS_FLAGS))?;
+        let refusal = |status| wire::refusal(&status, TLS_FLAGS);
         let (outbox, messages) = unbounded_channel();
         let hello = Hello { protocol: PROTOCOL, build: BUILD.into(), name: name.into() };
         outbox.send(Said::Hello(hello).into()).expect("the receiver is at hand");
@@ -52,8 +51,8 @@ impl Session {
             token.show(request.metadata_mut());
         }
         let mut client = CoordinatorClient::new(channel).max_decoding_message_size(usize::MAX);
-        let mut inbox = client.work(request).await.map_err(|status| wire::refusal(&status))?.into_inner();
-        match inbox.message().await.map_err(|status| wire::refusal(&status))?.and_then(|message| message.body) {
+        let mut inbox = client.work(request).await.map_err(refusal)?.into_inner();
+        match inbox.message().await.map_err(refusal)?.and_then(|message| message.body) {
             Some(Heard::Welcome(welcome)) => {
                 Ok(Self { outbox, inbox, heartbeat: Duration::from_millis(welcome.heartbeat_ms.max(1)) })
             }

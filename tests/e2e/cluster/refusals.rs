@@ -29,6 +29,7 @@ fn a_worker_needs_the_token_and_a_certificate_that_it_trusts() {
     worker("", "--tls-ca tls/ca.crt").exits(2, &["a token is needed", "AUTOGRAM_TOKEN"]);
     worker("right-token", "--tls-ca foreign/ca.crt").exits(2, &["certificate", "--tls-ca"]);
     worker("right-token", "--tls-ca tls/ca.crt --tls-name other.test").exits(2, &["other.test", "--tls-name"]);
+    job.worker(&job.address).exits(2, &["use https:// if it has TLS"]);
     assert_eq!((coordinator.events("worker refused").len(), coordinator.events("worker joined").len()), (2, 0));
     let mut admitted = worker("right-token", "--tls-ca tls/ca.crt --tls-name autogram.test");
     job.succeeds([&mut coordinator, &mut admitted]);
@@ -39,6 +40,9 @@ fn a_worker_needs_the_token_and_a_certificate_that_it_trusts() {
 fn another_protocol_or_build_is_refused() {
     let job = Job::new();
     let mut coordinator = job.coordinator("");
+    let over_tls = format!("worker --coordinator https://{} --tls-ca tls/ca.crt", job.address);
+    certificates(&job.sandbox, "tls");
+    Process::start(&mut job.command(&over_tls)).exits(2, &["does not speak TLS"]);
     let protocol: Rewrite = |body| match body {
         Body::Hello(hello) => vec![Body::Hello(Hello { protocol: 99, ..hello })],
         other => vec![other],
