@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use autogram_common::{Error, Result, bad_input};
 use etcd_client::{Client, ConnectOptions, GetOptions, KeyValue};
 use tokio::sync::{Mutex, OnceCell};
-use tracing::warn;
+use tracing::{info, warn};
 
 pub(crate) use self::election::{Campaign, Election};
 pub(crate) use self::roster::{Lookup, Roster};
@@ -168,6 +168,10 @@ async fn patiently<T, F: Future<Output = Result<T>>>(wait: Duration, attempt: im
                     return Err(Error::Passing(format!("{cause}; gave up after {} s", wait.as_secs())));
                 }
                 tokio::time::sleep(RETRY).await;
+            }
+            Ok(answer) if failing_since.is_some() => {
+                info!("etcd is back");
+                return Ok(answer);
             }
             settled => return settled,
         }

@@ -158,6 +158,7 @@ fn etcd_may_restart_with_or_without_its_data() {
             cluster.etcd.lose_data();
         }
         cluster.etcd.restart();
+        cluster.leader.until("the outage ends", |leader| leader.events("etcd is back").len() >= outage);
         until("the leader and the worker are listed", || cluster.etcd.contents().starts_with(&leader));
         assert_eq!(cluster.etcd.contents().lines().count(), 4, "etcd holds two pointers and nothing else");
     }
