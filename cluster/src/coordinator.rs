@@ -1,6 +1,6 @@
 //! A coordinator's life: listen, win the election, run the job, and tell everyone how it ended.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -36,6 +36,12 @@ pub struct CoordinatorOptions {
     pub insecure: bool,
     pub etcd: Option<EtcdOptions>,
     pub limits: Limits,
+}
+
+impl CoordinatorOptions {
+    pub(crate) fn allows(&self, listening_on: IpAddr) -> bool {
+        listening_on.to_canonical().is_loopback() || self.token.is_some() || self.insecure
+    }
 }
 
 /// The leading coordinator of a job.
@@ -184,7 +190,7 @@ async fn bind(options: &CoordinatorOptions) -> Result<(SocketAddr, TcpIncoming)>
     let refuse = |cause: &dyn std::fmt::Display| bad_input!("--listen {}: {cause}", options.listen);
     let found = tokio::net::lookup_host(&options.listen).await.ok().and_then(|mut addresses| addresses.next());
     let address = found.ok_or_else(|| refuse(&"give an address of this machine and a port, as in 127.0.0.1:7070"))?;
-    if !address.ip().to_canonical().is_loopback() && options.token.is_none() && !options.insecure {
+    if !options.allows(address.ip()) {
         return Err(refuse(
             &"anyone who can reach this address could join as a worker; set AUTOGRAM_TOKEN or --token-file, \
               or allow it with --insecure",

@@ -77,3 +77,13 @@ fn the_health_check_needs_no_token() {
     };
     assert_eq!(Coordinator::run(&options, None, check), Ok(()));
 }
+
+#[test]
+fn listening_beyond_loopback_needs_a_token_or_consent() {
+    let allowed = |options: CoordinatorOptions| {
+        ["127.0.0.1", "::1", "0.0.0.0", "::"].map(|address| options.allows(address.parse().unwrap()))
+    };
+    assert_eq!(allowed(options()), [true, true, false, false]);
+    assert_eq!(allowed(CoordinatorOptions { insecure: true, ..options() }), [true; 4]);
+    assert_eq!(allowed(CoordinatorOptions { token: Token::new("secret").ok(), ..options() }), [true; 4]);
+}

@@ -42,7 +42,8 @@ enum Standing {
 
 impl Election {
     pub(crate) fn new(options: &EtcdOptions, url: String, run: Option<&str>, limits: Limits) -> Result<Self> {
-        let run = blake3::hash(run.unwrap_or_default().trim_end_matches('/').as_bytes());
+        // With no folder the results go only to standard output, so no other process can finish this job.
+        let run = blake3::hash(run.unwrap_or(&url).trim_end_matches('/').as_bytes());
         let mark = format!("{ENDED}{:.16}", run.to_hex().as_str());
         Ok(Self { etcd: Etcd::new(options, limits.lease)?, url, mark, old_mark: OnceCell::new(), limits })
     }

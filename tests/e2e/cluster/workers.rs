@@ -41,6 +41,23 @@ fn a_worker_in_another_folder_finds_relative_paths() {
 }
 
 #[test]
+fn fitting_and_calibration_are_tasks_too() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("simulate wan --routers 3 --snapshots 64 --bits --out wan.csv");
+    for (command, kind) in
+        [("mine wan.csv --level 2 --all", "fit"), ("calibrate --proxies 2 --ceiling 0.05 --json", "proxy")]
+    {
+        let address = free_address();
+        let flags = "--log-format json --log-level debug";
+        let mut worker = Process::start(&mut sandbox.command(&format!("worker --coordinator {address} {flags}")));
+        let (remote, local) = (sandbox.run(&format!("{command} --listen {address}")), sandbox.ok(command));
+        assert_eq!((remote.status, remote.stdout), (Some(0), local.stdout), "{}", remote.stderr);
+        worker.exits(0, &[]);
+        assert!(worker.events("task finished").iter().any(|task| task["kind"] == kind));
+    }
+}
+
+#[test]
 fn a_killed_workers_task_goes_to_another() {
     let job = Job::new();
     let relay = Relay::allowing(1 + HEAD_START, &job.address);
