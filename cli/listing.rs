@@ -82,17 +82,17 @@ fn demoted(rest: &[&Finding]) -> String {
 pub(crate) fn culprits(watch: &Watch) -> String {
     const SHOWN: usize = 6;
     let culprits = watch.culprits(4);
-    let lines = culprits.iter().take(SHOWN).map(|(probe, bindings)| {
-        let rule = probe.rule.to_string();
-        format!(
-            "{} {}: {} fails there and holds elsewhere.\n",
-            style("Look at").bold(),
-            printable(bindings),
-            printable(&rule)
-        )
-    });
-    let more = (culprits.len() > SHOWN).then(|| format!("The page has {} more.\n", culprits.len() - SHOWN));
-    (!culprits.is_empty()).then(|| "\n".to_owned()).into_iter().chain(lines).chain(more).collect()
+    if culprits.is_empty() {
+        return String::new();
+    }
+    let mut text = format!("\n{}\n", style("A few bindings fail while the rest hold:").bold());
+    for (probe, bindings) in culprits.iter().take(SHOWN) {
+        let _ = writeln!(text, "  {}\n    at {}", printable(&probe.rule.to_string()), printable(bindings));
+    }
+    if culprits.len() > SHOWN {
+        let _ = writeln!(text, "  and {} on the page", counted(culprits.len() - SHOWN, "more rule"));
+    }
+    text
 }
 
 /// What the grammar made of the names, and what it could not use.

@@ -1,14 +1,11 @@
 //! `autogram mine`: from data to a report, one call a stage.
 
-use std::sync::Arc;
-
-use autogram_common::ground::Grounding;
-use autogram_common::space::Space;
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::task::{Outcome, Task};
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
-use autogram_coordinator::induce::{Inducer, Request};
+use autogram_coordinator::induce::Inducer;
+use autogram_coordinator::known::{self, Known, Steered};
 use autogram_coordinator::page;
 use autogram_coordinator::run::{self, Info};
 use autogram_coordinator::watch::{self, Watch};
@@ -18,6 +15,7 @@ use autogram_store::Location;
 use crate::cluster::{ClusterArgs, Crew};
 use crate::induce::InducerArgs;
 use crate::input::InputArgs;
+use crate::known::KnownArgs;
 use crate::progress::Progress;
 use crate::{listing, terminal};
 
@@ -55,6 +53,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = DEFAULT_TASK_SIZE, value_parser = clap::value_parser!(u64).range(1..))]
     task_size: u64,
     #[command(flatten)]
+    known: KnownArgs,
+    #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
     inducer: InducerArgs,
@@ -67,6 +67,7 @@ struct Job {
     settings: Settings,
     input: SurveyTask,
     inducer: Box<dyn Inducer>,
+    known: Option<Known>,
     out: Option<RunFolder>,
 }
 
@@ -77,6 +78,7 @@ impl Args {
                 .checked()?,
             input: self.input.task()?,
             inducer: self.inducer.inducer()?,
+            known: self.known.read()?,
             out: self.out.as_deref().map(RunFolder::at).transpose()?,
         };
         self.cluster.run(job.out.as_ref().map(RunFolder::location), |crew| self.mine(&job, &crew))
@@ -95,12 +97,10 @@ impl Args {
         settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
 
         progress.stage("inducing");
-        let request = Request { catalog: &survey.catalog, level: self.inducer.level.unwrap_or(1), widen: None };
-        let induced = job.inducer.induce(request)?;
-        progress.notes(&induced.notes);
-
-        progress.stage("enumerating");
-        let space = Space::new(Grounding::new(induced.grammar, Arc::clone(&survey.catalog))?)?;
+        let level = self.inducer.level.unwrap_or(1);
+        let Steered { space, reinductions, notes, calls } =
+            known::steer(&*job.inducer, &survey.catalog, level, job.known.as_ref())?;
+        progress.notes(&notes);
         progress.notes(&listing::grounding_notes(&space, &survey));
         if space.forms.is_empty() {
             return Err(bad_input!(
@@ -115,16 +115,17 @@ impl Args {
 
         progress.stage("selecting");
         let findings = decide(&scored, &settings);
-        let report = Report::new(&findings);
+        let recall = job.known.as_ref().map(|known| known.recall(&findings, reinductions));
+        let report = Report::new(&findings, recall.as_ref());
 
         progress.stage("profiling");
         let watch = Watch::learn(crew.executor, &survey, &findings, self.false_alarms)?;
 
         if let Some(out) = &job.out {
             progress.stage("writing");
-            let calls = serde_json::json!({"format": run::FORMAT, "calls": induced.calls});
+
             let mut files = Vec::from(run::scored_files(&scored)?);
-            files.push((run::MODEL_CALLS, (!induced.calls.is_empty()).then(|| run::json(&calls))));
+            files.extend([run::model_file(&calls), Known::file(job.known.as_ref(), reinductions)]);
             files.extend(watch.files());
             files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
             files.push((run::INFO, Some(run::json(&info(job, crew, &survey, &progress)))));
@@ -132,6 +133,9 @@ impl Args {
         }
         drop(progress);
         terminal::print(&listing::rules(&findings, &report, self.all))?;
+        if let Some(recall) = &recall {
+            terminal::print(&crate::known::listing(recall, &findings))?;
+        }
         terminal::print(&listing::culprits(&watch))?;
         terminal::note(&match &job.out {
             Some(out) => format!("The run is in {}. Open {} there to browse it.", out.location(), run::PAGE),

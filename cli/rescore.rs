@@ -3,6 +3,7 @@
 use autogram_common::Result;
 use autogram_common::space::Candidate;
 use autogram_common::text::counted;
+use autogram_coordinator::known::Known;
 use autogram_coordinator::sweep::{self, Decided};
 use autogram_coordinator::{Report, RunFolder, Scored, Settings, Status, decide, run};
 use itertools::Itertools;
@@ -42,13 +43,14 @@ impl Args {
             &or_own(&self.min_hold, own.min_hold),
             &or_own(&self.confidence, own.confidence),
         )?;
-        let scored = folder.scored()?;
+        let (scored, known) = (folder.scored()?, Known::of_run(&folder)?);
 
         let decided = settings.par_iter().map(|settings| {
             let findings = decide(&scored, settings);
-            let report = Report::new(&findings);
+            let recall = known.as_ref().map(|(known, rounds)| known.recall(&findings, *rounds));
+            let report = Report::new(&findings, recall.as_ref());
             out.location().join(&sweep::folder(settings)).join(run::REPORT).write(run::json(&report))?;
-            Ok(Decided::new(&findings))
+            Ok(Decided::new(&findings, recall.map(|known| known.recall)))
         });
         let decided: Vec<Decided> = decided.collect::<Result<_>>()?;
         out.location().join("sweep.csv").write(sweep::csv(&decided))?;

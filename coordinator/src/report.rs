@@ -5,12 +5,15 @@ use autogram_common::space::{Kind, Space, Terms};
 use serde::Serialize;
 
 use crate::accept::Figures;
+use crate::known::Recall;
 use crate::{Finding, Findings, Settings, Status};
 
 pub const FORMAT: u32 = 1;
-/// An example names all of a leaf's variables up to this many, and a few of a larger family.
+/// An example names all of a leaf's variables, but only a few of a family larger than this.
 const MAX_NAMES: usize = 10_000;
-const FEW_NAMES: usize = 20;
+const FEW_NAMES: usize = 3;
+/// Or once the examples before it, which start with the core's, have taken this much.
+const EXAMPLE_BYTES: usize = 2 << 20;
 
 #[derive(Serialize)]
 pub struct Report<'a> {
@@ -71,13 +74,14 @@ pub struct Example<'a> {
 }
 
 impl<'a> Report<'a> {
-    pub fn new(findings: &'a Findings<'_>) -> Self {
+    pub fn new(findings: &'a Findings<'_>, recall: Option<&Recall>) -> Self {
         let (scored, space) = (findings.scored, &findings.scored.space);
         let (grounding, catalog) = (&space.grounding, &space.grounding.catalog);
         let names = |variables: &[Variable]| variables.iter().map(|variable| catalog.name(*variable)).collect();
         let whole_scopes = space.scopes.iter().zip(0..).filter(|(scope, _)| scope.over.guard.is_empty());
         let gaps =
             whole_scopes.filter_map(|(_, index)| space.forms_of(index).next()).map(|form| scored.evidence[form].gaps);
+        let mut spent = 0;
         let invariant = |finding: &'a Finding| Invariant {
             id: &finding.id,
             rule: finding.rule.to_string(),
@@ -91,7 +95,7 @@ impl<'a> Report<'a> {
                 .collect(),
             reason: &finding.reason,
             figures: finding.figures,
-            example: Example::of(space, finding),
+            example: Example::of(space, finding, &mut spent),
         };
         Self {
             format: FORMAT,
@@ -111,25 +115,26 @@ impl<'a> Report<'a> {
                 accepted: findings.accepted.len(),
                 core: findings.accepted.iter().filter(|finding| finding.status == Status::Core).count(),
             },
-            known: None,
+            known: recall.and_then(|recall| serde_json::to_value(recall).ok()),
             invariants: findings.listed().into_iter().map(invariant).collect(),
         }
     }
 }
 
 impl<'a> Example<'a> {
-    fn of(space: &'a Space, finding: &Finding) -> Self {
+    fn of(space: &'a Space, finding: &Finding, spent: &mut usize) -> Self {
+        let most = if *spent > EXAMPLE_BYTES { FEW_NAMES } else { MAX_NAMES };
         let form = &space.forms[finding.candidate.form];
         let (scope, binding) = (space.scope(form), space.shared_bindings(form).next().unwrap_or(0));
         let mut omitted = 0;
         let mut names = |terms: Terms| {
             let shown = terms.iter().flat_map(|leaf| {
                 let all = scope.reads[usize::from(*leaf)].at(binding);
-                let shown = if all.len() > MAX_NAMES { &all[..FEW_NAMES] } else { all };
+                let shown = if all.len() > most { &all[..FEW_NAMES] } else { all };
                 omitted += all.len() - shown.len();
                 shown
             });
-            shown.map(|variable| space.grounding.catalog.name(*variable)).collect()
+            shown.map(|variable| space.grounding.catalog.name(*variable)).inspect(|name| *spent += name.len()).collect()
         };
         let (left, right) = if finding.swapped { (form.right, form.left) } else { (form.left, form.right) };
         Self {

@@ -14,7 +14,7 @@ pub const EVIDENCE: &str = "evidence.bin";
 pub const INFO: &str = "run.json";
 pub const PAGE: &str = "report.html";
 pub const KNOWN: &str = "known.json";
-pub const MODEL_CALLS: &str = "model.json";
+const MODEL_CALLS: &str = "model.json";
 
 /// The format of `run.json` and `model.json`.
 pub const FORMAT: u32 = 1;
@@ -51,6 +51,11 @@ pub fn json(value: &impl Serialize) -> Vec<u8> {
 pub fn scored_files(scored: &Scored) -> Result<[File; 2]> {
     let grammar = scored.space.grounding.grammar.to_json().into_bytes();
     Ok([(GRAMMAR, Some(grammar)), (EVIDENCE, Some(evidence_file::encode(scored)?))])
+}
+
+/// The calls to a model, if there were any.
+pub fn model_file(calls: &[serde_json::Value]) -> File {
+    (MODEL_CALLS, (!calls.is_empty()).then(|| json(&serde_json::json!({"format": FORMAT, "calls": calls}))))
 }
 
 impl RunFolder {

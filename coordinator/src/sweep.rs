@@ -27,16 +27,16 @@ pub struct Decided {
     pub accepted: Vec<(Candidate, Status)>,
     core_equalities: usize,
     /// Of the known invariants, if the run had any.
-    pub recall: Option<f64>,
+    recall: Option<f64>,
 }
 
 impl Decided {
-    pub fn new(findings: &Findings<'_>) -> Self {
+    pub fn new(findings: &Findings<'_>, recall: Option<f64>) -> Self {
         Self {
             settings: findings.settings,
             accepted: findings.accepted.iter().map(|finding| (finding.candidate, finding.status)).collect(),
             core_equalities: findings.core().iter().filter(|finding| finding.kind == Kind::Equality).count(),
-            recall: None,
+            recall,
         }
     }
 

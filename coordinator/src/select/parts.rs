@@ -10,6 +10,8 @@ use crate::{Finding, Findings, Status};
 
 /// How much a term must shrink the miss, in bits, to earn its place.
 const WORTH: f64 = 1.0;
+/// Noise seldom puts this share of points beyond the widest ceiling; a missing term does.
+const OFTEN_FAR: f64 = 0.1;
 
 /// Each part's form with that of the rest, as sums.
 fn parts<'a>(findings: &'a Findings<'_>, finding: &Finding) -> impl Iterator<Item = (usize, Form)> + 'a {
@@ -37,7 +39,7 @@ pub(super) fn padded(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
     ))
 }
 
-/// For each form that is part of a standing equality whose rest is not accepted, that equality.
+/// For each form that is part of a standing equality, and cannot stand alone, that equality.
 pub(super) fn wholes(findings: &Findings<'_>) -> FxHashMap<usize, Candidate> {
     let space = &findings.scored.space;
     let standing = findings.accepted.iter().filter(|finding| {
@@ -46,12 +48,15 @@ pub(super) fn wholes(findings: &Findings<'_>) -> FxHashMap<usize, Candidate> {
             && space.forms[finding.candidate.form].shape == Shape::Sum
     });
     let miss = |whole: Candidate| findings.scored.digests[whole.form].miss;
+    let far = |form: usize| findings.scored.digests[form].far.iter().sum::<f64>();
     let mut wholes = FxHashMap::default();
     for whole in standing {
         let accepted = |rest: Form| {
             space.find(rest).is_some_and(|(form, _)| findings.get(Candidate { form, op: Op::Near }).is_some())
         };
-        for (part, _) in parts(findings, whole).filter(|(_, rest)| !accepted(*rest)) {
+        // Where most routers are stubs, both halves of their balance are accepted, and both fail badly elsewhere.
+        let mended = |part: usize| far(part) >= OFTEN_FAR && far(whole.candidate.form) < far(part) / 10.0;
+        for (part, _) in parts(findings, whole).filter(|(part, rest)| !accepted(*rest) || mended(*part)) {
             let closest = wholes.entry(part).or_insert(whole.candidate);
             if miss(whole.candidate) < miss(*closest) {
                 *closest = whole.candidate;
