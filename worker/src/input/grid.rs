@@ -38,7 +38,8 @@ impl Pace {
 
     /// A round step for a grid, if the series are not polled at the same instants.
     pub(super) fn step_if_scattered(self, polls: &[i64], sparse: bool) -> Option<i64> {
-        // Where rows are known to be absent, a series' own pace says little, and even times say all.
+        // Where many rows are absent, a series' own pace says little, and even times say all.
+        let sparse = sparse || self.usual > 2 * self.short;
         if sparse && polls.windows(2).map(|pair| pair[1] - pair[0]).counts().values().any(|same| same * 2 > polls.len())
         {
             return None;

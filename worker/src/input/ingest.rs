@@ -3,14 +3,14 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use autogram_common::task::survey::{DateOrder, Layout, ReadOptions, Reading};
-use autogram_common::text::some_of;
+
 use autogram_common::{Result, bad_input, labels};
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::intake::{File, Found, Intake};
-use super::source::Source;
+use super::source::{Source, at_all};
 use super::spill::Spilled;
 use super::{parquet, text};
 
@@ -51,13 +51,12 @@ pub(super) fn ingest(sources: &[Source], options: &ReadOptions, like: Option<&Re
     let (mut names, spilled) = (intake.names.into_list(), intake.spill.finish());
     let mut found = intake.found.into_inner().expect("no holder panics");
     if spilled.times.is_empty() {
-        let files = sources.iter().map(|source| source.location.to_string()).collect_vec();
         let cause = if found.rows_without_time > 0 {
             "no row has a time; give --time-column or --no-time"
         } else {
             "empty: there is no row of data"
         };
-        return Err(bad_input!("{}: {cause}", some_of(files.iter().map(String::as_str))));
+        return Err(at_all(sources, bad_input!("{cause}")));
     }
     let asked_for = !options.label_columns.is_empty() || options.shape.is_some();
     if !asked_for && earlier.labels.is_empty() {

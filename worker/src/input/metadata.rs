@@ -155,6 +155,7 @@ pub(super) fn annotations(
         // `NA` and `none` may be a region and a role.
         let given = |value: &str| !["", "-", "n/a", "#n/a", "null"].contains(&value.to_lowercase().as_str());
         for (attribute, value) in pairs.into_iter().filter(|(attribute, value)| !attribute.is_empty() && given(value)) {
+            let value = &value.split_whitespace().join(" ");
             let before = annotations.entry(attribute.clone()).or_default().insert(entity.clone(), value.clone());
             if let Some(before) = before.filter(|before| before != value) {
                 let place = &sheet.places[row];

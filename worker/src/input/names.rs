@@ -87,13 +87,13 @@ struct Known {
 }
 
 impl Known {
-    #[inline]
+    #[inline(always)]
     fn is_at(&self, position: usize, key: &str) -> bool {
-        matches!(self.ends.get(position..position + 2), Some(&[start, end]) if &self.text.as_bytes()[start..end] == key.as_bytes())
+        matches!(self.ends.get(position..position + 2), Some(&[start, end]) if same(&self.text.as_bytes()[start..end], key.as_bytes()))
     }
 
     /// Tries the key after the last one and the last one itself, before it hashes.
-    #[inline]
+    #[inline(always)]
     fn find(&self, key: &str, last: usize) -> Option<usize> {
         if self.is_at(last + 1, key) {
             Some(last + 1)
@@ -102,6 +102,20 @@ impl Known {
         } else {
             self.positions.get(key).map(|position| *position as usize)
         }
+    }
+}
+
+/// `a == b`. Most keys are short enough for two overlapping loads, which beat a call to `memcmp`.
+#[inline(always)]
+fn same(a: &[u8], b: &[u8]) -> bool {
+    fn ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        a.first_chunk::<N>() == b.first_chunk::<N>() && a.last_chunk::<N>() == b.last_chunk::<N>()
+    }
+    match a.len() {
+        length if length != b.len() => false,
+        8..16 => ends::<8>(a, b),
+        16..=32 => ends::<16>(a, b),
+        _ => a == b,
     }
 }
 

@@ -51,9 +51,12 @@ impl Scratch {
             buffer.resize(positions.len(), T::zeroed());
         }
         let items = &mut buffer[..positions.len()];
-        let offset = extent.offset + (positions.start * size_of::<T>()) as u64;
-        self.files[extent.file].0.read_exact_at(bytemuck::cast_slice_mut(items), offset).map_err(failure)?;
-        Ok(items)
+        self.fill(extent, positions.start, items).map(|()| &*items)
+    }
+
+    pub(super) fn fill<T: Pod>(&self, extent: Extent, first: usize, items: &mut [T]) -> Result<()> {
+        let offset = extent.offset + (first * size_of::<T>()) as u64;
+        self.files[extent.file].0.read_exact_at(bytemuck::cast_slice_mut(items), offset).map_err(failure)
     }
 }
 

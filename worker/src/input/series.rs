@@ -12,6 +12,16 @@ pub(super) fn is_absent(value: f64) -> bool {
     value.to_bits() == ABSENT.to_bits()
 }
 
+/// This and [`is_finite`] gather sign bits, a loop that any processor vectorises.
+fn is_ascending(times: &[i64]) -> bool {
+    times.iter().zip(times.iter().skip(1)).fold(0, |signs, (a, b)| signs | (b - a - 1)) >= 0
+}
+
+fn is_finite(values: &[f64]) -> bool {
+    let exponent = f64::INFINITY.to_bits();
+    values.iter().fold(0, |signs, value| signs | ((value.to_bits() & exponent) + (1 << 52))) >> 63 == 0
+}
+
 /// After [`Self::tidy`], times ascend strictly and every value is finite.
 #[derive(Default)]
 pub(super) struct Series {
@@ -38,14 +48,9 @@ impl Series {
     }
 
     #[inline]
-    pub(super) fn extend(&mut self, times: &[i64], values: &[f64]) {
-        if let ([time], [value]) = (times, values) {
-            self.times.push(*time);
-            self.values.push(*value);
-        } else {
-            self.times.extend_from_slice(times);
-            self.values.extend_from_slice(values);
-        }
+    pub(super) fn extend(&mut self, times: &[i64], values: impl Iterator<Item = f64>) {
+        self.times.extend_from_slice(times);
+        self.values.extend(values);
     }
 
     pub(super) fn push(&mut self, time: i64, number: Number) {
@@ -53,7 +58,8 @@ impl Series {
             self.rests.resize(self.values.len(), 0);
             self.rests.push(number.rest);
         }
-        self.extend(&[time], &[number.value]);
+        self.times.push(time);
+        self.values.push(number.value);
     }
 
     pub(super) fn number(&self, poll: usize) -> Number {
@@ -63,9 +69,7 @@ impl Series {
     /// Sorts the polls and settles repeats. Two values for one time make it missing, since any
     /// choice between them would depend on the order of the rows.
     pub(super) fn tidy(&mut self) {
-        // No early exit, so that these loops are vectorised.
-        let ascending = self.times.iter().zip(self.times.iter().skip(1)).fold(true, |all, (a, b)| all & (a < b));
-        if ascending && self.values.iter().fold(true, |all, value| all & value.is_finite()) {
+        if is_ascending(&self.times) && is_finite(&self.values) {
             return;
         }
         let read = (0..self.times.len()).filter(|poll| !is_absent(self.values[*poll]));

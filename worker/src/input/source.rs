@@ -1,8 +1,8 @@
 //! Finds the files that the user named, and fetches their bytes.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
+
 use std::sync::OnceLock;
 
 use autogram_common::{Error, Result, bad_input};
@@ -135,9 +135,14 @@ impl Source {
     pub(super) fn range(&self, range: Range<u64>) -> Result<Bytes> {
         count(range.end - range.start);
         if let Some(path) = self.location.local() {
-            let mut bytes = vec![0; (range.end - range.start) as usize];
-            let read = std::fs::File::open(path).and_then(|file| file.read_exact_at(&mut bytes, range.start));
-            return read.map(|()| bytes.into()).map_err(|cause| self.failure(cause));
+            let length = range.end - range.start;
+            let mut bytes = Vec::with_capacity(length as usize);
+            let read = std::fs::File::open(path).and_then(|mut file| {
+                file.seek(io::SeekFrom::Start(range.start))?;
+                file.take(length).read_to_end(&mut bytes)
+            });
+            let whole = read.map_err(|cause| self.failure(cause))? as u64 == length;
+            return if whole { Ok(bytes.into()) } else { Err(self.changed()) };
         }
         if self.whole.get().is_none() {
             let options = GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
@@ -179,6 +184,15 @@ impl Source {
     /// A store's fault keeps its kind through any decoder; all else is the file's.
     pub(super) fn failure(&self, cause: io::Error) -> Error {
         cause.downcast().unwrap_or_else(|cause| bad_input!("{}: cannot be read to its end: {cause}", self.location))
+    }
+}
+
+/// Names the files in a fault of the data as a whole.
+pub(super) fn at_all(sources: &[Source], error: Error) -> Error {
+    match sources {
+        [] => error,
+        [only] => error.at(&only.location),
+        [first, others @ ..] => error.at(format!("{} and {} more", first.location, others.len())),
     }
 }
 

@@ -23,6 +23,8 @@ const HEAP_VALUES: usize = 1 << 20;
 const CELLS_A_VALUE: usize = 3;
 /// Records from one entry of a run's index to the next.
 const FENCE: usize = 256;
+/// Tiles of one time that are read back together.
+const STACK: usize = 64;
 
 /// The series in the high half and [`Number::rest`] in the low half; the time; the value's bits.
 type Record = [u64; 3];
@@ -233,26 +235,92 @@ impl Spilled {
     pub(super) fn gather<'a>(&self, band: Range<SeriesId>, into: &'a mut Gathered) -> Result<&'a [Series]> {
         into.series.resize_with(band.len(), Series::default);
         into.series.iter_mut().for_each(Series::clear);
-        for Tile { members, times, extent } in &self.tiles {
-            let within = members.within(&band);
-            if !within.is_empty() {
-                let cells = within.start * times.len()..within.end * times.len();
-                let cells = self.scratch.read(*extent, cells, &mut into.cells)?;
-                for (position, values) in within.zip(cells.chunks_exact(times.len())) {
-                    into.series[(members.at(position) - band.start) as usize].extend(times, values);
-                }
+        let is_snapshot = |tile: &Tile| tile.times.len() == 1 && tile.members.within(&band).len() == band.len();
+        let tiles = self.tiles.iter().filter(|tile| !tile.members.within(&band).is_empty()).collect_vec();
+        for alike in tiles.chunk_by(|a, b| is_snapshot(a) && is_snapshot(b)) {
+            match alike {
+                [tile] => self.gather_tile(tile, &band, into)?,
+                _ => alike.chunks(STACK).try_for_each(|stack| self.gather_snapshots(stack, &band, into))?,
             }
         }
-        for Run { fences, records, extent } in &self.runs {
-            let start = fences.partition_point(|id| *id < band.start).saturating_sub(1) * FENCE;
-            let end = (fences.partition_point(|id| *id < band.end) * FENCE).min(*records);
-            let records = self.scratch.read(*extent, start..end, &mut into.records)?;
-            for record in records.iter().filter(|record| band.contains(&series_of(record))) {
-                let number = Number { value: f64::from_bits(record[2]), rest: record[0] as i32 };
-                into.series[(series_of(record) - band.start) as usize].push(record[1] as i64, number);
-            }
-        }
+        self.runs.iter().try_for_each(|run| self.gather_run(run, &band, into))?;
         into.series.iter_mut().for_each(Series::tidy);
         Ok(&into.series)
+    }
+
+    fn gather_tile(
+        &self,
+        Tile { members, times, extent }: &Tile,
+        band: &Range<SeriesId>,
+        into: &mut Gathered,
+    ) -> Result<()> {
+        let within = members.within(band);
+        let cells =
+            self.scratch.read(*extent, within.start * times.len()..within.end * times.len(), &mut into.cells)?;
+        for (position, values) in within.zip(cells.chunks_exact(times.len())) {
+            into.series[(members.at(position) - band.start) as usize].extend(times, values.iter().copied());
+        }
+        Ok(())
+    }
+
+    /// Tiles of one time that cover the band are stacked, so that a series grows by many values at once.
+    fn gather_snapshots(&self, stack: &[&Tile], band: &Range<SeriesId>, into: &mut Gathered) -> Result<()> {
+        into.cells.resize(into.cells.len().max(stack.len() * band.len()), 0.0);
+        let cells = &mut into.cells[..stack.len() * band.len()];
+        for (tile, row) in stack.iter().zip(cells.chunks_exact_mut(band.len())) {
+            self.scratch.fill(tile.extent, tile.members.within(band).start, row)?;
+        }
+        let times = stack.iter().map(|tile| tile.times[0]).collect_vec();
+        for (member, series) in into.series.iter_mut().enumerate() {
+            series.extend(&times, cells.chunks_exact(band.len()).map(|row| row[member]));
+        }
+        Ok(())
+    }
+
+    fn gather_run(
+        &self,
+        Run { fences, records, extent }: &Run,
+        band: &Range<SeriesId>,
+        into: &mut Gathered,
+    ) -> Result<()> {
+        let start = fences.partition_point(|id| *id < band.start).saturating_sub(1) * FENCE;
+        let end = (fences.partition_point(|id| *id < band.end) * FENCE).min(*records);
+        let records = self.scratch.read(*extent, start..end, &mut into.records)?;
+        for record in records.iter().filter(|record| band.contains(&series_of(record))) {
+            let number = Number { value: f64::from_bits(record[2]), rest: record[0] as i32 };
+            into.series[(series_of(record) - band.start) as usize].push(record[1] as i64, number);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_come_back_by_series_however_they_went_in() {
+        let (spill, mut heap) = (Spill::new().unwrap(), Heap::default());
+        let value = |id: SeriesId, time: i64| f64::from(id) * 1000.0 + time as f64;
+        let mut add = |polls: Vec<(SeriesId, i64)>| {
+            let values = polls.iter().map(|(id, time)| value(*id, *time)).collect();
+            let (ids, times): (Vec<_>, Vec<_>) = polls.into_iter().unzip();
+            heap.add(&ids, &times, &mut Numbers { values, rests: Vec::new() }, &spill).unwrap();
+            heap.flush(&spill).unwrap();
+        };
+        // Snapshots, then a rectangle, then diagonals that no tile can hold.
+        (0..70).for_each(|time| add((0..100).map(|id| (id, time)).collect()));
+        add((0..100).cartesian_product(70..80).collect());
+        for part in 0..4 {
+            add((0..100).cartesian_product(80..100).filter(|(id, time)| (i64::from(*id) + time) % 4 == part).collect());
+        }
+        let (spilled, mut gathered) = (spill.finish(), Gathered::default());
+        assert_eq!((spilled.tiles.len(), spilled.runs.len()), (71, 4));
+        for band in [0..1, 1..60, 60..100] {
+            for (id, series) in band.clone().zip(spilled.gather(band, &mut gathered).unwrap()) {
+                assert_eq!(series.times, spilled.times);
+                assert_eq!(series.values, (0..100).map(|time| value(id, time)).collect_vec());
+            }
+        }
     }
 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{Dataset, ReadOptions, Reading, Survey, SurveyTask};
 use autogram_common::text::some_of;
-use autogram_common::{Error, Result, bad_input};
+use autogram_common::{Result, bad_input};
 use autogram_store::Location;
 
 use super::history::History;
 use super::ingest::{Timing, ingest};
-use super::source::{Listing, Source};
+use super::source::{Listing, Source, at_all};
 use super::{Local, counters, metadata, notes};
 
 /// Raise it whenever the same input would be staged differently.
@@ -48,9 +48,9 @@ impl<'a> Inputs<'a> {
             self.annotations.as_ref().map(|source| metadata::annotations(source, encoding)).transpose()?;
 
         let mut data = ingest(&self.listing.sources, &options, like)?;
-        let history = History::of(&data, &options, like).map_err(|error| self.at_files(error))?;
+        let history = History::of(&data, &options, like).map_err(|error| at_all(&self.listing.sources, error))?;
         if history.ids.is_empty() {
-            return Err(self.at_files(bad_input!("no numeric column has a value")));
+            return Err(at_all(&self.listing.sources, bad_input!("no numeric column has a value")));
         }
         let names: Vec<&str> = history.ids.iter().map(|id| data.names[*id as usize].as_str()).collect();
         let (snapshots, dated) = (history.grid.times.len(), data.timing == Timing::Dated);
@@ -83,15 +83,6 @@ impl<'a> Inputs<'a> {
             notes,
         };
         Ok((survey, Local { blocks: history.blocks, ids: history.ids }))
-    }
-
-    /// For a fault of the data as a whole.
-    fn at_files(&self, error: Error) -> Error {
-        match &self.listing.sources[..] {
-            [] => error,
-            [only] => error.at(&only.location),
-            [first, others @ ..] => error.at(format!("{} and {} more", first.location, others.len())),
-        }
     }
 }
 

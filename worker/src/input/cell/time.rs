@@ -30,6 +30,8 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+/// A spreadsheet's last rows have these where the others have times.
+const SUMMARIES: [&str; 5] = ["total", "totals", "grand total", "sum", "average"];
 /// Hours east, for the abbreviations that have one meaning.
 const ZONES: [(&str, i64); 16] = [
     ("z", 0),
@@ -75,7 +77,7 @@ pub(crate) struct Calendar<'a> {
 impl Calendar<'_> {
     pub(crate) fn read(&self, text: &str) -> Result<i64, String> {
         let text = text.trim();
-        if number::is_missing(text) {
+        if number::is_missing(text) || SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(text)) {
             return Ok(NO_TIME);
         }
         if let Some(format) = self.format {
@@ -279,7 +281,7 @@ mod tests {
         }
         assert!(!seen.ambiguous.load(Relaxed) && !seen.undated.load(Relaxed));
         assert_eq!(Calendar { serial_days: true, ..calendar }.read("46102.583333"), Ok(1_774_101_600_000));
-        for text in ["et-0/0/0", "0/0/10", "10.0.0.1", "2026-02-30", "2026-03-21 25:00", "Total", "1e300"] {
+        for text in ["et-0/0/0", "0/0/10", "10.0.0.1", "2026-02-30", "2026-03-21 25:00", "Soon", "1e300"] {
             assert!(calendar.read(text).is_err(), "{text}");
         }
     }

@@ -29,11 +29,11 @@ impl Trend {
                 let top = *top.get_or_insert_with(|| highest(series));
                 wrapped(from, to, top).is_some_and(|(step, range)| step < range / 2.0)
             };
-            if change > 0.0 || change < 0.0 && pair[0].fract() == 0.0 && wraps() {
+            if change > 0.0 || change < -f64::from(i32::MAX) && wraps() {
                 rises += 1;
             } else if change < 0.0 {
                 *if pair[1] < pair[0] / 2.0 { &mut resets } else { &mut falls } += 1;
-                if falls >= CLEAR && falls as usize * 50 > series.values.len() {
+                if falls >= CLEAR && falls * 4 > rises {
                     return Self::Wandering(falls);
                 }
             }

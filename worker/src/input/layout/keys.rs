@@ -34,7 +34,9 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
             let values = count(&keys(sample, [column]));
             let recurs = values * 2 <= sample.rows.rows() || distinct(&[]) == 1;
             let tells_apart = recurs && distinct(&[&labels[..], &[*column]].concat()) > distinct(&labels);
-            if tells_apart || values == 1 && labels.is_empty() && words::is_identifier(name(column)) {
+            // The sample may have ended before a second value came.
+            let beside_value = numbers.iter().any(|other| words::is_value(name(other)));
+            if tells_apart || values == 1 && (beside_value || labels.is_empty() && words::is_identifier(name(column))) {
                 labels.push(*column);
             }
         }

@@ -49,7 +49,12 @@ struct Sample<'a> {
 impl Roles {
     pub(super) fn decide(header: &[String], rows: &dyn Batch, options: &ReadOptions, earlier: &Layout) -> Result<Self> {
         check_names(header)?;
-        let contents = (0..header.len()).map(|column| content(rows, column, options)).collect();
+        let contents = header.iter().enumerate().map(|(column, name)| match content(rows, column, options) {
+            // Some switches number their ports `1:10`.
+            Content::TimesOfDay if words::may_be_label(name) => Content::Words,
+            content => content,
+        });
+        let contents = contents.collect();
         let sample = Sample { header, rows, contents, options, earlier };
         let mut roles = Self::default();
         (roles.time, roles.serial_days) = when::columns(&sample)?;

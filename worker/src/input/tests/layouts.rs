@@ -38,6 +38,30 @@ fn json_lines_arrays_and_prometheus() {
 }
 
 #[test]
+fn json_may_have_comments_and_bare_nan() {
+    let lines = ["// exported", r#"{"a\"NaN":NaN,"b\\":-Infinity}"#, r#"{"a\"NaN":1,"b\\":2}"#];
+    Case::of(lines.join("\n")).gives(&[("a\"NaN", "- 1"), ("b\\", "- 2")]);
+}
+
+#[test]
+fn labels_may_look_like_numbers_or_times() {
+    Case::of("time,src,dst,value\n1,7,1,5\n1,7,2,6\n")
+        .gives(&[(r#"value{dst="1",src="7"}"#, "5"), (r#"value{dst="2",src="7"}"#, "6")]);
+    Case::of("date,port,in\n2026-03-21,1:10,5\n2026-03-21,1:11,6\n")
+        .gives(&[(r#"in{port="1:10"}"#, "5"), (r#"in{port="1:11"}"#, "6")]);
+}
+
+#[test]
+fn sparse_rows_are_not_taken_for_polls_on_different_clocks() {
+    let present = |series: i64, time: i64| [0, 3, 12].contains(&((time + series) % 25));
+    let rows = (0..25).cartesian_product(0..100).filter(|(series, time)| present(*series, *time));
+    let survey =
+        Case::of(format!("time,series,value\n{}", rows.map(|(series, time)| format!("{time},s{series},1")).join("\n")))
+            .survey();
+    assert_eq!((survey.dataset.snapshots, survey.reading.resampled), (100, false));
+}
+
+#[test]
 fn a_long_table_is_described() {
     let case = Case::of("at,host,status,in,out\n1,a,up,1,2\n1,b,up,3,4\n2,a,down,0,0\n2,b,up,1,1\n");
     let names = |names: &[&str]| names.iter().map(ToString::to_string).collect();

@@ -26,7 +26,7 @@ fn malformed_tables() {
     Case::of("1,2,3\n4,5,6\n").is_refused(&["line 1", "no header"]);
     Case::of("time,a,b\n1,2,3\n\n\n2,4\n").is_refused(&["data.csv", "line 5 has 2 cells"]);
     Case::of("time,a\r\n1,2\r\n2,3\r\n3,oops\r\n").is_refused(&["line 4", "column \"a\"", "\"oops\"", "--missing"]);
-    Case::of("time,a\n2026-03-21,2\n2026-03-22,2\nTotal,4\n").is_refused(&["line 4", "\"Total\" is not a time"]);
+    Case::of("time,a\n2026-03-21,2\n2026-03-22,2\nLater,4\n").is_refused(&["line 4", "\"Later\" is not a time"]);
     Case::of("series,value\na,1\nb,2\n").is_refused(&["--time-column"]);
     Case::of("time,a\n1,2\n").and("b.csv", "b\n1\n").is_refused(&["b.csv", "no time column"]);
     Case::of("time,a\n1,2\n")

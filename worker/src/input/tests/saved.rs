@@ -30,6 +30,7 @@ fn encodings() {
         is_clean(text.encode_utf16().flat_map(u16::to_le_bytes).collect_vec());
         is_clean(text.encode_utf16().flat_map(u16::to_be_bytes).collect_vec());
     }
+    Case::of(["é,".as_bytes(), b"\xb5\n1,2\n"].concat()).gives(&[("é", "1"), ("µ", "2")]);
     let western = encoding_rs::WINDOWS_1252.encode(CLEAN).0;
     is_clean(&western);
     Case::of(western).notes("windows-1252 (--encoding)");
@@ -82,6 +83,7 @@ fn titles_blank_rows_and_line_endings() {
         is_clean(CLEAN.replace('\n', ending));
     }
     is_clean(CLEAN.trim_end());
+    is_clean(format!("{CLEAN}Total,1236069.75,8\n"));
     is_clean(format!("\u{feff}{CLEAN}\u{feff}{CLEAN}"));
 }
 

@@ -88,11 +88,13 @@ impl<'a> Chunks<'a> {
         self.ended && self.pending.is_empty()
     }
 
-    /// The start of the text, without taking it.
+    /// The start of the text after any comments, without taking it.
     pub(crate) fn start(&mut self) -> Result<String> {
         self.fill()?;
         let start = String::from_utf8_lossy(&self.pending[..self.pending.len().min(4096)]);
-        Ok(start.trim_start_matches('\u{feff}').trim_start().to_owned())
+        let lines = start.trim_start_matches('\u{feff}').lines();
+        let start: Vec<&str> = lines.skip_while(|line| line.trim().is_empty() || is_comment(line)).collect();
+        Ok(start.join("\n").trim_start().to_owned())
     }
 
     /// All that is left, whatever the length of its lines.
@@ -157,11 +159,11 @@ impl<'a> Chunks<'a> {
             }
             Err(error) => {
                 self.manner = Some("not UTF-8, so taken as windows-1252 (--encoding)".into());
-                let lines = error.as_bytes().split_inclusive(|byte| *byte == b'\n');
-                lines
-                    .map(|line| {
-                        str::from_utf8(line)
-                            .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
+                // Whatever is UTF-8 stays so: one stray byte must not rename everything around it.
+                let pieces = error.as_bytes().utf8_chunks();
+                pieces
+                    .flat_map(|piece| {
+                        [piece.valid().into(), WINDOWS_1252.decode_without_bom_handling(piece.invalid()).0]
                     })
                     .collect()
             }
@@ -172,6 +174,10 @@ impl<'a> Chunks<'a> {
         }
         Ok(text)
     }
+}
+
+pub(crate) fn is_comment(line: &str) -> bool {
+    ["#", "//"].iter().any(|mark| line.trim_start().starts_with(mark))
 }
 
 /// The first bytes, and the stream with them still in it.

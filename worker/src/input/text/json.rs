@@ -1,5 +1,7 @@
 //! JSON Lines, and one array of objects, as a table whose columns are the objects' keys.
 
+use std::borrow::Cow;
+
 use autogram_common::{Error, Result, bad_input};
 use memchr::memchr_iter;
 use rustc_hash::FxHashMap;
@@ -7,7 +9,7 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::Cells;
-use super::chunks::Chunk;
+use super::chunks::{Chunk, is_comment};
 use crate::input::limits;
 
 /// Objects that only group a row's keys, and add nothing to their names.
@@ -61,13 +63,13 @@ impl Keys {
 }
 
 fn each_row(chunk: &Chunk, mut take: impl FnMut(u64, Vec<(String, String)>) -> Result<()>) -> Result<()> {
-    let (mut line, mut counted) = (chunk.first_line, 0);
-    for item in serde_json::Deserializer::from_str(&chunk.text).into_iter::<&RawValue>() {
+    let (text, mut line, mut counted) = (strict(&chunk.text), chunk.first_line, 0);
+    for item in serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>() {
         let item = item.map_err(|cause| malformed(&cause, chunk.first_line))?;
         let objects = serde_json::from_str::<Vec<&RawValue>>(item.get()).unwrap_or_else(|_| vec![item]);
         for object in objects {
-            let start = object.get().as_ptr().addr() - chunk.text.as_ptr().addr();
-            line += memchr_iter(b'\n', &chunk.text.as_bytes()[counted..start]).count() as u64;
+            let start = object.get().as_ptr().addr() - text.as_ptr().addr();
+            line += memchr_iter(b'\n', &text.as_bytes()[counted..start]).count() as u64;
             counted = start;
             let mut row = Vec::new();
             flatten(serde_json::from_str(object.get()).map_err(|cause| malformed(&cause, line))?, "", &mut row);
@@ -77,6 +79,29 @@ fn each_row(chunk: &Chunk, mut take: impl FnMut(u64, Vec<(String, String)>) -> R
         }
     }
     Ok(())
+}
+
+/// Without lines of comment, and with `null` for the bare `NaN` and `Infinity` that Python writes.
+pub(crate) fn strict(text: &str) -> Cow<'_, str> {
+    const NOT_FINITE: [&str; 3] = ["NaN", "-Infinity", "Infinity"];
+    if !NOT_FINITE.iter().any(|word| text.contains(word)) && !text.lines().any(is_comment) {
+        return text.into();
+    }
+    let mut strict = String::with_capacity(text.len());
+    for line in text.lines() {
+        let mut quoted = false;
+        for piece in line.split_inclusive('"').filter(|_| !is_comment(line)) {
+            if quoted {
+                strict.push_str(piece);
+            } else {
+                strict += &NOT_FINITE.iter().fold(piece.to_owned(), |piece, word| piece.replace(word, "null"));
+            }
+            let escaped = piece.bytes().rev().skip(1).take_while(|byte| *byte == b'\\').count() % 2 == 1;
+            quoted = !quoted || escaped;
+        }
+        strict.push('\n');
+    }
+    strict.into()
 }
 
 /// `first_line` is the line on which the parsed text began.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use autogram_common::{Result, bad_input};
 use serde::Deserialize;
 
-use super::json::malformed;
+use super::json::{malformed, strict};
 use crate::input::cell::Numbers;
 use crate::input::cell::number::Notation;
 use crate::input::cell::time::within_range;
@@ -25,7 +25,7 @@ struct Answer {
 
 #[derive(Deserialize)]
 struct Polled {
-    metric: BTreeMap<String, String>,
+    metric: BTreeMap<String, Option<String>>,
     #[serde(default)]
     values: Vec<(serde_json::Number, Sample)>,
     value: Option<(serde_json::Number, Sample)>,
@@ -49,16 +49,17 @@ pub(crate) fn read(text: &str, source: &Source, intake: &Intake) -> Result<()> {
     let notation = Notation::new(None, &intake.options.missing);
     let (stem, fixed) = (source.stem(), intake.path_labels(source));
     let (mut heap, mut numbers) = (Heap::default(), Numbers::default());
-    for answer in serde_json::Deserializer::from_str(text).into_iter::<Answer>() {
+    for answer in serde_json::Deserializer::from_str(&strict(text)).into_iter::<Answer>() {
         let answer = answer.map_err(|cause| malformed(&cause, 1))?;
         if let Some(error) = answer.error {
             return Err(bad_input!("this is an error from Prometheus, not data: {error}"));
         }
         for Polled { metric, values, value } in answer.data.map_or(answer.result, |data| data.result) {
-            let labels = metric.iter().chain(fixed.iter().map(|(label, value)| (label, value)));
+            let own = metric.iter().filter_map(|(label, value)| Some((label, value.as_ref()?)));
+            let labels = own.chain(fixed.iter().map(|(label, value)| (label, value)));
             let kept = labels.filter(|(label, _)| !intake.options.ignored_columns.contains(label));
             let labels: Vec<(&str, &str)> = kept.map(|(label, value)| (label.as_str(), value.as_str())).collect();
-            let name = spell(metric.get("__name__").unwrap_or(&stem), &labels);
+            let name = spell(metric.get("__name__").and_then(Option::as_ref).unwrap_or(&stem), &labels);
             let mut times = Vec::new();
             numbers.clear();
             for (time, sample) in values.into_iter().chain(value) {
