@@ -105,7 +105,7 @@ impl<'a> Search<'a> {
         let shared = |edge: &dyn Fn(&'a [Token]) -> Option<([Token; 2], &'a [Token])>| {
             let cut: Vec<_> = reading.values.iter().map(|value| edge(value)).collect::<Option<_>>()?;
             let [_, separator] = cut.iter().map(|each| each.0).all_equal_value().ok()?;
-            let loose = !self.lexicon.is_word(separator) && !self.lexicon.is_tight(separator);
+            let loose = self.separates(separator, &reading);
             let named = |rest: &[Token]| self.lexicon.is_whole(rest) && !self.lexicon.look(rest).is_number();
             (loose && cut.iter().all(|each| named(each.1))).then(|| cut.iter().map(|each| each.1).collect_vec())
         };
@@ -114,6 +114,12 @@ impl<'a> Search<'a> {
         let shorter = first().or_else(last).and_then(|values| self.read(&values, f64::INFINITY));
         let same = |shorter: &Reading| shorter.templates.len() == reading.templates.len();
         shorter.filter(same).map_or(reading, |shorter| self.trimmed(shorter))
+    }
+
+    /// Whether a token parts two fields. A dot or a hyphen does so only if the templates have it too.
+    fn separates(&self, token: Token, reading: &Reading) -> bool {
+        let outside = || reading.templates.iter().any(|each| each.0.contains(&token));
+        !self.lexicon.is_word(token) && (!self.lexicon.is_tight(token) || outside())
     }
 
     /// Whether a class is made of a recurring `part` and something else, unlike `core-1` and `edge-1`,
@@ -138,11 +144,8 @@ impl<'a> Search<'a> {
             self.lexicon.look(run).is_measure()
                 || words.map(|word| self.lexicon.text(&[*word])).any(|word| is_port(&word))
         };
-        let outer: FxHashSet<Token> = whole.templates.iter().flat_map(|each| &each.0).copied().collect();
-        let spaced = |run: &[Token]| {
-            run.iter()
-                .any(|token| !self.lexicon.is_word(*token) && (outer.contains(token) || !self.lexicon.is_tight(*token)))
-        };
+
+        let spaced = |run: &[Token]| run.iter().any(|token| self.separates(*token, whole));
         let recurs = covered * 10 >= part.values.len() * 18;
         part.is_paired(self.class)
             || (recurs && (mostly(&telling) || parts(&telling) || (mostly(&spaced) && !parts(&number))))

@@ -36,7 +36,7 @@ pub(super) struct Family {
 }
 
 /// What a slot's values were found among.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Origin {
     Class(usize),
     Label(String),

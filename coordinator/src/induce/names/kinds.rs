@@ -140,7 +140,11 @@ fn is_local(layout: &Layout, group: &Group, metadata: &Metadata) -> bool {
     let number = |text: &str| Look::of(text).is_number();
     let cued = group.places.iter().all(|place| cue(layout, *place).is_some_and(is_part));
     let labelled = labels(layout, group).next().is_some();
-    let bare = !labelled && group.places.iter().all(|place| place.1 > 0 && cue(layout, *place).is_none());
+    let bare = !labelled
+        && group
+            .places
+            .iter()
+            .all(|place| place.1 > 0 && cue(layout, *place).is_none_or(|word| Look::of(word).is_measure()));
     share(&|text| metadata.ports.contains(text)) > 0.25
         || (cued && (labelled || share(&number) > 0.5))
         || share(&|text| is_part(text) && (bare || !number(text))) > 0.5

@@ -28,7 +28,7 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
         // A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share.
         let margin = if grain < Grain::Digits && is_graph(&layout) { 1 } else { 2 };
         let better = |best: &Layout| margin * size(&layout) < size(best) && widest(&layout) <= widest(best).max(2);
-        if best.as_ref().is_none_or(better) {
+        if best.as_ref().is_none_or(better) && (grain < Grain::Digits || is_full(&layout)) {
             best = Some(layout);
         }
         if best.as_ref().is_some_and(|best| is_graph(best) || size(best) * WELL_EXPLAINED <= variables.len()) {
@@ -51,6 +51,13 @@ fn is_graph(layout: &Layout) -> bool {
     let keyed = layout.families.iter().all(|family| family.variables.len() > 2) && widest(layout) == 2;
     let among_nodes = |slot: &Slot| 2 * shared(&slot.values, &nodes) > slot.values.len();
     keyed && layout.slots().map(|slot| &slot.origin).all_equal() && layout.slots().all(among_nodes)
+}
+
+/// Whether most families have most entities, unlike the tags of instruments, whose numbers recur by chance.
+fn is_full(layout: &Layout) -> bool {
+    let filled: usize = layout.slots().map(|slot| slot.values.len()).sum();
+    let origins = layout.slots().map(|slot| &slot.origin).counts();
+    5 * filled >= 3 * origins.into_iter().map(|(origin, slots)| slots * layout.values_of(origin).len()).sum::<usize>()
 }
 
 fn widest(layout: &Layout) -> usize {

@@ -8,9 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use autogram_common::grammar::MAX_KEYS;
 use itertools::Itertools;
 
-use super::family::{Family, Layout, Origin, Value};
+use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
 use super::metadata::Metadata;
-use super::vocabulary::{Look, is_total, mentions_total, unit};
+use super::tokens::in_word;
+use super::vocabulary::{Look, is_total, mentions_total, unit, words};
 
 /// More words than this in one place would be more signals than can be compared with each other.
 const MAX_WORDS: usize = 40;
@@ -30,6 +31,8 @@ pub(super) fn decide(layout: &mut Layout, metadata: &Metadata) {
     // A word that is also some entity's name, like `to` among country codes, is the same in every name.
     let constant = |family: &Family, place: usize| family.slots[place].values.len() == 1 && family.variables.len() > 2;
     layout.spell_out(|family, place, _| constant(family, place));
+    let colliding = colliding(layout);
+    layout.spell_out(|family, place, _| colliding.contains(&(family.source.clone(), place)));
     let origins: BTreeSet<Origin> = layout.slots().map(|slot| slot.origin.clone()).collect();
     let (words, mut classes): (Vec<_>, Vec<_>) =
         origins.into_iter().map(|origin| describe(layout, origin, metadata)).partition(|class| class.measures);
@@ -54,6 +57,24 @@ pub(super) fn decide(layout: &mut Layout, metadata: &Metadata) {
         });
     }
     limit_keys(layout);
+}
+
+/// In names with no word of their own, a place that only a few entities take holds words that are
+/// spelt like them: `a_{x}` and `b_{x}` where the entities are letters too.
+fn colliding(layout: &Layout) -> BTreeSet<(Source, usize)> {
+    let wordless = layout.families.iter().filter(|family| words(&family.source.text()).next().is_none());
+    let places = wordless.filter(|_| layout.families.len() > 1).flat_map(|family| {
+        let few = |slot: &Slot| {
+            let many = |other: &Slot| {
+                other.origin == slot.origin
+                    && other.values.len() >= 3 * slot.values.len()
+                    && shared(&other.values, &slot.values) > 0
+            };
+            family.slots.iter().any(many) && layout.share(&slot.values, |text| Look::of(text).is_numbered()) == 0.0
+        };
+        family.slots.iter().positions(few).map(|place| (family.source.clone(), place))
+    });
+    places.collect()
 }
 
 /// Spells out the smallest slots of a family that has more than a signal may have.
@@ -85,41 +106,51 @@ fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
     if class.certain || count > MAX_WORDS {
         return true;
     }
-    let own = || layout.families.iter().filter(|family| family.has(&class.origin));
-    let mut signals: BTreeMap<Option<String>, usize> = BTreeMap::new();
-    for family in own() {
-        let words = family.slots.iter().filter(|slot| slot.origin != class.origin && !entities.contains(&slot.origin));
-        // A family that few of the values have is no sign that they recur.
-        if family.slots.iter().any(|slot| slot.origin == class.origin && 2 * slot.values.len() > count) {
-            *signals.entry(unit(&family.source.text())).or_default() +=
-                words.map(|slot| slot.values.len()).max().unwrap_or(1);
-        }
-    }
-    let comparable = signals.values().any(|signals| *signals > 1);
-    let keys = |family: &Family| {
+    let (own, others): (Vec<_>, Vec<_>) = layout.families.iter().partition(|family| family.has(&class.origin));
+    let keys = |family: &&Family| {
         let slots = family.slots.iter().filter(|slot| entities.contains(&slot.origin));
         slots.map(|slot| slot.origin.clone()).sorted().collect_vec()
     };
-    let own_keys: BTreeSet<_> = own().map(keys).collect();
-    let coarser =
-        || layout.families.iter().filter(|family| !family.has(&class.origin) && own_keys.contains(&keys(family)));
-    let totalled = coarser().any(|family| mentions_total(&family.source.text()));
-    if own_keys.iter().all(Vec::is_empty) {
-        let large = layout.families.iter().map(|family| family.variables.len()).sum::<usize>() > SMALL_TABLE;
+    let owners: BTreeSet<_> = own.iter().map(keys).collect();
+    // What a sum over the class could be compared with.
+    let coarser = others.into_iter().filter(|family| owners.contains(&keys(family))).collect_vec();
+    let totalled = count > 2 && coarser.iter().any(|family| own.iter().any(|part| is_total_of(family, part)));
+    let signals = signals_by_unit(&own, class, entities);
+    let comparable = signals.values().any(|signals| *signals > 1);
+    let size = |families: &[&Family]| families.iter().map(|family| family.variables.len()).sum::<usize>();
+    if owners.iter().all(Vec::is_empty) {
         let recurs = comparable || (signals.len() > 1 && (class.numbered || count > 3));
-        let series =
-            count > SMALL_TABLE || (class.numbered && count > 2 && coarser().next().is_some() && is_spaced(own()));
-        return (recurs && (count > 2 || large)) || (totalled && count > 2) || series;
+        // `load_web1` is one of a series, and `x1` is just a column.
+        let spaced = own.iter().any(|family| !family.source.text().trim().chars().all(in_word));
+        let series = count > SMALL_TABLE || (spaced && count > if class.numbered { 2 } else { 4 });
+        let large = size(&own) + size(&coarser) > SMALL_TABLE;
+        return (recurs && (count > 2 || large))
+            || totalled
+            || (series && !coarser.is_empty() && (class.numbered || size(&coarser) < 3));
     }
-    match class.numbered {
-        true => comparable || signals.len() > 1 || (count > 2 && totalled) || (count > 5 && coarser().next().is_some()),
-        false => comparable && (count > 3 || (count > 2 && coarser().next().is_some())),
+    if class.numbered {
+        return comparable || signals.len() > 1 || totalled || (count > 5 && !coarser.is_empty());
     }
+    // A word that a few of many measures share, like `multicast`, is no entity.
+    comparable && size(&own) >= size(&coarser) && (count > 3 || (count > 2 && !coarser.is_empty()))
 }
 
-/// Whether the names have a separator: `load_web1` is one of a series, and `x1` is just a column.
-fn is_spaced<'a>(mut families: impl Iterator<Item = &'a Family>) -> bool {
-    families.any(|family| family.source.text().trim().chars().any(|c| !super::tokens::in_word(c)))
+/// How many signals of each unit most of a class's values would have, as entities.
+fn signals_by_unit(own: &[&Family], class: &Class, entities: &[Origin]) -> BTreeMap<Option<String>, usize> {
+    let mut signals = BTreeMap::new();
+    let full = |slot: &Slot| slot.origin == class.origin && 2 * slot.values.len() > class.values.len();
+    for family in own.iter().filter(|family| family.slots.iter().any(full)) {
+        let words = family.slots.iter().filter(|slot| slot.origin != class.origin && !entities.contains(&slot.origin));
+        *signals.entry(unit(&family.source.text())).or_default() +=
+            words.map(|slot| slot.values.len()).max().unwrap_or(1);
+    }
+    signals
+}
+
+/// `sales` and `total` are both totals of `sales_{x}`.
+fn is_total_of(whole: &Family, part: &Family) -> bool {
+    let (whole, part) = (whole.source.text(), part.source.text());
+    mentions_total(&whole) || (words(&part).next().is_some() && words(&whole).eq(words(&part)))
 }
 
 /// The values of a class of entities that are not entities: a total under another name, or a stray.

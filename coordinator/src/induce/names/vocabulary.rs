@@ -65,6 +65,39 @@ const DIRECTIONS: &[&str] = &[
     "downlink",
 ];
 const STATISTICS: &[&str] = &["min", "max", "avg", "mean", "median", "count", "rate", "used", "free", "p95", "p99"];
+const QUANTITIES: &[&str] = &[
+    "requests",
+    "responses",
+    "arrivals",
+    "departures",
+    "hits",
+    "misses",
+    "failures",
+    "retries",
+    "success",
+    "latency",
+    "delay",
+    "loss",
+    "lost",
+    "load",
+    "usage",
+    "utilization",
+    "utilisation",
+    "capacity",
+    "throughput",
+    "backlog",
+    "pending",
+    "inflow",
+    "outflow",
+    "demand",
+    "supply",
+    "temperature",
+    "pressure",
+    "voltage",
+    "current",
+    "power",
+    "energy",
+];
 const TOTALS: &[&str] = &["total", "totals", "all", "sum", "overall", "aggregate"];
 /// Words that only join the parts of a name.
 pub(super) const CONNECTIVES: &[&str] = &["to", "from", "of", "by", "at", "on", "for", "via", "src", "dst"];
@@ -123,8 +156,9 @@ impl Look {
         };
         let sorts = text.chars().fold(0, |sorts, c| sorts | sort(c));
         let listed = |word: &str| {
-            let mut lists = UNITS.iter().chain(&[ERRORS, DROPS, DIRECTIONS, STATISTICS]);
-            !word.is_empty() && lists.any(|list| among(word, list))
+            let mut lists = UNITS.iter().chain(&[ERRORS, DROPS, DIRECTIONS, STATISTICS, QUANTITIES]);
+            // Counters are often named for what happened: `accepted`, `expired`.
+            (word.len() > 5 && word.ends_with("ed")) || lists.any(|list| among(word, list))
         };
         // `uplink1` is an entity, whatever its stem.
         let measure = if sorts & Self::DIGIT == 0 { words(text).any(listed) } else { among(text, STATISTICS) };
@@ -148,7 +182,7 @@ impl Look {
         self.0 == Self::DIGIT
     }
 
-    /// It has a word for a unit, a direction or a statistic.
+    /// It has a word for a unit, a direction, a statistic or a quantity.
     pub(super) fn is_measure(self) -> bool {
         self.0 & Self::MEASURE != 0
     }

@@ -123,6 +123,12 @@ fn few_entities_are_told_from_many_words() {
         (&["<a>_<in|out>"], three, "in[node] out[node] | node=3"),
         (&["<a>_<input|output|backlog|loss>"], three, "backlog[node] input[node] loss[node] output[node] | node=3"),
         (&["<a>_<ka|ke|ki|ko|ku>"], &["t1", "t2", "t3"], "ka[node] ke[node] ki[node] ko[node] ku[node] | node=3"),
+        (&["<a>_<arrived|served|expired|held>"], three, "arrived[node] expired[node] held[node] served[node] | node=3"),
+        (
+            &["<a|b>_<a>", "<c|d>_<a>_<b>"],
+            &["a", "b", "c", "d", "e", "f", "g"],
+            "a[node] b[node] c[node,node] d[node,node] | node=7 link=14",
+        ),
         (&["<a>_<m1|m2|m3>"], SIX, "m1[node] m2[node] m3[node] | node=6"),
         (
             &["<a>_<offered|carried|lost>_<bytes|pkts>"],
@@ -163,6 +169,12 @@ fn totals_and_strays_stand_alone() {
     check(&[
         (&["<a>_<in|out>", "total"], SIX, "in[node] out[node] total | node=6"),
         (&["<a>_<in|out>", "total_in"], CITIES, "in[node] out[node] total_in | node=6"),
+        (&["sales_<a>", "sales"], CITIES, "sales sales_2[node] | node=6"),
+        (
+            &["feeder_<a>_kw", "substation_kw"],
+            &["A", "B", "C", "D", "E"],
+            "feeder_kw[node]:kilowatts substation_kw:kilowatts | node=5",
+        ),
         (&["load.<a>", "load.ALL"], CITIES, "load[node] load_ALL | node=6"),
         (&["<a>_<in|out>", "<a>_<c>", "world_in"], SIX, "flow[node,node] in[node] out[node] world_in | node=6 pair=30"),
         (
@@ -211,6 +223,8 @@ fn entities_may_be_of_several_kinds() {
 fn a_flat_table_has_a_signal_for_each_column() {
     check(&[
         (&["<revenue|cost|profit>"], SIX, "cost profit revenue |"),
+        (&["col_<1|2|3|4|5>"], SIX, "col_1 col_2 col_3 col_4 col_5 |"),
+        (&["FT<101|201|301>", "LT<101|401>", "P<101|102|202>"], SIX, "FT101 FT201 FT301 LT101 LT401 P101 P102 P202 |"),
         (&["x<1|2|3|4>"], SIX, "x1 x2 x3 x4 |"),
         (&["temp_<inlet|outlet|ambient>", "2nd pump (on)"], SIX, "_2nd_pump_on temp_ambient temp_inlet temp_outlet |"),
         (

@@ -2,6 +2,7 @@
 
 mod conventions;
 mod renamed;
+mod scopes;
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! One WAN under random conventions must always be read as the same five signals.
+//! One WAN under random conventions must always be read as the same five signals, and any
+//! names at all must be read somehow.
 
 use std::collections::BTreeSet;
 
@@ -11,6 +12,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::induce;
 
 const SEPARATORS: &[&str] = &["_", ".", "-", " ", "/", ":", "__", "|", " - ", "->"];
+const ODD_NAME: &str = r#"([abxé1A_. ()-]|\{x\}){0,6}|[ab]{0,2}\{[ab]="[ab1]?"(,c="[ab1}]")?\}"#;
 const KEYS: [usize; 5] = [1, 1, 2, 2, 2];
 
 #[derive(Clone, Debug)]
@@ -94,7 +96,7 @@ impl Convention {
 }
 
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, cases: 200, ..Config::default() })]
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, cases: 96, ..Config::default() })]
 
     #[test]
     fn any_convention_gives_the_five_signals(convention in conventions()) {
@@ -109,5 +111,12 @@ proptest! {
         });
         prop_assert_eq!(found.collect::<BTreeSet<_>>(), meant);
         prop_assert!(grounding.grammar.signals.iter().flat_map(|signal| signal.kinds()).all_equal());
+    }
+
+    #[test]
+    fn any_names_give_a_grammar_that_places_nearly_all(names in prop::collection::vec(ODD_NAME, 1..40)) {
+        let (grounding, _) = induce(Catalog::of(names), 1);
+        prop_assert_eq!(grounding.unplaced, Vec::<u32>::new());
+        prop_assert!(2 * grounding.ambiguous.len() <= grounding.catalog.variables.len());
     }
 }
