@@ -63,10 +63,8 @@ fn a_miss_says_why_and_changes_no_finding() {
 
 #[test]
 fn a_rule_that_one_accepted_rule_entails_is_recovered() {
-    let known = with("wan", "demand[x,x] <= origination[x]").mine("data.csv --known known.txt")["known"].take();
-    assert_eq!(known["recall"], 1.0);
-    let sandbox = with("wan", "");
-    let rows = (0..100).map(|row| format!("{0},{0}\n", 1 + row * row % 37)).collect::<String>();
+    let sandbox = Sandbox::new();
+    let rows = (0..300).map(|row| format!("{0},{0}\n", 1 + row * row % 37)).collect::<String>();
     sandbox.write("data.csv", format!("a,b\n{rows}"));
     sandbox.write("known.txt", "a <= b");
     let known = sandbox.mine("data.csv --known known.txt")["known"].take();

@@ -39,7 +39,7 @@ fn another_convention_gives_the_same_laws() {
 #[test]
 fn a_lone_total_is_compared_with_the_sum() {
     let sandbox = Sandbox::new();
-    let rows = (0..120u64).map(|row| {
+    let rows = (0..300u64).map(|row| {
         let parts = [3, 5, 7, 11].map(|prime| 10 + (row * row * prime + row) % 97 * prime);
         format!("{},{},{},{},{}\n", parts[0], parts[1], parts[2], parts[3], parts.iter().sum::<u64>())
     });

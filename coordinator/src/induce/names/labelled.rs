@@ -31,6 +31,7 @@ pub(super) fn lay_out(
     metadata: &Metadata,
 ) -> BTreeSet<String> {
     let tables = tables(layout, catalog, variables);
+    let sets = tables.iter().flat_map(|table| table.measures.iter().copied().dedup().unique()).counts();
     let mut ignored = BTreeSet::new();
     let mut families = std::mem::take(&mut layout.families);
     for table in &tables {
@@ -45,7 +46,13 @@ pub(super) fn lay_out(
         families.extend(rows.into_iter().sorted_unstable().map(|(measure, rows)| {
             let pick = |column: &[u32]| rows.iter().map(|row| column[*row]).collect_vec();
             let slot = |place: &usize| Slot::new(table.slots[*place].origin.clone(), pick(&table.slots[*place].column));
-            let source = Source::Measure { measure: measure.into(), fixed: BTreeMap::new() };
+            // Where a measure comes with several sets of labels, even a constant one may be what tells them apart.
+            let left_out = (0..table.slots.len()).filter(|place| sets[measure] > 1 && !kept.contains(place));
+            let constant = |place: usize| {
+                let value = pick(&table.slots[place].column).into_iter().all_equal_value().ok()?;
+                Some((table.slots[place].label()?.to_owned(), layout.text(value).to_owned()))
+            };
+            let source = Source::Measure { measure: measure.into(), fixed: left_out.filter_map(constant).collect() };
             Family { source, slots: kept.iter().map(slot).collect(), variables: pick(&table.variables) }
         }));
     }

@@ -71,7 +71,7 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
     notes.extend(keep_largest(&mut layout));
     notes.extend(lone_columns(&layout, catalog));
     let kinds = kinds::assign(&layout, &metadata);
-    let signals = signals::write(&layout, &kinds, catalog);
+    let signals = signals::write(&layout, &kinds);
     let scopes = scopes::choose(&layout, &kinds, &signals, catalog, &metadata);
     if !catalog.topology.is_empty() && !scopes.iter().any(|scope| scope.topology) {
         notes.push("The topology is not used: no signal is keyed by its devices, or by its devices and ports".into());

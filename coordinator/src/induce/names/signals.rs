@@ -6,7 +6,7 @@ use autogram_common::Result;
 use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::grammar::{Grammar, Key, Pattern, Signal};
 use autogram_common::ground::Grounding;
-use autogram_common::labels;
+
 use itertools::Itertools;
 
 use super::edges::template;
@@ -14,7 +14,7 @@ use super::family::{Family, Layout, Source};
 use super::kinds::Kinds;
 use super::{naming, vocabulary};
 
-pub(super) fn write(layout: &Layout, kinds: &Kinds, catalog: &Catalog) -> Vec<Signal> {
+pub(super) fn write(layout: &Layout, kinds: &Kinds) -> Vec<Signal> {
     let units = vocabulary::units(&layout.families.iter().map(|family| family.source.text()).collect_vec());
     let all = itertools::izip!(&layout.families, &kinds.keys, naming::signals(&layout.families), units);
     let signals = all.map(|(family, keys, name, unit)| {
@@ -28,9 +28,6 @@ pub(super) fn write(layout: &Layout, kinds: &Kinds, catalog: &Catalog) -> Vec<Si
         match &family.source {
             Source::Template(texts) => {
                 Signal { pattern: Some(template(texts, &names.iter().map(String::as_str).collect_vec())), ..signal }
-            }
-            Source::Measure { .. } if is_shadowed(family, layout) => {
-                Signal { pattern: Some(spelt(family, catalog)), ..signal }
             }
             Source::Measure { measure, fixed } => {
                 Signal { measure: Some(measure.clone()), labels: fixed.clone(), ..signal }
@@ -51,32 +48,6 @@ fn key_names(family: &Family, keys: &[(usize, usize)]) -> Vec<String> {
     names
 }
 
-/// A measure ignores the labels that it does not name, so it would also take a finer family's variables.
-fn is_shadowed(family: &Family, layout: &Layout) -> bool {
-    let Source::Measure { measure, fixed } = &family.source else { return false };
-    layout.families.iter().filter(|other| !std::ptr::eq(*other, family)).any(|other| match &other.source {
-        Source::Measure { measure: same, fixed: more } if same == measure => {
-            let has =
-                |label: &str| more.contains_key(label) || other.slots.iter().any(|slot| slot.label() == Some(label));
-            let allows = |(label, value): (&String, &String)| more.get(label) == Some(value);
-            fixed.iter().all(allows) && family.slots.iter().filter_map(|slot| slot.label()).all(has)
-        }
-        _ => false,
-    })
-}
-
-/// A labelled family's first name, with a hole for each key.
-fn spelt(family: &Family, catalog: &Catalog) -> String {
-    let name = catalog.name(family.variables[0]);
-    let Some(mut parsed) = labels::parse(name) else { return name.into() };
-    for (label, value) in &mut parsed.labels {
-        if family.slots.iter().any(|slot| slot.label() == Some(label)) {
-            *value = format!("{{{label}}}").into();
-        }
-    }
-    labels::spell(parsed.measure, parsed.labels.iter().map(|(label, value)| (*label, &**value)))
-}
-
 /// Grounds the grammar. A list of `values` shuts out entities that come later, so only the signals
 /// that would be misread without one get it.
 pub(super) fn ground(grammar: Grammar, layout: &Layout, kinds: &Kinds, catalog: &Arc<Catalog>) -> Result<Grounding> {
@@ -87,19 +58,14 @@ pub(super) fn ground(grammar: Grammar, layout: &Layout, kinds: &Kinds, catalog: 
     }
     let mut grammar = open.grammar.clone();
     for ((signal, family), keys) in grammar.signals.iter_mut().zip(&layout.families).zip(&kinds.keys) {
-        let names = signal.keys.iter().map(|key| key.name.as_str()).collect_vec();
-        let Some(pattern) = signal.pattern.as_ref().map(|template| Pattern::new(template, &names)) else { continue };
-        let tempted = |variable: &Variable| {
-            let mut foreign = false;
-            pattern.splits(catalog.name(*variable), |split| {
-                let known = |(text, key): (&&str, &(usize, usize))| {
-                    layout.find(text).is_some_and(|value| kinds.all[key.1].values.binary_search(&value).is_ok())
-                };
-                foreign |= !split.iter().zip(keys).all(known);
-            });
-            foreign
-        };
-        if !family.slots.is_empty() && wrong.iter().any(tempted) {
+        let own = || family.variables.iter().any(|variable| wrong.binary_search(variable).is_ok());
+        // A measure ignores the labels that it does not name, so a coarser signal takes a finer one's
+        // variables unless the finer one's entities are known.
+        let needed = signal.pattern.as_ref().map_or_else(own, |template| {
+            let pattern = Pattern::new(template, &signal.keys.iter().map(|key| key.name.as_str()).collect_vec());
+            wrong.iter().any(|variable| reads_strangers(&pattern, catalog.name(*variable), keys, layout, kinds))
+        });
+        if needed {
             for (key, (_, kind)) in signal.keys.iter_mut().zip(keys) {
                 key.values = layout.texts(&kinds.all[*kind].values).map(String::from).sorted().collect();
             }
@@ -109,7 +75,17 @@ pub(super) fn ground(grammar: Grammar, layout: &Layout, kinds: &Kinds, catalog: 
     Ok(if misread(&closed, layout, kinds).len() < wrong.len() { closed } else { open })
 }
 
-/// The variables that are not in the signal, or at the entities, that the layout has them in.
+/// Whether a pattern can read a name as entities that are not of its keys' kinds.
+fn reads_strangers(pattern: &Pattern, name: &str, keys: &[(usize, usize)], layout: &Layout, kinds: &Kinds) -> bool {
+    let known = |(text, key): (&&str, &(usize, usize))| {
+        layout.find(text).is_some_and(|value| kinds.all[key.1].values.binary_search(&value).is_ok())
+    };
+    let mut strangers = false;
+    pattern.splits(name, |split| strangers |= !split.iter().zip(keys).all(known));
+    strangers
+}
+
+/// The variables, sorted, that are not in the signal, or at the entities, that the layout has them in.
 fn misread(grounding: &Grounding, layout: &Layout, kinds: &Kinds) -> Vec<Variable> {
     let values = grounding.entities.iter().map(|entity| layout.find(entity)).collect_vec();
     let mut meant = vec![None; grounding.catalog.variables.len()];
@@ -131,5 +107,6 @@ fn misread(grounding: &Grounding, layout: &Layout, kinds: &Kinds) -> Vec<Variabl
         }
     }
     wrong.extend(meant.iter().positions(Option::is_some).map(|variable| variable as Variable));
+    wrong.sort_unstable();
     wrong
 }

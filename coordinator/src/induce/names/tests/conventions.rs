@@ -288,7 +288,7 @@ fn labels_become_keys_signals_or_nothing() {
         (
             &[r#"sent{node="<a>",queue="<0|1|2>"}"#, r#"sent{node="<a>"}"#],
             SIX,
-            "sent[node]! sent_2[node,queue] | node=6 queue=18",
+            "sent[node]! sent_2[node,queue]! | node=6 queue=18",
         ),
         (
             &[r#"<tx|rx>{dst="<b>",src="<a>"}"#, "uptime"],
