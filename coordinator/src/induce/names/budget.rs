@@ -17,6 +17,9 @@ const HIGHER_LEVEL: f64 = 4.0;
 
 /// Lowers the terms of each scope that would cost too much, but never below `floor`'s.
 pub(super) fn fit(grounding: &Grounding, floor: Option<&Grammar>) -> (Grammar, Vec<String>) {
+    if is_small(&grounding.grammar) {
+        return (grounding.grammar.clone(), Vec::new());
+    }
     let ground = grounding.scopes();
     let allowed = POINTS + POINTS_A_VARIABLE * grounding.catalog.variables.len() as f64;
     let (mut grammar, mut notes) = (grounding.grammar.clone(), Vec::new());
@@ -41,6 +44,17 @@ pub(super) fn fit(grounding: &Grounding, floor: Option<&Grammar>) -> (Grammar, V
         }
     }
     (grammar, notes)
+}
+
+/// Whether every scope has so few leaves that it costs in proportion to its data. This saves finding
+/// the bindings, which takes long where there are millions.
+fn is_small(grammar: &Grammar) -> bool {
+    const FEW_LEAVES: usize = 12;
+    let leaves: usize =
+        grammar.signals.iter().map(|signal| 3usize.pow(signal.keys.len().saturating_sub(1) as u32)).sum();
+    grammar.level == 1
+        && leaves <= FEW_LEAVES
+        && grammar.scopes.iter().all(|scope| !scope.topology && scope.guards.is_empty())
 }
 
 /// The forms of a scope and its guarded parts, and their cost in points.

@@ -102,16 +102,15 @@ impl<'a> Search<'a> {
 
     /// Leaves a word that starts or ends every value, as in `on r1`, to the templates.
     fn trimmed(&self, reading: Reading<'a>) -> Reading<'a> {
-        let shared = |edge: &dyn Fn(&'a [Token]) -> Option<([Token; 2], &'a [Token])>| {
-            let cut: Vec<_> = reading.values.iter().map(|value| edge(value)).collect::<Option<_>>()?;
-            let [_, separator] = cut.iter().map(|each| each.0).all_equal_value().ok()?;
-            let loose = self.separates(separator, &reading);
-            let named = |rest: &[Token]| self.lexicon.is_whole(rest) && !self.lexicon.look(rest).is_number();
-            (loose && cut.iter().all(|each| named(each.1))).then(|| cut.iter().map(|each| each.1).collect_vec())
-        };
-        let first = || shared(&|value| value.split_first_chunk().map(|(edge, rest)| (*edge, rest)));
-        let last = || shared(&|value| value.split_last_chunk().map(|(rest, [a, b])| ([*b, *a], rest)));
-        let shorter = first().or_else(last).and_then(|values| self.read(&values, f64::INFINITY));
+        let Some(first) = reading.values.first().filter(|first| first.len() > 2) else { return reading };
+        let (start, end) = (&first[..2], &first[first.len() - 2..]);
+        let after: Option<Values> = reading.values.iter().map(|value| value.strip_prefix(start)).collect();
+        let before: Option<Values> = reading.values.iter().map(|value| value.strip_suffix(end)).collect();
+        let named = |rest: &&[Token]| self.lexicon.is_whole(rest) && !self.lexicon.look(rest).is_number();
+        let shorter = [(start[1], after), (end[0], before)].into_iter().find_map(|(separator, rests)| {
+            let rests = rests.filter(|rests| self.separates(separator, &reading) && rests.iter().all(named))?;
+            self.read(&rests, f64::INFINITY)
+        });
         let same = |shorter: &Reading| shorter.templates.len() == reading.templates.len();
         shorter.filter(same).map_or(reading, |shorter| self.trimmed(shorter))
     }

@@ -27,7 +27,7 @@ use autogram_common::ground::Grounding;
 use autogram_common::text::{counted, some_of};
 use autogram_common::{Result, bad_input, labels};
 
-use self::family::Layout;
+use self::family::{Family, Layout};
 use self::metadata::Metadata;
 use super::{Induced, Inducer, Request};
 
@@ -68,6 +68,7 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
         let labels = some_of(ignored.iter().map(String::as_str));
         notes.push(format!("Labels that are constant or follow from others are not keys: {labels}"));
     }
+    notes.extend(leave_out_clocks(&mut layout));
     notes.extend(keep_largest(&mut layout));
     notes.extend(lone_columns(&layout, catalog));
     let kinds = kinds::assign(&layout, &metadata);
@@ -79,6 +80,18 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
     let description = Some("Induced from the structure of the names".into());
     let grammar = Grammar { format: FORMAT, description, level, signals, scopes };
     Ok((signals::ground(grammar, &layout, &kinds, catalog)?, notes))
+}
+
+/// Any two clocks agree to within a fraction of a percent, which would pass for a law.
+fn leave_out_clocks(layout: &mut Layout) -> Option<String> {
+    let is_clock = |family: &Family| vocabulary::is_clock(&family.source.text());
+    if layout.families.iter().all(is_clock) {
+        return None;
+    }
+    let clocks: Vec<_> = layout.families.extract_if(.., |family| is_clock(family)).collect();
+    let names = naming::signals(&clocks);
+    (!names.is_empty())
+        .then(|| format!("Left out as clocks, by their names: {}", some_of(names.iter().map(String::as_str))))
 }
 
 /// Leaves the smallest families unplaced where there are too many.

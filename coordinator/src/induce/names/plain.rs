@@ -5,13 +5,15 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::classes::{self, Class};
-use super::family::{Family, Layout, Origin, Slot, Source, shared};
+use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
 use super::metadata::Metadata;
 use super::tokens::{Grain, Lexicon, Runs, Token, hole, is_hole};
 use super::{compounds, edges, roles};
 
 /// With this many names for each signal and entity, a finer grain has little left to explain.
 const WELL_EXPLAINED: usize = 40;
+
+type Columns = Vec<Vec<Value>>;
 
 pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Metadata) -> Layout {
     let mut best: Option<Layout> = None;
@@ -69,7 +71,7 @@ fn parse(lexicon: &Lexicon, names: &Runs, variables: &[Variable], classes: &[Cla
     let mut layout = Layout::default();
     let values = classes.iter().flatten().map(|value| layout.value(&lexicon.text(value))).collect_vec();
     let dictionary = compounds::dictionary(classes);
-    let mut rows: FxHashMap<Vec<Token>, (Vec<Variable>, Vec<Vec<u32>>)> = FxHashMap::default();
+    let mut rows: FxHashMap<Vec<Token>, (Vec<Variable>, Columns)> = FxHashMap::default();
     let (mut template, mut found) = (Vec::new(), Vec::new());
     for (name, variable) in names.iter().zip(variables) {
         dictionary.read(name, &mut template, &mut found);

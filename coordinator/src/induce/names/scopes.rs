@@ -101,8 +101,7 @@ fn belongs(single: &Cluster, cluster: &Cluster, kinds: &Kinds) -> bool {
 fn is_dense(cluster: &Cluster, kinds: &Kinds) -> bool {
     let Some(first) = pair(&cluster.kinds) else { return false };
     let entities = kinds.all[cluster.kinds[first]].values.len() as f64;
-    let pairs =
-        cluster.tuples.iter().map(|tuple| (tuple[first], tuple[first + 1])).dedup().sorted_unstable().dedup().count();
+    let pairs = cluster.tuples.iter().map(|tuple| (tuple[first], tuple[first + 1])).dedup().sorted().dedup().count();
     pairs as f64 >= DENSE * entities * (entities - 1.0) / 2.0
 }
 

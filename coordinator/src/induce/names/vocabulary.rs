@@ -209,6 +209,12 @@ pub(super) fn mentions_total(text: &str) -> bool {
     mentions(text, TOTALS)
 }
 
+/// `timestamp`, `last_change`, `seconds_since_boot`: a moment or an age, which no law conserves.
+pub(super) fn is_clock(text: &str) -> bool {
+    mentions(text, &["timestamp", "since"])
+        || (mentions(text, &["last", "boot"]) && mentions(text, &["time", "change"]))
+}
+
 /// `eth0`, `Gi0/0/1`, `7`, or a label such as `interface-name`.
 pub(super) fn is_part(text: &str) -> bool {
     let stem = |word| among(str::trim_end_matches(word, char::is_numeric), PARTS);
