@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{Sandbox, dataset};
+use crate::sandbox::Sandbox;
 
 const BALANCE: &str = r#""{t}_input" ~= "{t}_output" + delta("{t}_backlog") + "{t}_loss""#;
 
@@ -18,9 +18,13 @@ fn each<'a>(list: &'a Value, field: &str) -> Vec<&'a str> {
 }
 
 #[test]
-fn the_wan_s_known_invariants_need_no_reinduction() {
-    let Some(known) = dataset("wan-known.txt") else { return };
-    let report = with("wan", "").mine(&format!("data.csv --known {known}"));
+fn known_invariants_of_a_wan_need_no_reinduction() {
+    let rules = r#"
+        "{x}_sent_to_{y}" ~= "{y}_received_from_{x}"
+        "{x}_originated" + sum("{x}_received_from_{*}") ~= "{x}_terminated" + sum("{x}_sent_to_{*}")
+        sum("{*}_originated") ~= sum("{*}_terminated")
+        "demand_{x}_{x}" == 0"#;
+    let report = with("wan", rules).mine("data.csv --known known.txt");
     let known = &report["known"];
     assert_eq!(json!([known["recall"], known["held_out_recall"], known["reinductions"]]), json!([1.0, 1.0, 0]));
     assert_eq!(each(&known["rules"], "half").iter().filter(|half| **half == "steering").count(), 2);
@@ -45,8 +49,8 @@ fn reinduction_finds_the_balance_and_loses_nothing() {
 
 #[test]
 fn a_miss_says_why_and_changes_no_finding() {
-    let rules = "origination[x] ~= termination[x]\n\"nothing_{x}\" >= 0\negress[x,y] <= ingress[y,x] # follows\n";
-    let sandbox = with("wan", format!("{rules}egress[x,y] ~= ingress[y,x]"));
+    let rules = "originated[x] ~= terminated[x]\n\"nothing_{x}\" >= 0\nsent[x,y] <= received[y,x] # follows\n";
+    let sandbox = with("wan", format!("{rules}sent[x,y] ~= received[y,x]"));
     let (plain, report) = (sandbox.mine("data.csv"), sandbox.mine("data.csv --known known.txt"));
     let rules = &report["known"]["rules"];
     assert_eq!(report["invariants"], plain["invariants"]);
@@ -84,7 +88,7 @@ fn a_multiple_is_recovered_only_with_its_factor() {
 
 #[test]
 fn rescore_measures_recall_again_without_the_file() {
-    let sandbox = with("wan", "origination[x] ~= sum(demand[x,*])");
+    let sandbox = with("wan", "originated[x] ~= sum(demand[x,*])");
     let report = sandbox.mine("data.csv --known known.txt");
     std::fs::remove_file(sandbox.path("known.txt")).unwrap();
     sandbox.ok("rescore run --out sweep --min-hold 0.5,0.95");

@@ -88,8 +88,8 @@ fn leave_out_clocks(layout: &mut Layout) -> Option<String> {
     if layout.families.iter().all(is_clock) {
         return None;
     }
-    let clocks: Vec<_> = layout.families.extract_if(.., |family| is_clock(family)).collect();
-    let names = naming::signals(&clocks);
+    let clocks = layout.families.extract_if(.., |family| is_clock(family));
+    let names: Vec<_> = clocks.map(|family| naming::identifier(&family.source.text())).collect();
     (!names.is_empty())
         .then(|| format!("Left out as clocks, by their names: {}", some_of(names.iter().map(String::as_str))))
 }

@@ -42,8 +42,13 @@ pub(super) fn decide(layout: &mut Layout, metadata: &Metadata) {
         totals.contains(&value) || words.iter().any(|class| class.origin == family.slots[place].origin)
     });
     classes.iter_mut().for_each(|class| class.values.retain(|value| !totals.contains(value)));
-    classes
-        .sort_by_key(|class| std::cmp::Reverse((class.certain, class.values.len() << (2 * u8::from(class.numbered)))));
+    let reach = |class: &Class| size(&layout.families.iter().filter(|family| family.has(&class.origin)).collect_vec());
+    let widest = classes.iter().map(reach).max().unwrap_or(0);
+    // What most names have comes first, and of those the class that is most like entities.
+    classes.sort_by_cached_key(|class| {
+        let weight = class.values.len() * if class.numbered { 4 } else { 1 };
+        std::cmp::Reverse((class.certain, 3 * reach(class) > 2 * widest, weight))
+    });
     let mut entities = Vec::new();
     for class in &classes {
         let words = if is_entity(layout, class, &entities) {
@@ -117,7 +122,7 @@ fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
     let totalled = count > 2 && coarser.iter().any(|family| own.iter().any(|part| is_total_of(family, part)));
     let signals = signals_by_unit(&own, class, entities);
     let comparable = signals.values().any(|signals| *signals > 1);
-    let size = |families: &[&Family]| families.iter().map(|family| family.variables.len()).sum::<usize>();
+
     if owners.iter().all(Vec::is_empty) {
         let recurs = comparable || (signals.len() > 1 && (class.numbered || count > 3));
         // `load_web1` is one of a series, and `x1` is just a column.
@@ -133,6 +138,10 @@ fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
     }
     // A word that a few of many measures share, like `multicast`, is no entity.
     comparable && size(&own) >= size(&coarser) && (count > 3 || (count > 2 && !coarser.is_empty()))
+}
+
+fn size(families: &[&Family]) -> usize {
+    families.iter().map(|family| family.variables.len()).sum()
 }
 
 /// How many signals of each unit most of a class's values would have, as entities.

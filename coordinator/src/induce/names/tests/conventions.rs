@@ -129,6 +129,14 @@ fn few_entities_are_told_from_many_words() {
             &["a", "b", "c", "d", "e", "f", "g"],
             "a[node] b[node] c[node,node] d[node,node] | node=7 link=14",
         ),
+        (
+            &[
+                "<a>_<giant|runt|parity|unicast>-packets-<in|out>",
+                "<a>_<resets|aborts|overruns|flaps|carrier|buffers|swaps|slips|stalls>",
+            ],
+            three,
+            "aborts[node] buffers[node] carrier[node] flaps[node] giant_packets_in[node] giant_packets_out[node] overruns[node] parity_packets_in[node] parity_packets_out[node] resets[node] runt_packets_in[node] runt_packets_out[node] slips[node] stalls[node] swaps[node] unicast_packets_in[node] unicast_packets_out[node] | node=3",
+        ),
         (&["<a>_<m1|m2|m3>"], SIX, "m1[node] m2[node] m3[node] | node=6"),
         (
             &["<a>_<offered|carried|lost>_<bytes|pkts>"],
