@@ -64,3 +64,16 @@ fn a_grammar_that_cannot_be_used_is_refused_by_name() {
         sandbox.refused("mine hosts.csv --grammar g.json", &["g.json", cause]);
     }
 }
+
+#[test]
+fn a_slip_in_a_kind_or_a_pattern_is_pointed_out() {
+    let (sandbox, mut slipped) = (hosts(), grammar());
+    slipped["signals"][1]["keys"][0]["kind"] = "Host ".into();
+    slipped["signals"][1]["pattern"] = "RX_{x}".into();
+    sandbox.write("g.json", slipped.to_string());
+    let notes = sandbox.ok("induce hosts.csv --grammar g.json").stderr;
+    assert!(
+        notes.contains(r#""host", "Host " look alike"#) && notes.contains(r#"no name fits the signals "rx""#),
+        "{notes}"
+    );
+}

@@ -1,9 +1,10 @@
 //! A grammar that was written before, by a person or a model.
 
-use autogram_common::grammar::{Grammar, MAX_LEVEL};
+use autogram_common::grammar::{Grammar, MAX_LEVEL, Signal};
 use autogram_common::ground::Grounding;
 use autogram_common::text::some_of;
 use autogram_common::{Result, bad_input};
+use itertools::Itertools;
 
 use crate::induce::{Induced, Inducer, Request};
 
@@ -27,6 +28,16 @@ impl Inducer for Saved {
             return Err(bad_input!("{}: no signal fits any of the data's names, which are {names}", self.file));
         }
         let note = (!idle.is_empty()).then(|| format!("{}: no name fits the signals {}", self.file, some_of(idle)));
-        Ok(Induced { grammar: grounding.grammar, notes: note.into_iter().collect(), calls: Vec::new() })
+        let slips = lookalike_kinds(&grounding.grammar)
+            .map(|kinds| format!("{}: the kinds {kinds} look alike, but are never compared", self.file));
+        let notes = note.into_iter().chain(slips).collect();
+        Ok(Induced { grammar: grounding.grammar, notes, calls: Vec::new() })
     }
+}
+
+/// A kind is never declared, so a slip in its spelling makes a new one and loses rules unseen.
+fn lookalike_kinds(grammar: &Grammar) -> impl Iterator<Item = String> {
+    let letters = |kind: &&str| kind.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let groups = grammar.signals.iter().flat_map(Signal::kinds).unique().into_group_map_by(letters);
+    groups.into_values().filter(|kinds| kinds.len() > 1).map(some_of).sorted()
 }
