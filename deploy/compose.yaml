@@ -1,7 +1,7 @@
 # A coordinator, two workers and etcd on one machine. In the folder that holds the data:
 #   AUTOGRAM_TOKEN=$(openssl rand -hex 32) DATA=wan.csv OWNER=$(id -u):$(id -g) \
 #     docker compose --file CHECKOUT/deploy/compose.yaml run --rm coordinator
-# The run is written to run/ there.
+# The run is written to run/ there. The same command ending in `down` then stops etcd.
 name: autogram
 
 x-autogram: &autogram
