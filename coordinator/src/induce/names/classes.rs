@@ -102,12 +102,14 @@ impl<'a> Search<'a> {
 
     /// Leaves a word that starts or ends every value, as in `on r1`, to the templates.
     fn trimmed(&self, reading: Reading<'a>) -> Reading<'a> {
-        let Some(first) = reading.values.first().filter(|first| first.len() > 2) else { return reading };
-        let (start, end) = (&first[..2], &first[first.len() - 2..]);
+        let first = reading.values[0];
+        let words = first.iter().positions(|token| self.lexicon.is_word(*token)).collect_vec();
+        let (&[_, second, ..], &[.., last_but_one, _]) = (&words[..], &words[..]) else { return reading };
+        let (start, end) = (&first[..second], &first[last_but_one + 1..]);
         let after: Option<Values> = reading.values.iter().map(|value| value.strip_prefix(start)).collect();
         let before: Option<Values> = reading.values.iter().map(|value| value.strip_suffix(end)).collect();
         let named = |rest: &&[Token]| self.lexicon.is_whole(rest) && !self.lexicon.look(rest).is_number();
-        let shorter = [(start[1], after), (end[0], before)].into_iter().find_map(|(separator, rests)| {
+        let shorter = [(start[second - 1], after), (end[0], before)].into_iter().find_map(|(separator, rests)| {
             let rests = rests.filter(|rests| self.separates(separator, &reading) && rests.iter().all(named))?;
             self.read(&rests, f64::INFINITY)
         });

@@ -8,6 +8,7 @@ use super::classes::{self, Class};
 use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
 use super::metadata::Metadata;
 use super::tokens::{Grain, Lexicon, Runs, Token, hole, is_hole};
+use super::vocabulary::Look;
 use super::{compounds, edges, roles};
 
 /// With this many names for each signal and entity, a finer grain has little left to explain.
@@ -27,10 +28,7 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
         let mut layout = parse(&lexicon, &names, variables, &classes);
         roles::decide(&mut layout, metadata);
         edges::tidy(&mut layout, catalog, metadata);
-        // A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share.
-        let margin = if grain < Grain::Digits && is_graph(&layout) { 1 } else { 2 };
-        let better = |best: &Layout| margin * size(&layout) < size(best) && widest(&layout) <= widest(best).max(2);
-        if best.as_ref().is_none_or(better) && (grain < Grain::Digits || is_full(&layout)) {
+        if best.as_ref().is_none_or(|coarse| is_better(&layout, coarse, grain)) {
             best = Some(layout);
         }
         if best.as_ref().is_some_and(|best| is_graph(best) || size(best) * WELL_EXPLAINED <= variables.len()) {
@@ -38,6 +36,18 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
         }
     }
     best.unwrap_or_default()
+}
+
+/// A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share, so it has to
+/// find much more.
+fn is_better(fine: &Layout, coarse: &Layout, grain: Grain) -> bool {
+    let numbers = |slot: &Slot| fine.share(&slot.values, |text| Look::of(text).is_number()) == 1.0;
+    let (margin, sound) = match grain {
+        Grain::Digits => (2, is_full(fine)),
+        // The last number of `Gi0/0/1` is not a device, even where devices are numbered.
+        _ => (if is_graph(fine) { 1 } else { 2 }, !(has_two_classes(coarse) && fine.slots().all(numbers))),
+    };
+    sound && margin * size(fine) < size(coarse) && widest(fine) <= widest(coarse).max(2)
 }
 
 /// The number of things that a reader has to be told. A name that stands alone counts for several.
@@ -60,6 +70,10 @@ fn is_full(layout: &Layout) -> bool {
     let filled: usize = layout.slots().map(|slot| slot.values.len()).sum();
     let origins = layout.slots().map(|slot| &slot.origin).counts();
     5 * filled >= 3 * origins.into_iter().map(|(origin, slots)| slots * layout.values_of(origin).len()).sum::<usize>()
+}
+
+fn has_two_classes(layout: &Layout) -> bool {
+    layout.families.iter().any(|family| !family.slots.iter().map(|slot| &slot.origin).all_equal())
 }
 
 fn widest(layout: &Layout) -> usize {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::tokens::{Lexicon, Runs, Token};
 
 /// Each probe costs a pass over the names, so large catalogs get few.
-const PROBES: std::ops::RangeInclusive<usize> = 4..=48;
+const PROBES: std::ops::RangeInclusive<usize> = 4..=24;
 const PROBED_NAMES: usize = 100_000;
 /// Names looked at to choose probes, and to find what stands in one position.
 const SAMPLE: usize = 1024;

@@ -11,7 +11,7 @@ use itertools::Itertools;
 use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
 use super::metadata::Metadata;
 use super::tokens::in_word;
-use super::vocabulary::{Look, is_total, mentions_total, unit, words};
+use super::vocabulary::{Look, is_port, is_total, mentions_total, unit, words};
 
 /// More words than this in one place would be more signals than can be compared with each other.
 const MAX_WORDS: usize = 40;
@@ -135,6 +135,11 @@ fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
     }
     if class.numbered {
         return comparable || signals.len() > 1 || totalled || (count > 5 && !coarser.is_empty());
+    }
+    // Ports belong to something.
+    let ports = |origin: &Origin| layout.share(&layout.values_of(origin), is_port) > 0.5;
+    if owners.iter().flatten().all(ports) && count > 2 && size(&own) >= size(&coarser) {
+        return comparable || signals.len() > 1;
     }
     // A word that a few of many measures share, like `multicast`, is no entity.
     comparable && size(&own) >= size(&coarser) && (count > 3 || (count > 2 && !coarser.is_empty()))

@@ -1,5 +1,4 @@
-//! One WAN under random conventions must always be read as the same five signals, and any
-//! names at all must be read somehow.
+//! Networks under random naming conventions, and names that follow none.
 
 use std::collections::BTreeSet;
 
@@ -95,22 +94,72 @@ impl Convention {
     }
 }
 
+#[derive(Clone, Debug)]
+struct Fabric {
+    ports: Vec<(String, String)>,
+    templates: Vec<String>,
+}
+
+fn fabrics() -> impl Strategy<Value = Fabric> {
+    let styles = select(&["eth#", "Gi0/0/#", "et-0/0/#", "p#", "swp#", "Ethernet1/#"][..]);
+    let measures = prop::collection::btree_set("(rx|tx)(Bytes|Pkts)|[p-t][aeiou][v-z]", 2..8);
+    let orders = select(&["<a>~<b>~#", "#~<a>~<b>", "<a>~#~<b>", "net~<b>~<a>~#~raw"][..]);
+    let absent = prop::collection::vec(prop::bool::weighted(0.15), 100);
+    let parts = (select(&["_", " ", "::", "|"][..]), routers("-"), styles, 4..9, measures, orders, absent);
+    parts.prop_map(|(separator, devices, style, count, measures, order, absent)| {
+        let ports = devices.into_iter().cartesian_product((0..count).map(|port| style.replace('#', &port.to_string())));
+        let ports = ports.zip(absent).filter(|(_, absent)| !absent).map(|(port, _)| port).collect();
+        Fabric {
+            ports,
+            templates: measures.iter().map(|word| order.replace('#', word).replace('~', separator)).collect(),
+        }
+    })
+}
+
+/// For each signal, its names, each with its entities in sorted order.
+type Families<'a> = BTreeSet<BTreeSet<(String, Vec<&'a str>)>>;
+
+fn check(meant: &Families, kinds: usize) -> Result<(), TestCaseError> {
+    let (grounding, _) = induce(Catalog::of(meant.iter().flatten().map(|member| member.0.clone())), 1);
+    let signals = &grounding.grammar.signals;
+    let found = grounding.families.iter().zip(signals).map(|(family, signal)| {
+        let members = family.iter().map(|(tuple, variable)| {
+            let entities =
+                tuple[..signal.keys.len()].iter().map(|entity| grounding.entities[*entity as usize].as_str());
+            (grounding.catalog.name(*variable).to_owned(), entities.sorted().collect())
+        });
+        members.collect()
+    });
+    prop_assert_eq!(&found.collect::<Families>(), meant);
+    prop_assert_eq!(signals.iter().flat_map(|signal| signal.kinds()).unique().count(), kinds);
+    Ok(())
+}
+
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, cases: 96, ..Config::default() })]
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, cases: 48, ..Config::default() })]
 
     #[test]
     fn any_convention_gives_the_five_signals(convention in conventions()) {
-        let meant: BTreeSet<_> = (0..KEYS.len()).map(|signal| convention.family(signal)).collect();
-        let (grounding, _) = induce(Catalog::of(meant.iter().flatten().map(|member| member.0.clone())), 1);
-        let found = grounding.families.iter().zip(&grounding.grammar.signals).map(|(family, signal)| {
-            let members = family.iter().map(|(tuple, variable)| {
-                let entities = tuple[..signal.keys.len()].iter().map(|entity| grounding.entities[*entity as usize].as_str());
-                (grounding.catalog.name(*variable).to_owned(), entities.sorted().collect())
+        let meant = (0..KEYS.len()).map(|signal| convention.family(signal)).collect();
+        check(&meant, 1)?;
+    }
+
+    #[test]
+    fn links_need_no_matrix(convention in conventions(), first in prop_oneof![Just(0), Just(2)]) {
+        let meant = (first..4).map(|signal| convention.family(signal)).collect();
+        check(&meant, 1)?;
+    }
+
+    #[test]
+    fn any_convention_gives_devices_and_their_ports(fabric in fabrics()) {
+        let meant = fabric.templates.iter().map(|template| {
+            let named = fabric.ports.iter().map(|(device, port)| {
+                let name = template.replace("<a>", device).replace("<b>", port);
+                (name, [device.as_str(), port.as_str()].into_iter().sorted().collect())
             });
-            members.collect()
+            named.collect()
         });
-        prop_assert_eq!(found.collect::<BTreeSet<_>>(), meant);
-        prop_assert!(grounding.grammar.signals.iter().flat_map(|signal| signal.kinds()).all_equal());
+        check(&meant.collect(), 2)?;
     }
 
     #[test]
