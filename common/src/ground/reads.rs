@@ -37,6 +37,7 @@ impl Reads {
     }
 
     /// In name order. Empty where the leaf is absent.
+    #[inline]
     pub fn at(&self, binding: usize) -> &[Variable] {
         &self.variables[self.starts[binding] as usize..self.starts[binding + 1] as usize]
     }

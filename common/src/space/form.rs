@@ -92,6 +92,7 @@ impl Terms {
 impl std::ops::Deref for Terms {
     type Target = [u16];
 
+    #[inline]
     fn deref(&self) -> &[u16] {
         &self.leaves[..usize::from(self.len).min(MAX_TERMS)]
     }

@@ -2,16 +2,21 @@
 
 use autogram_common::evidence::Evidence;
 use autogram_common::histogram::{self, EXACT, Histogram};
+use autogram_common::logic;
 use autogram_common::rule::Op;
 use autogram_common::space::Kind;
 use autogram_common::text::rate;
+use itertools::Itertools;
 
-use super::Ruling;
+use super::{Ruling, premises};
 use crate::accept::{Count, Test, presence};
 use crate::{Finding, Findings, Status};
 
 /// A control that fails less often than this shows nothing.
 const MIN_CONTROL_FAILURES: u64 = 20;
+/// How many times as often a presence rule's control must fail. Any two signals of a port are idle
+/// together more often than those of two ports.
+const PRESENCE_MARGIN: f64 = 5.0;
 /// A bound that is reached exactly at this share of points is a real limit.
 const REACHED: f64 = 0.01;
 /// By how much a bound's hold-rate must pass its control's.
@@ -35,8 +40,10 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
     let test = Test { kind: finding.kind, op: finding.candidate.op };
     let control = test.count(&evidence.control, &evidence.control_zeros, histogram::within(finding.figures.tolerance));
     let hold_rate = finding.figures.hold_rate;
-    let beats =
-        |control: Count| control.failures() >= MIN_CONTROL_FAILURES && 1.0 - hold_rate < (1.0 - control.rate()) / 2.0;
+    let beats_by = |control: Count, times: f64| {
+        control.failures() >= MIN_CONTROL_FAILURES && times * (1.0 - hold_rate) < 1.0 - control.rate()
+    };
+    let beats = |control: Count| beats_by(control, 2.0);
     let unlikely = |rate: f64| bindings == 1 || rate.powf(bindings as f64) < LUCK;
     let (beyond_luck, tight) =
         (unlikely(control.rate()), finding.figures.tolerance <= TIGHT * findings.settings.ceiling);
@@ -62,7 +69,9 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
         }
         Kind::Multiple => beats(control),
         // Two variables that are always zero can share a binding by luck, which only time or numbers rule out.
-        Kind::Presence => beats(control) && (beats(presence(&evidence.shifted_zeros)) || beyond_luck),
+        Kind::Presence => {
+            beats_by(control, PRESENCE_MARGIN) && (beats(presence(&evidence.shifted_zeros)) || beyond_luck)
+        }
         Kind::Bound => is_reached(evidence) || (hold_rate >= luck + MARGIN && unlikely(luck)),
     };
     let reason =
@@ -81,6 +90,34 @@ fn is_reached(evidence: &Evidence) -> bool {
     let exact = histogram::within(EXACT);
     let share = |points: &Histogram| points.count(-exact..=exact) as f64 / points.total().max(1) as f64;
     share(&evidence.held) >= REACHED.max(2.0 * share(&evidence.control))
+}
+
+/// Two families whose members match by magnitude alone have sums that match, and the sums beat their
+/// control wherever families differ in size.
+pub(super) fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+    let (scored, space) = (findings.scored, &findings.scored.space);
+    let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
+    if finding.kind != Kind::Equality || finding.rule.leaves().len() != 2 || !summed {
+        return None;
+    }
+    let signals =
+        |finding: &Finding| finding.rule.leaves().iter().map(|leaf| leaf.signal.clone()).sorted().collect_vec();
+    let miss = |finding: &Finding| scored.digests[finding.candidate.form].miss;
+    let lucky = findings
+        .accepted
+        .iter()
+        .filter(|other| other.status == Status::Chance && other.kind == Kind::Equality && miss(other) <= miss(finding));
+    let (goal, scope) =
+        (space.literal(finding.candidate, &scored.factors).0, space.forms[finding.candidate.form].scope);
+    let source = lucky.filter(|other| signals(other) == signals(finding)).find(|other| {
+        let sums = premises::consequences(scored, other.candidate, scope);
+        logic::prove(&goal, &sums.iter().collect_vec(), 0.0).is_some()
+    })?;
+    Some(Ruling::new(
+        Status::Chance,
+        [source.candidate],
+        format!("it only adds up {}, which holds by chance", source.rule.body()),
+    ))
 }
 
 /// Totals average away all but what their parts share, such as a daily cycle, so any two rise and

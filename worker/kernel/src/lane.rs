@@ -52,7 +52,8 @@ impl Recipe {
         match self {
             Self::Sum(terms) => match &terms[..] {
                 [] => out.fill(0.0),
-                [only] => *out = *row(*only),
+                // Adding zero keeps the copy inline, in vector registers.
+                [only] => out.iter_mut().zip(row(*only)).for_each(|(out, a)| *out = a + 0.0),
                 [a, b, rest @ ..] => {
                     out.iter_mut().zip(row(*a)).zip(row(*b)).for_each(|((out, a), b)| *out = a + b);
                     for leaf in rest {

@@ -38,10 +38,13 @@ impl<'a> Leaves<'a> {
     #[inline(always)]
     pub(crate) fn row(&self, leaf: u16, binding: usize) -> &Row {
         let leaf = usize::from(leaf);
-        self.computed[leaf].get(binding).unwrap_or_else(|| match self.scope.reads[leaf].at(binding) {
+        if let Some(row) = self.computed[leaf].get(binding) {
+            return row;
+        }
+        match self.scope.reads[leaf].at(binding) {
             [variable] => &self.block.rows[*variable as usize],
             _ => &MISSING,
-        })
+        }
     }
 }
 

@@ -56,6 +56,19 @@ pub fn score_with(
     by_scope.collect()
 }
 
+/// The control of a form with three leaves or more is taken at one binding in so many, and at
+/// others in the next block. A control only has to tell 50% from 90%, and would cost as much as the form.
+fn control_stride(bindings: usize) -> usize {
+    // Odd, so that both bindings of a couple take their turn in every block.
+    if bindings >= 64 {
+        5
+    } else if bindings >= 16 {
+        3
+    } else {
+        1
+    }
+}
+
 /// Forms of one scope, in terms of their distinct sides.
 struct Batch {
     recipes: Vec<Recipe>,
@@ -120,6 +133,7 @@ impl Batch {
             tallies: vec![Tally::new(); self.forms.len()],
             seen: vec![[0; 2]; self.forms.len() * blocks.len()],
         };
+        let stride = control_stride(self.bindings);
         let mut lanes = [(); 2].map(|()| vec![Lane::EMPTY; self.recipes.len()]);
         for (leaves, seen) in blocks.iter().zip(share.seen.chunks_mut(self.forms.len())) {
             let (held_out, shift) = (held_out(leaves.block.index), Shift::within(leaves.block.len));
@@ -133,6 +147,7 @@ impl Batch {
                     }
                 }
                 for own in 0..1 + usize::from(second < self.bindings) {
+                    let sampled = (2 * first + own + leaves.block.index).is_multiple_of(stride);
                     for ((&(left, right, size), tally), seen) in
                         self.forms.iter().zip(&mut share.tallies).zip(&mut *seen)
                     {
@@ -142,7 +157,7 @@ impl Batch {
                         if pair.graded() != 0 {
                             counter.count(pair, held_out, tally);
                         }
-                        if size > 1 && control.graded() != 0 {
+                        if (size == 2 || size > 2 && sampled) && control.graded() != 0 {
                             counter.count_control(control, &mut tally.control);
                         }
                         if size == 2 {
