@@ -2,7 +2,7 @@
 
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::task::{Outcome, Task};
-use autogram_common::text::counted;
+
 use autogram_common::{Result, bad_input};
 use autogram_coordinator::induce::Inducer;
 use autogram_coordinator::known::{self, Known, Steered};
@@ -104,8 +104,7 @@ impl Args {
         progress.notes(&listing::grounding_notes(&space, &survey));
         if space.forms.is_empty() {
             return Err(bad_input!(
-                "the grammar fits none of the {}; `autogram induce` prints one that does",
-                counted(survey.catalog.variables.len(), "variable")
+                "no scope of the grammar has a leaf on this data; `autogram induce` prints a grammar that fits"
             ));
         }
 

@@ -15,7 +15,7 @@ use itertools::Itertools;
 
 use crate::Scored;
 
-/// Form-points in a task: about a second's work for one core.
+/// Form-points in a task: a second or two of work for one core.
 pub const DEFAULT_TASK_SIZE: u64 = 500_000_000;
 /// Keeps an outcome to some megabytes.
 const MAX_FORMS: usize = 16_384;

@@ -92,9 +92,17 @@ fn is_reached(evidence: &Evidence) -> bool {
     share(&evidence.held) >= REACHED.max(2.0 * share(&evidence.control))
 }
 
+/// The tests for a rule that beat its control and is not derived, but whose aggregates can flatter it.
+pub(super) fn aggregated(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+    if finding.kind == Kind::Zero && finding.rule.leaves()[0].is_statistic() {
+        return Some(Ruling::new(Status::Chance, [], "one idle member is enough to keep a family's extreme at zero"));
+    }
+    inherited(findings, finding).or_else(|| totals(findings, finding))
+}
+
 /// Two families whose members match by magnitude alone have sums that match, and the sums beat their
 /// control wherever families differ in size.
-pub(super) fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
     let (scored, space) = (findings.scored, &findings.scored.space);
     let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
     if finding.kind != Kind::Equality || finding.rule.leaves().len() != 2 || !summed {
@@ -123,7 +131,7 @@ pub(super) fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ru
 /// Totals average away all but what their parts share, such as a daily cycle, so any two rise and
 /// fall together, which the control takes for a law. Only their level is left to tell by: a
 /// coincidence lands anywhere within the ceiling, and a law on zero.
-pub(super) fn totals(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+fn totals(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
     let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
     let real = match finding.kind {
         _ if !summed || !finding.rule.over.variables.is_empty() => true,

@@ -39,8 +39,7 @@ pub(super) fn derive(findings: &mut Findings<'_>) {
             let ruling = restated(findings, finding)
                 .or_else(|| guard::guarded(findings, finding))
                 .or_else(|| proved(findings, finding, &premises))
-                .or_else(|| chance::inherited(findings, finding))
-                .or_else(|| chance::totals(findings, finding));
+                .or_else(|| chance::aggregated(findings, finding));
             let finding = &mut findings.accepted[position];
             ruling.into_iter().for_each(|ruling| ruling.apply(finding));
             if finding.status == Status::Core {

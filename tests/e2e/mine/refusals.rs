@@ -53,7 +53,7 @@ fn bad_grammars() {
         sandbox.refused("mine wan.csv --grammar grammar.json --out run", &["grammar.json", cause]);
     }
     sandbox.write("grammar.json", good.replace("_originated", "_nothing"));
-    sandbox.refused("mine wan.csv --grammar grammar.json --out run", &["fits none"]);
+    sandbox.refused("mine wan.csv --grammar grammar.json --out run", &["no signal fits any"]);
     assert!(!sandbox.path("run").exists());
 
     sandbox.write("grammar.json", good);
