@@ -142,9 +142,12 @@ impl Staged {
 /// Mends a damaged stage from the input, if that is still the same.
 fn stage_again(published: &Published, damage: &str) -> Result<Local> {
     tracing::warn!("{damage}; reading the input again");
-    let (task, key) = (&published.index.task, &published.index.survey.dataset.key);
+    let Some(task) = &published.index.task else {
+        published.withdraw()?;
+        return Err(Error::Fatal(format!("{damage}; run the job again")));
+    };
     let inputs = Inputs::find(task)?;
-    if inputs.key != *key {
+    if inputs.key != published.index.survey.dataset.key {
         return Err(Error::Fatal(format!("{damage}, and the input has changed since; run the job again")));
     }
     let (survey, local) = inputs.survey()?;

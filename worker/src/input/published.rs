@@ -36,8 +36,9 @@ type Digest = [u8; 32];
 #[derive(Serialize, Deserialize)]
 pub(super) struct Index {
     format: u32,
-    /// With it, a worker that finds a block damaged can stage it again.
-    pub(super) task: SurveyTask,
+    /// With it, a worker that finds a block damaged can stage it again. It is left out if one of its
+    /// URLs may hold a secret.
+    pub(super) task: Option<SurveyTask>,
     pub(super) survey: Survey,
     /// For each block, for each row group.
     digests: Vec<Vec<Digest>>,
@@ -67,8 +68,11 @@ pub(super) fn publish(folder: &Location, task: &SurveyTask, survey: &Survey, loc
         let (bytes, digests) = encode(local, index, BLOCK.min(snapshots - index * BLOCK))?;
         folder.join(&block_name(index)).write(bytes).map(|()| digests)
     });
-    let index =
-        Index { format: FORMAT, task: task.clone(), survey: survey.clone(), digests: written.collect::<Result<_>>()? };
+    let mut names = task.inputs.iter().chain(&task.topology).chain(&task.annotations);
+    let secret = names.any(|name| name.contains("://") && name.contains(['?', '@']));
+    let task = (!secret).then(|| SurveyTask { stage: None, ..task.clone() });
+    let mut index = Index { format: FORMAT, task, survey: survey.clone(), digests: written.collect::<Result<_>>()? };
+    index.survey.dataset.stage = None;
     let mut bytes = postcard::to_stdvec(&index).expect("an index is plain data");
     bytes.extend(*blake3::hash(&bytes).as_bytes());
     folder.join(INDEX).write(bytes)
@@ -110,6 +114,11 @@ impl Published {
         let whole = bytes.split_last_chunk::<32>().filter(|(body, digest)| blake3::hash(body).as_bytes() == *digest);
         let index = whole.and_then(|(body, _)| postcard::from_bytes::<Index>(body).ok());
         Ok(index.filter(|index| index.format == FORMAT).map(|index| Self { folder, index }))
+    }
+
+    /// Makes the next survey stage the data anew.
+    pub(super) fn withdraw(&self) -> Result<()> {
+        self.folder.join(INDEX).remove()
     }
 
     /// A block that is lost or damaged gives [`Error::Input`], and a store's fault its own kind.

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use autogram_common::Result;
 use itertools::{Itertools, izip};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cell::Numbers;
 use super::cell::number::Number;
@@ -78,6 +78,8 @@ struct Run {
 struct Index {
     tiles: Vec<Tile>,
     runs: Vec<Run>,
+    /// The tiles share their times, or a long history would be held once for each group of columns.
+    axes: FxHashSet<Arc<[i64]>>,
     /// Those of the runs.
     times: Vec<i64>,
     values: u64,
@@ -108,6 +110,8 @@ impl Spill {
             let extent = self.scratch.append(cells)?;
             let mut index = self.index.lock().expect("no holder panics");
             index.values += cells.len() as u64;
+            let times = index.axes.get(&times).cloned().unwrap_or(times);
+            index.axes.insert(Arc::clone(&times));
             index.tiles.push(Tile { members, times, extent });
         }
         Ok(())
@@ -128,10 +132,10 @@ impl Spill {
     }
 
     pub(super) fn finish(self) -> Spilled {
-        let Index { mut tiles, runs, mut times, values } = self.index.into_inner().expect("no holder panics");
+        let Index { mut tiles, runs, axes, mut times, values } = self.index.into_inner().expect("no holder panics");
         // A series then usually comes back in order.
         tiles.sort_by_key(|tile| tile.times[0]);
-        times.extend(tiles.iter().map(|tile| &tile.times).dedup().flat_map(|times| times.iter()));
+        times.extend(axes.iter().flat_map(|times| times.iter()));
         times.sort_unstable();
         times.dedup();
         Spilled { scratch: self.scratch, tiles, runs, times, values }

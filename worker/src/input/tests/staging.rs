@@ -62,3 +62,17 @@ fn damage_is_mended_from_the_input_or_reported() {
         matches!(values(&Datasets::default(), &survey.dataset), Err(Error::Fatal(cause)) if cause.contains("changed"))
     );
 }
+
+#[test]
+fn the_secret_in_a_url_is_not_stored() {
+    let mut case = Case::of("a\n1\n");
+    case.task.inputs = vec![format!("file://{}?sig=hunter2", case.path("data.csv"))];
+    case.task.stage = Some(case.path("stage"));
+    let dataset = case.survey().dataset;
+    let stored = |file: &str| case.path(&format!("stage/{}/{file}", dataset.key));
+    assert!(!String::from_utf8_lossy(&std::fs::read(stored("index")).unwrap()).contains("hunter2"));
+
+    std::fs::remove_file(stored("block-000000.parquet")).unwrap();
+    assert!(matches!(values(&Datasets::default(), &dataset), Err(Error::Fatal(_))));
+    case.gives(&[("a", "1")]);
+}
