@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use autogram_common::rule::Op;
 use autogram_common::space::Kind;
-use autogram_common::task::profile::{MIN_SHIFT_BINDINGS, Shift};
+use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, MIN_SHIFT_BINDINGS, Shift, Tilt};
 use autogram_common::text::thousands;
 use itertools::Itertools;
 
@@ -65,9 +65,7 @@ impl RuleFile<'_> {
     /// Writes nothing if it fails.
     fn rule(&mut self, core: &Core<'_>, rule: &CoreRule<'_>, translator: &Translator<'_>) -> Result<(), String> {
         let (probe, id, limits) = (rule.probe, &rule.id, &core.levels.alarms.limits[rule.index]);
-        if probe.kind == Kind::Separation {
-            return Err("one binding whose sides are equal is no alarm".into());
-        }
+        let limit = limits.gap.ok_or("no one binding of it raises an alarm")?;
         let (left, right) = translator.sides()?;
         let listed = if translator.lists_bindings { rule.scope.bindings.len() } else { 0 };
         if listed + limits.exceptions.len() > MOST_BINDINGS {
@@ -92,10 +90,10 @@ impl RuleFile<'_> {
             );
         }
         let condition = match right {
-            None if limits.exceptions.is_empty() => against_zero(&left, probe.rule.op, limits.gap * probe.noise),
+            None if limits.exceptions.is_empty() => against_zero(&left, probe.rule.op, limit * probe.noise),
             _ => {
                 self.record_sides(rule, &left, right.as_deref());
-                let (gap, limit) = (recorded("gap", id), limits.gap);
+                let gap = recorded("gap", id);
                 match limits.exceptions[..] {
                     [] => format!("{gap} > {limit:?}"),
                     _ => format!("{gap} > ({} or {gap} * 0 + {limit:?})", recorded("limit", id)),
@@ -116,6 +114,7 @@ impl RuleFile<'_> {
         self.record("left", id, left, &[]);
         self.record("right", id, right.unwrap_or(&format!("{l} * 0")), &[]);
         let excess = match probe.rule.op {
+            Op::AtMost if probe.kind == Kind::Bound => format!("({l} - {r}) * ({r} != bool 0)"),
             Op::AtMost => format!("({l} - {r})"),
             Op::AtLeast => format!("({r} - {l})"),
             Op::Together => format!("abs({l} - {r}) * ({l} * {r} == bool 0)"),
@@ -129,9 +128,6 @@ impl RuleFile<'_> {
 
     fn shift(&mut self, core: &Core<'_>, shift: &Shift) {
         let rules = || shift.terms.iter().map(|term| (term, &core.levels.rules[term.probe].rule));
-        let moves = rules().map(|(term, rule)| {
-            format!("{:?} * (quantile(0.5, {}) - {:?})", term.weight, recorded("residual", &rule.id()), term.level)
-        });
         let supported = rules().map(|(term, rule)| {
             format!(
                 "\nand count({}) >= {}",
@@ -139,11 +135,11 @@ impl RuleFile<'_> {
                 MIN_SHIFT_BINDINGS.max(term.sampled * 3 / 4)
             )
         });
-        let condition = format!("abs({}) > {:?}{}", { moves }.join("\n+ "), shift.limit, { supported }.join(""));
+        let condition = format!("abs({}) > {:?}{}", moved(core, shift), shift.limit, { supported }.join(""));
         let summary =
             format!("All bindings have shifted in {}", template(&rules().map(|(_, rule)| rule.body()).join(" and ")));
         let description = match &shift.signals[..] {
-            [] => "The median residual is far from its usual value.".into(),
+            [] => "The middle residual is far from its usual value.".into(),
             signals => format!("This is how it looks when all of {} is off.", signals.join(" or ")),
         };
         self.text.push('\n');
@@ -168,6 +164,29 @@ impl RuleFile<'_> {
             escaped_json(summary),
             escaped_json(description)
         );
+    }
+}
+
+/// [`Shift::size`] before its sign is dropped, from the recorded series.
+fn moved(core: &Core<'_>, shift: &Shift) -> String {
+    let terms = shift.terms.iter().map(|term| {
+        let id = core.levels.rules[term.probe].rule.id();
+        let [l, r, residual] = ["left", "right", "residual"].map(|name| recorded(name, &id));
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|share| format!("quantile({share}, {residual})"));
+        let level =
+            if term.sampled < MIN_QUARTILE_BINDINGS { median } else { format!("({low} + 2 * {median} + {high}) / 4") };
+        let weighted = format!("sum({l} - {r}) / sum(abs({l}) > abs({r}) or abs({r}))");
+        (
+            format!("{:?} * ({level} - {:?})", term.weight, term.level),
+            format!("{:?} * ({weighted} - {level})", term.weight),
+        )
+    });
+    let (moves, tilts): (Vec<_>, Vec<_>) = terms.unzip();
+    let (moves, tilts, Tilt { usual, reach, drag }) = (moves.join("\n+ "), tilts.join("\n  + "), shift.tilt);
+    if drag == 0.0 {
+        moves
+    } else {
+        format!("{moves}\n- {drag:?} * clamp(\n  {tilts}\n  - {usual:?}, -{reach:?}, {reach:?})")
     }
 }
 

@@ -21,8 +21,9 @@ const MOST_LAWS: usize = 120;
 const MOST_BASICS: usize = 120;
 const MOST_SIGNALS: usize = 300;
 const MOST_KNOWN: usize = 500;
-/// The bytes of text that the rules of one status may take.
-const GROUP_BYTES: usize = 300_000;
+/// The bytes that the rules of one status may take, and the markup of one rule.
+const GROUP_BYTES: usize = 500_000;
+const ROW_BYTES: usize = 180;
 
 type Figures = Vec<(&'static str, String)>;
 
@@ -131,7 +132,7 @@ fn demoted(findings: &Findings<'_>) -> Vec<Group> {
         });
         let mut bytes = 0;
         let fits = |row: &Demoted| {
-            bytes += row.text.len() + row.because.len();
+            bytes += ROW_BYTES + row.text.len() + row.because.len();
             bytes < GROUP_BYTES
         };
         let (rows, (title, meaning)) = (rows.take_while(fits).collect_vec(), words::status(group[0].status));

@@ -64,7 +64,7 @@ pub struct Period {
     pub snapshot: usize,
     pub time: Option<i64>,
     pub hold_rate: Option<f64>,
-    /// The median of its snapshots' median residuals.
+    /// The median of its snapshots' middle residuals.
     pub offset: Option<f64>,
 }
 

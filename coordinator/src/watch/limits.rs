@@ -15,10 +15,15 @@ use super::tail::{extrapolate, quantile};
 const MARGIN: f64 = 1.25;
 /// A binding has a habit of straying if it does so in this many stretches.
 const HABIT: usize = 3;
+/// The same for a rule that is no balance. One spell may break such a rule without any fault, as an
+/// outage does, and the next spell will be at another binding.
+const LONG_HABIT: usize = 8;
 /// A limit of this size is out of any measurement's reach.
 const UNREACHABLE: f64 = 50.0;
 /// A peak this many times the usual ones is an incident, not noise.
 const GROSS: f64 = 4.0;
+/// A bound that is reached can be passed by this much when its sides are rounded apart.
+const ROUNDING: f64 = 0.01;
 
 /// A rule's peaks: those of its steady bindings pooled, and the erratic bindings apart.
 pub(super) struct Peaks<'a> {
@@ -40,14 +45,36 @@ fn floor(probe: &Probe) -> f64 {
         Kind::Sign | Kind::Zero | Kind::Separation => 0.0,
         // A trickle in one direction alone is how a quiet link looks.
         Kind::Presence => size(1.0),
-        Kind::Equality | Kind::Multiple | Kind::Bound => -(-probe.band.max(EXACT)).ln_1p(),
+        Kind::Bound => -(-probe.band.max(ROUNDING)).ln_1p(),
+        Kind::Equality | Kind::Multiple => -(-probe.band.max(EXACT)).ln_1p(),
+    }
+}
+
+fn balances(probe: &Probe, signal: &str) -> bool {
+    probe.is_balance() && probe.rule.leaves().iter().any(|leaf| leaf.signal == signal)
+}
+
+/// Sides that differ may meet by drift, and a quiet link may fall silent in one direction. Where
+/// balances read a presence rule's signals, they tell better whether a zero is wrong.
+fn watches_points(probe: &Probe, core: &[Profiled]) -> bool {
+    let is_balanced = |signal: &str| core.iter().any(|rule| balances(&rule.probe, signal));
+    match probe.kind {
+        Kind::Separation => false,
+        Kind::Presence => !probe.rule.leaves().iter().all(|leaf| is_balanced(&leaf.signal)),
+        _ => true,
     }
 }
 
 impl<'a> Peaks<'a> {
-    pub(super) fn new(rule: &'a Profiled) -> Self {
+    /// `None` for a rule of the `core` that no one binding can break badly enough for an alarm.
+    pub(super) fn new(rule: &'a Profiled, core: &[Profiled]) -> Option<Self> {
+        if !watches_points(&rule.probe, core) {
+            return None;
+        }
+
         let (tallies, floor) = (&rule.tallies.by_binding, floor(&rule.probe));
-        let habit = |tally: &Tally| tally.peaks.get(HABIT - 1).map(|peak| size(peak.gap));
+        let stretches = if rule.probe.is_balance() { HABIT } else { LONG_HABIT };
+        let habit = |tally: &Tally| tally.peaks.get(stretches - 1).map(|peak| size(peak.gap));
         let spotless = if rule.probe.has_margin() { 0 } else { rule.tallies.bindings - tallies.len() };
         let habits = tallies.iter().filter_map(habit).chain(std::iter::repeat_n(0.0, spotless.min(4 * tallies.len())));
         let usual = quantile(habits, 0.75).unwrap_or(0.0);
@@ -59,11 +86,11 @@ impl<'a> Peaks<'a> {
             *kept = kept.filter(|kept| kept.gap >= peak.gap).or(Some(*peak));
         }
         let pooled = largest.into_iter().flatten().sorted_by(|a, b| b.gap.total_cmp(&a.gap)).collect();
-        Self { rule, pooled, erratic }
+        Some(Self { rule, pooled, erratic })
     }
 
     /// Whether the history gives the rule a tail, and so a share of the false alarms.
-    pub(super) fn has_tail(&self) -> bool {
+    fn has_tail(&self) -> bool {
         !self.pooled.is_empty() || !self.erratic.is_empty()
     }
 
@@ -87,7 +114,7 @@ impl<'a> Peaks<'a> {
             .take_while(|(times, _)| *times > GROSS)
     }
 
-    pub(super) fn limits(&self, rate: f64, incidents: &BTreeSet<u32>, grounding: &Grounding) -> Limits {
+    fn limits(&self, rate: f64, incidents: &BTreeSet<u32>, grounding: &Grounding) -> Limits {
         let (rate, stretches, tail) =
             (if self.erratic.is_empty() { rate } else { rate / 2.0 }, self.stretches(), self.tail());
         let limit = |peaks: &[Peak], rate: f64| {
@@ -109,12 +136,38 @@ impl<'a> Peaks<'a> {
         let exceptions = own
             .filter(|own| own.1 > gap)
             .map(|(binding, gap)| Exception { binding: self.rule.entities(grounding, binding), gap });
-        Limits { gap, exceptions: exceptions.collect() }
+        Limits { gap: Some(gap), exceptions: exceptions.collect() }
     }
 }
 
+/// Each rule's limits, which together raise a false alarm in at most a share `rate` of snapshots.
+pub(super) fn learn(
+    core: &[Profiled],
+    peaks: &[Option<Peaks>],
+    rate: f64,
+    incidents: &BTreeSet<u32>,
+    grounding: &Grounding,
+) -> Vec<Limits> {
+    let each = rate / peaks.iter().flatten().filter(|peaks| peaks.has_tail()).count().max(1) as f64;
+    let own = |peaks: &Option<Peaks>| {
+        peaks.as_ref().map(|peaks| peaks.limits(each, incidents, grounding)).unwrap_or_default()
+    };
+    let mut limits = peaks.iter().map(own).collect_vec();
+    // A change of routes can take all of a bound's slack. It is then a balance, and as noisy as the
+    // balances of its signals are, however far from failing the history was.
+    for bound in core.iter().positions(|rule| rule.probe.kind == Kind::Bound) {
+        let leaves = core[bound].probe.rule.leaves();
+        let akin =
+            core.iter().zip(&limits).filter(|(rule, _)| leaves.iter().any(|leaf| balances(&rule.probe, &leaf.signal)));
+        let gap = akin.filter_map(|(_, limits)| limits.gap).chain(limits[bound].gap).reduce(f64::max);
+        limits[bound].gap = gap;
+        limits[bound].exceptions.retain(|exception| Some(exception.gap) > gap);
+    }
+    limits
+}
+
 /// Up to `most` snapshots of the history that were faults themselves, and would blunt the limits.
-pub(super) fn incidents(rules: &[Peaks], most: usize) -> BTreeSet<u32> {
-    let gross = rules.iter().flat_map(Peaks::gross).sorted_by(|a, b| b.0.total_cmp(&a.0));
+pub(super) fn incidents<'a>(rules: impl Iterator<Item = &'a Peaks<'a>>, most: usize) -> BTreeSet<u32> {
+    let gross = rules.flat_map(Peaks::gross).sorted_by(|a, b| b.0.total_cmp(&a.0));
     gross.map(|(_, snapshot)| snapshot).unique().take(most).collect()
 }

@@ -33,8 +33,8 @@ pub const DEFAULT_FALSE_ALARMS: f64 = 0.002;
 const MOST_FALSE_ALARMS: f64 = 0.1;
 /// The part of the false alarms that may go to snapshots set aside as incidents.
 const INCIDENTS_PART: f64 = 0.6;
-/// The part of the rest that goes to shifts. Single bindings need less, as their faults are larger.
-const SHIFTS_PART: f64 = 0.6;
+/// The part of the rest that goes to shifts. Their limits have the least margin for a wrong tail.
+const SHIFTS_PART: f64 = 0.3;
 
 /// `alarms.json`: all that `check` needs to judge a snapshot.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,13 +76,11 @@ impl Watch {
         let probes = findings.core().into_iter().map(|finding| profile::probe(findings, finding.candidate)).collect();
         let rules = profile::run(executor, &survey.dataset, &space.grounding, &space.scopes, probes, None)?;
 
-        let peaks: Vec<_> = rules.par_iter().map(Peaks::new).collect();
+        let peaks: Vec<_> = rules.par_iter().map(|rule| Peaks::new(rule, &rules)).collect();
         let snapshots = survey.dataset.snapshots as f64;
-        let incidents = limits::incidents(&peaks, (INCIDENTS_PART * false_alarms * snapshots) as usize);
+        let incidents = limits::incidents(peaks.iter().flatten(), (INCIDENTS_PART * false_alarms * snapshots) as usize);
         let rate = false_alarms - incidents.len() as f64 / snapshots;
-        let rate_each =
-            rate * (1.0 - SHIFTS_PART) / peaks.iter().filter(|peaks| peaks.has_tail()).count().max(1) as f64;
-        let limits = peaks.iter().map(|peaks| peaks.limits(rate_each, &incidents, &space.grounding)).collect();
+        let limits = limits::learn(&rules, &peaks, rate * (1.0 - SHIFTS_PART), &incidents, &space.grounding);
         let levels = Levels {
             format: FORMAT,
             false_alarms,

@@ -7,14 +7,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::histogram::EXACT;
 use autogram_common::rule::Side;
-use autogram_common::task::profile::{MIN_SHIFT_BINDINGS, Shift, Term};
+use autogram_common::task::profile::{MIN_SHIFT_BINDINGS, Shift, Term, Tilt};
 use itertools::Itertools;
 
 use super::Profiled;
 use super::tail::{extrapolate, quantile};
 
-/// A median's tail lies between an exponential one (1) and a normal one (2).
+/// A level's tail lies between an exponential one (1) and a normal one (2).
 const TAIL_POWER: f64 = 1.5;
+/// Standard deviations up to which a tilt counts.
+const TILT_REACH: f64 = 3.0;
+/// Standard errors by which a drag must differ from zero.
+const CLEAR: f64 = 4.0;
 /// The least rise in the share of failing bindings that is an alarm.
 const LEAST_SHARE: f64 = 0.25;
 
@@ -78,6 +82,21 @@ fn sole_signal<'a>(own: &'a Side, other: &Side) -> Option<&'a str> {
     (!others.is_empty() && others.iter().all(|leaf| leaf.signal != signal)).then_some(signal)
 }
 
+/// Regresses a test's move on its tilt. A drag that luck could give is left out.
+fn tilt(parts: &[[f64; 3]]) -> Tilt {
+    let tilts = || parts.iter().map(|[_, tilt, _]| *tilt);
+    let usual = quantile(tilts(), 0.5).unwrap_or(0.0);
+    let reach = TILT_REACH * quantile(tilts().map(|tilt| (tilt - usual).abs()), 2.0 / 3.0).unwrap_or(0.0);
+    let tilt = Tilt { usual, reach, drag: 0.0 };
+    let sum = |product: fn(f64, f64) -> f64| {
+        parts.iter().map(|[moved, own, _]| product(*moved, tilt.excess(*own))).sum::<f64>()
+    };
+    let (both, moves, tilts) =
+        (sum(|moved, tilt| moved * tilt), sum(|moved, _| moved * moved), sum(|_, tilt| tilt * tilt));
+    let is_clear = both * both * parts.len() as f64 > CLEAR * CLEAR * moves * tilts;
+    if is_clear { Tilt { drag: (both / tilts).clamp(-1.0, 1.0), ..tilt } } else { Tilt::default() }
+}
+
 impl Usual {
     fn of(rule: &Profiled) -> Option<Self> {
         let moments = || rule.tallies.moments.iter().filter(|moment| moment.sampled >= MIN_SHIFT_BINDINGS);
@@ -108,10 +127,12 @@ impl Trial {
             level: usual.level,
             sampled: usual.sampled,
         });
-        let mut shift = Shift { signals, terms: terms.collect(), spread: 0.0, limit: 0.0 };
+        let mut shift = Shift { signals, terms: terms.collect(), tilt: Tilt::default(), spread: 0.0, limit: 0.0 };
         let snapshots = (0..rules[0].tallies.moments.len()).filter(|snapshot| !incidents.contains(&(*snapshot as u32)));
-        let sizes: Vec<f64> = snapshots.filter_map(|at| shift.size(|probe| rules[probe].tallies.moments[at])).collect();
-        shift.spread = quantile(sizes.iter().copied(), 2.0 / 3.0).unwrap_or(0.0).max(precision.powf(-0.5));
+        let parts = snapshots.filter_map(|at| shift.parts(|probe| rules[probe].tallies.moments[at])).collect_vec();
+        shift.tilt = tilt(&parts);
+        let sizes = parts.into_iter().map(|parts| shift.size(parts)).collect_vec();
+        shift.spread = quantile(sizes.iter().copied(), 2.0 / 3.0).unwrap_or(0.0).max(precision.powf(-0.5) / 2.0);
         Self { shift, floor: members().map(|(.., usual)| weight(usual) * usual.floor).sum(), sizes }
     }
 
@@ -119,7 +140,7 @@ impl Trial {
     /// for a joint test, which makes better use of them.
     fn claim(&self) -> f64 {
         let near = self.sizes.iter().any(|size| *size > self.floor / 2.0);
-        if near { self.shift.terms.len().min(2).pow(2) as f64 } else { 0.0 }
+        if near { self.shift.terms.len().min(2).pow(3) as f64 } else { 0.0 }
     }
 
     fn limit(&self, rate: f64) -> f64 {

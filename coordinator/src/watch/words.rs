@@ -63,13 +63,12 @@ pub fn status(status: Status) -> (&'static str, &'static str) {
     }
 }
 
-/// When one binding raises an alarm. None can for a separation.
+/// When one binding raises an alarm, if one can.
 pub(super) fn point_limit(probe: &Probe, limits: &Limits) -> Option<String> {
-    let limit = match probe.kind {
-        Kind::Separation => return None,
-        _ if probe.has_margin() => apart(limits.gap),
-        _ if limits.gap == 0.0 => "any failure".into(),
-        _ => format!("a failure by {}", amount(limits.gap * probe.noise)),
+    let limit = match limits.gap? {
+        gap if probe.has_margin() => apart(gap),
+        0.0 => "any failure".into(),
+        gap => format!("a failure by {}", amount(gap * probe.noise)),
     };
     Some(match limits.exceptions.len() {
         0 => limit,

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::data::{Ring, Wide, mined_wan};
-use crate::sandbox::{Ran, Sandbox};
+use crate::sandbox::{Ran, Sandbox, core};
 
 fn check(sandbox: &Sandbox, table: &Wide, flags: &str) -> (Ran, Vec<Value>) {
     table.write(sandbox, "new.csv");
@@ -135,6 +135,54 @@ fn one_fault_in_the_history_does_not_blunt_the_limits() {
     sandbox.mine("history.csv --false-alarms 0.01");
     assert_eq!(sandbox.json("run/alarms.json")["incidents"], json!([7]));
     assert!(share(&check(&sandbox, &faulty, "").1, |verdict| verdict["suspects"][0] == *busiest) >= 0.9);
+}
+
+/// What each router is asked to send straight to a neighbour, which is part of what that link carries.
+fn asked(wan: &Wide) -> Vec<(String, Vec<f64>)> {
+    let sent = wan.columns.iter().filter(|column| column.0.contains("_sent_to_")).enumerate();
+    let parts = sent.map(|(column, (name, values))| {
+        let parts = values.iter().zip(column..).map(|(value, turn)| value * [1.0, 0.2, 0.6, 0.4][turn % 4]);
+        (name.replace("sent", "asked"), parts.collect())
+    });
+    parts.collect()
+}
+
+#[test]
+fn an_outage_that_the_history_never_had_is_no_violation() {
+    let sandbox = Sandbox::new();
+
+    let mut wan = Wide::simulate(&sandbox, "wan --routers 6 --snapshots 201");
+    wan.columns.retain(|column| column.0.contains("_sent_to_"));
+    wan.columns.extend(asked(&wan));
+    wan.rows(0..200).write(&sandbox, "history.csv");
+    assert!(!core(&sandbox.mine("history.csv"), &["bound"]).is_empty());
+    let (last, link) = (wan.rows(200..201), wan.rows(200..201).busiest("_sent_to_"));
+    let bounds_broken = |factor: f64| {
+        let verdicts = check(&sandbox, &last.scaled(factor, |name| name == link), "").1;
+        verdicts[0]["violations"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|found| found["rule"].as_str().unwrap().contains(" <= "))
+            .count()
+    };
+    assert_eq!([bounds_broken(0.0), bounds_broken(0.1)], [0, 1]);
+}
+
+#[test]
+fn a_bound_is_no_sharper_than_the_balances_of_its_signals() {
+    let sandbox = Sandbox::new();
+    let mut wan = Wide::simulate(&sandbox, "wan --routers 6 --snapshots 200");
+    wan.columns.retain(|column| column.0.contains("_sent_to_") || column.0.contains("_received_from_"));
+    wan.columns.extend(asked(&wan));
+    wan.write(&sandbox, "history.csv");
+    sandbox.mine("history.csv");
+    let file = sandbox.json("run/alarms.json");
+    let limit = |kind: &str| {
+        let rule = file["rules"].as_array().unwrap().iter().position(|rule| rule["kind"] == kind).unwrap();
+        file["alarms"]["limits"][rule]["gap"].as_f64().unwrap()
+    };
+    assert!(limit("bound") >= limit("equality"));
 }
 
 #[test]

@@ -8,6 +8,3 @@ mod page;
 mod prometheus;
 mod sql;
 mod tutorial;
-fn tool(name: &str) -> std::process::Command {
-    std::process::Command::new(name)
-}

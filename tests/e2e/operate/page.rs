@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::data::Wide;
-use super::tool;
+use crate::cluster::services::tool;
 use crate::sandbox::{Ran, Sandbox};
 
 const HOSTILE: &str = "<img src=x onerror=alert(1)>";

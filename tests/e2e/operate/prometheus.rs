@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::data::{Ring, SWITCHES, Wide, explained, mined_wan};
-use super::tool;
+use crate::cluster::services::tool;
 use crate::sandbox::{Ran, Sandbox};
 
 const FIRING: &str = r#"ALERTS{alertstate="firing"}"#;

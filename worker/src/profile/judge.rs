@@ -43,7 +43,7 @@ impl<'a> Judge<'a> {
     }
 
     pub(super) fn limit(&self, rule: usize, binding: u32) -> f64 {
-        self.exceptions[rule].get(&binding).copied().unwrap_or(self.alarms.limits[rule].gap)
+        self.exceptions[rule].get(&binding).copied().or(self.alarms.limits[rule].gap).unwrap_or(f64::INFINITY)
     }
 
     pub(super) fn uses(&self) -> &Uses {
@@ -110,9 +110,9 @@ impl<'a> Judge<'a> {
     /// A violation for each rule that has shifted. Where tests share a rule, the clearest speaks.
     fn shifts(&self, swept: &[Swept<Beyond>], block: &Block, live: u64, at: usize) -> Vec<Violation> {
         let sized = self.alarms.shifts.iter().enumerate().filter_map(|(index, shift)| {
-            Some((index, shift, shift.size(|probe| swept[probe].moments[at]).filter(|size| *size > shift.limit)?))
+            Some((index, shift, shift.size(shift.parts(|probe| swept[probe].moments[at])?)))
         });
-        let mut fired: Vec<(usize, &Shift, f64)> = sized.collect();
+        let mut fired: Vec<(usize, &Shift, f64)> = sized.filter(|(_, shift, size)| *size > shift.limit).collect();
         fired.sort_by(|a, b| (b.2 / b.1.spread).total_cmp(&(a.2 / a.1.spread)));
         let mut violations: Vec<Violation> = Vec::new();
         for (index, shift, size) in fired {

@@ -1,18 +1,16 @@
 //! One pass over the bindings of a rule in one block.
 
-use std::array::from_fn;
-
 use autogram_common::ground::GroundScope;
 use autogram_common::rule::{Op, Side};
 use autogram_common::snapshots::BLOCK;
 use autogram_common::space::Kind;
-use autogram_common::task::profile::{Moment, Probe, residual};
+use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, Moment, Probe, residual};
 use autogram_kernel::{Block, Row};
 use rayon::prelude::*;
 
 /// Bindings that one thread takes at a time.
 const PIECE: usize = 4096;
-/// A median rests on at most this many bindings, evenly spaced. More would hardly steady it.
+/// A level rests on at most this many bindings, evenly spaced. More would hardly steady it.
 const SAMPLE: usize = 256;
 
 pub(super) struct Grounded<'a> {
@@ -46,6 +44,8 @@ struct Piece<T> {
     failing: [u32; BLOCK],
     /// Bindings with their residuals, which are not a number where there is no graded point.
     sample: Vec<(u32, [f32; BLOCK])>,
+    /// Over the sample's graded points, the sums of the sides' difference and of the larger side.
+    totals: [[f64; 2]; BLOCK],
     found: Vec<T>,
 }
 
@@ -91,17 +91,20 @@ impl Grounded<'_> {
             }
             let graded = bindings as u32 - pieces.iter().map(|piece| piece.ungraded[at]).sum::<u32>();
             let failing = pieces.iter().map(|piece| piece.failing[at]).sum();
+            let moment =
+                Moment { graded, failing, sampled: graded, level: failing as f32 / graded.max(1) as f32, tilt: 0.0 };
             if !self.probe.is_balance() {
-                return (
-                    Moment { graded, failing, sampled: graded, level: failing as f32 / graded.max(1) as f32 },
-                    None,
-                );
+                return (moment, None);
             }
             let sample = pieces.iter().flat_map(|piece| &piece.sample).map(|(binding, row)| (row[at], *binding));
             residuals.clear();
             residuals.extend(sample.filter(|point| !point.0.is_nan()));
-            let (level, binding) = median(&mut residuals).unzip();
-            (Moment { graded, failing, sampled: residuals.len() as u32, level: level.unwrap_or(0.0) }, binding)
+            let Some((level, binding)) = middle(&mut residuals) else {
+                return (Moment { sampled: 0, level: 0.0, ..moment }, None);
+            };
+            let [miss, size] = [0, 1].map(|total| pieces.iter().map(|piece| piece.totals[at][total]).sum::<f64>());
+            let tilt = Some((miss / size) as f32 - level).filter(|tilt| tilt.is_finite()).unwrap_or(0.0);
+            (Moment { sampled: residuals.len() as u32, level, tilt, ..moment }, Some(binding))
         };
         let (moments, medians) = (0..block.len).map(moment).unzip();
         Swept { moments, medians, found: pieces.into_iter().flat_map(|piece| piece.found).collect() }
@@ -114,16 +117,20 @@ impl Grounded<'_> {
         bindings: std::ops::Range<usize>,
         visit: impl Fn(&Points, &mut Vec<T>),
     ) -> Piece<T> {
-        let mut piece = Piece { ungraded: [0; BLOCK], failing: [0; BLOCK], sample: Vec::new(), found: Vec::new() };
+        let mut piece = Piece {
+            ungraded: [0; BLOCK],
+            failing: [0; BLOCK],
+            sample: Vec::new(),
+            totals: [[0.0; 2]; BLOCK],
+            found: Vec::new(),
+        };
         let stride = self.scope.bindings.len().div_ceil(SAMPLE);
         for binding in bindings.filter(|binding| !self.plainly_holds(block, *binding)) {
             let points = self.points(block, live, binding as u32);
             bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);
             bits(points.failing).for_each(|at| piece.failing[at] += 1);
             if self.probe.is_balance() && binding % stride == 0 && points.graded != 0 {
-                let mut row: [f32; BLOCK] = from_fn(|at| residual(points.left[at], points.right[at]) as f32);
-                bits(!points.graded).for_each(|at| row[at] = f32::NAN);
-                piece.sample.push((points.binding, row));
+                piece.sample(&points);
             }
             if points.failing != 0 || (self.probe.has_margin() && points.graded != 0) {
                 visit(&points, &mut piece.found);
@@ -144,10 +151,28 @@ impl Grounded<'_> {
     }
 }
 
-/// The median residual, and a binding next to it.
-fn median(points: &mut [(f32, u32)]) -> Option<(f32, u32)> {
-    let (count, middle) = (points.len(), points.len().checked_sub(1)? / 2);
-    let (_, &mut (lower, binding), above) = points.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
-    let upper = above.iter().map(|point| point.0).reduce(f32::min).filter(|_| count % 2 == 0);
-    Some((lower.midpoint(upper.unwrap_or(lower)), binding))
+impl<T> Piece<T> {
+    fn sample(&mut self, points: &Points) {
+        let mut residuals = [f32::NAN; BLOCK];
+        for at in bits(points.graded) {
+            let (left, right, [miss, size]) = (points.left[at], points.right[at], self.totals[at]);
+            residuals[at] = residual(left, right) as f32;
+            self.totals[at] = [miss + (left - right), size + left.abs().max(right.abs())];
+        }
+        self.sample.push((points.binding, residuals));
+    }
+}
+
+/// [`Moment::level`], and the binding with the median residual. Quantiles are interpolated.
+fn middle(points: &mut [(f32, u32)]) -> Option<(f32, u32)> {
+    let last = points.len().checked_sub(1)?;
+    let mut quartile = |which: usize| {
+        let (_, &mut (lower, binding), above) =
+            points.select_nth_unstable_by(last * which / 4, |a, b| a.0.total_cmp(&b.0));
+        let upper = above.iter().map(|point| point.0).reduce(f32::min).unwrap_or(lower);
+        (lower + (upper - lower) * (last * which % 4) as f32 / 4.0, binding)
+    };
+    let (median, binding) = quartile(2);
+    let few = last + 1 < MIN_QUARTILE_BINDINGS as usize;
+    Some((if few { median } else { (quartile(1).0 + 2.0 * median + quartile(3).0) / 4.0 }, binding))
 }

@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use alarms::{Alarms, Exception, Limits, MIN_SHIFT_BINDINGS, Shift, Term};
+pub use alarms::{Alarms, Exception, Limits, MIN_SHIFT_BINDINGS, Shift, Term, Tilt};
 pub use probe::{Probe, residual};
-pub use tally::{Moment, Peak, STRETCH, Tallies, Tally};
+pub use tally::{MIN_QUARTILE_BINDINGS, Moment, Peak, STRETCH, Tallies, Tally};
 
 use super::survey::Dataset;
 use crate::catalog::{Catalog, Variable};

@@ -87,6 +87,8 @@ impl Probe {
     #[inline]
     pub fn gap(&self, left: f64, right: f64) -> f64 {
         let excess = match self.rule.op {
+            // What is switched off, as a link that is down, bounds nothing: its load goes elsewhere.
+            Op::AtMost if self.kind == Kind::Bound && right == 0.0 => 0.0,
             Op::AtMost => left - right,
             Op::AtLeast => right - left,
             Op::Near | Op::Equal => (left - right).abs(),
@@ -136,6 +138,7 @@ mod tests {
     fn a_gap_is_positive_only_on_the_wrong_side() {
         assert_eq!(probe("a ~= b", Kind::Equality, 0.05).gap(90.0, 140.0), 0.5);
         assert_eq!(probe("a <= b", Kind::Bound, 0.05).gap(90.0, 140.0), -0.5);
+        assert_eq!(probe("a <= b", Kind::Bound, 0.05).gap(90.0, 0.0), 0.0);
         assert_eq!(probe("a >= 0", Kind::Sign, 0.0).gap(-5.0, 0.0), 0.5);
         let presence = probe("a <=> b", Kind::Presence, 0.0);
         assert_eq!([presence.gap(0.0, 20.0), presence.gap(1.0, 20.0)], [2.0, 0.0]);

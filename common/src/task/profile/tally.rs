@@ -8,6 +8,9 @@ use smallvec::SmallVec;
 /// Snapshots that share one peak, so that a brief episode counts once. It divides a block.
 pub const STRETCH: usize = 8;
 
+/// With fewer bindings, one or two bad ones would move a quartile.
+pub const MIN_QUARTILE_BINDINGS: u32 = 12;
+
 /// Steps to a unit in a tally's sums.
 const SCALE: f64 = (1u64 << 24) as f64;
 
@@ -28,8 +31,11 @@ pub struct Moment {
     pub failing: u32,
     /// The points behind `level`.
     pub sampled: u32,
-    /// The median residual of a balance, and the share of failing points of any other rule.
+    /// Of a balance, the middle residual: the mean of the quartiles and twice the median, or with
+    /// fewer than [`MIN_QUARTILE_BINDINGS`] the median. Of any other rule, the share of failing points.
     pub level: f32,
+    /// How far a balance's mean residual, weighted by size, lies above `level`.
+    pub tilt: f32,
 }
 
 /// One binding over time. For a rule with no margin it is of the failing points alone.
