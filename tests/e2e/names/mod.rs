@@ -53,11 +53,25 @@ fn the_measured_power_grid_has_a_signal_for_each_word() {
     let Some(grid) = dataset("eia930/2023-06.csv") else { return };
     let ran = Sandbox::new().ok(&format!("induce {grid}"));
     let grammar: serde_json::Value = serde_json::from_str(&ran.stdout).unwrap();
-    let names = |part: &str| {
-        grammar[part].as_array().unwrap().iter().map(|each| each["name"].as_str().unwrap()).collect::<Vec<_>>()
-    };
-    assert_eq!(names("signals"), ["ID", "COL", "D", "GAS", "NG", "NUC", "OIL", "OTH", "SUN", "TI", "WAT", "WND"]);
-    assert_eq!(names("scopes"), ["network", "node", "link"]);
+    assert_eq!(
+        names(&grammar, "signals"),
+        ["ID", "COL", "D", "GAS", "NG", "NUC", "OIL", "OTH", "SUN", "TI", "WAT", "WND"]
+    );
+    assert_eq!(names(&grammar, "scopes"), ["network", "node", "link"]);
     assert!(ran.stderr.contains("753 of 753 variables placed"), "{}", ran.stderr);
     assert!(!ran.stdout.contains("terms") && !ran.stdout.contains("values"));
+}
+
+#[test]
+fn real_routers_have_a_signal_for_each_measure() {
+    let Some(fabric) = dataset("cisco-clos") else { return };
+    let ran =
+        Sandbox::new().ok(&format!("induce {fabric}/counters --topology {fabric}/links.csv --value-column 'bytes-*'"));
+    let grammar = serde_json::from_str(&ran.stdout).unwrap();
+    assert_eq!(names(&grammar, "signals"), ["bytes_received", "bytes_sent"]);
+    assert_eq!(names(&grammar, "scopes"), ["network", "Producer", "interface_name", "link"]);
+}
+
+fn names<'a>(grammar: &'a serde_json::Value, part: &str) -> Vec<&'a str> {
+    grammar[part].as_array().unwrap().iter().map(|each| each["name"].as_str().unwrap()).collect()
 }

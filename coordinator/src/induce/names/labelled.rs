@@ -31,34 +31,50 @@ pub(super) fn lay_out(
     metadata: &Metadata,
 ) -> BTreeSet<String> {
     let tables = tables(layout, catalog, variables);
-    let sets = tables.iter().flat_map(|table| table.measures.iter().copied().dedup().unique()).counts();
     let mut ignored = BTreeSet::new();
-    let mut families = std::mem::take(&mut layout.families);
+    let mut alike: BTreeMap<(&str, Vec<Origin>), Vec<Part>> = BTreeMap::new();
     for table in &tables {
         let kept = needed(layout, table, &tables, metadata);
-        ignored.extend(
-            (0..table.slots.len())
-                .filter(|place| !kept.contains(place))
-                .filter_map(|place| table.slots[place].label())
-                .map(String::from),
-        );
-        let rows = (0..table.variables.len()).into_group_map_by(|row| table.measures[*row]);
-        families.extend(rows.into_iter().sorted_unstable().map(|(measure, rows)| {
-            let pick = |column: &[u32]| rows.iter().map(|row| column[*row]).collect_vec();
-            let slot = |place: &usize| Slot::new(table.slots[*place].origin.clone(), pick(&table.slots[*place].column));
-            // Where a measure comes with several sets of labels, even a constant one may be what tells them apart.
-            let left_out = (0..table.slots.len()).filter(|place| sets[measure] > 1 && !kept.contains(place));
-            let constant = |place: usize| {
-                let value = pick(&table.slots[place].column).into_iter().all_equal_value().ok()?;
-                Some((table.slots[place].label()?.to_owned(), layout.text(value).to_owned()))
-            };
-            let source = Source::Measure { measure: measure.into(), fixed: left_out.filter_map(constant).collect() };
-            Family { source, slots: kept.iter().map(slot).collect(), variables: pick(&table.variables) }
-        }));
+        let left_out = (0..table.slots.len()).filter(|place| !kept.contains(place));
+        ignored.extend(left_out.filter_map(|place| table.slots[place].label()).map(String::from));
+        let keys = kept.iter().map(|place| table.slots[*place].origin.clone()).collect_vec();
+        for (measure, rows) in (0..table.variables.len()).into_group_map_by(|row| table.measures[*row]) {
+            alike.entry((measure, keys.clone())).or_default().push(Part { table, rows, kept: kept.clone() });
+        }
+    }
+    let mut families = std::mem::take(&mut layout.families);
+    for ((measure, _), parts) in &alike {
+        // Collectors differ in the labels that they add. Those count only where two have the same keys.
+        let collide = parts.len() > 1 && !parts.iter().flat_map(Part::tuples).all_unique();
+        families.extend(parts.iter().map(|part| part.family(measure, collide, layout)));
     }
     layout.set(families);
     separate_signals(layout, metadata);
     ignored
+}
+
+/// One measure's rows of a table, and the labels that are its keys.
+struct Part<'a> {
+    table: &'a Table<'a>,
+    rows: Vec<usize>,
+    kept: Vec<usize>,
+}
+
+impl Part<'_> {
+    fn tuples(&self) -> impl Iterator<Item = Vec<Value>> {
+        self.rows.iter().map(|row| self.kept.iter().map(|place| self.table.slots[*place].column[*row]).collect())
+    }
+
+    fn family(&self, measure: &str, with_constants: bool, layout: &Layout) -> Family {
+        let pick = |column: &[u32]| self.rows.iter().map(|row| column[*row]).collect_vec();
+        let slot =
+            |place: usize| Slot::new(self.table.slots[place].origin.clone(), pick(&self.table.slots[place].column));
+        let others = (0..self.table.slots.len()).filter(|place| with_constants && !self.kept.contains(place));
+        let constant = |slot: Slot| Some((slot.label()?.into(), layout.texts(&slot.values).exactly_one().ok()?.into()));
+        let source =
+            Source::Measure { measure: measure.into(), fixed: others.map(slot).filter_map(constant).collect() };
+        Family { source, slots: self.kept.iter().copied().map(slot).collect(), variables: pick(&self.table.variables) }
+    }
 }
 
 fn tables<'a>(layout: &mut Layout, catalog: &'a Catalog, variables: &[Variable]) -> Vec<Table<'a>> {

@@ -309,6 +309,16 @@ fn labels_become_keys_signals_or_nothing() {
             &["1", "2", "3", "4", "5", "6"],
             "added[router] rx[router,router] tm[router,router] tx[router,router] | router=6 link=12 pair=30",
         ),
+        (
+            &[
+                r#"<tx|rx>{box="<r1|r2>",path="p",port="<e0|e1>"}"#,
+                r#"<tx|rx>{box="<r3|r4>",host="h",port="<e0|e1>"}"#,
+                r#"<tx|rx>{box="r5",port="<e0|e1>"}"#,
+            ],
+            SIX,
+            "rx[box,port] tx[box,port] | box=5 port=10",
+        ),
+        (&[r#"load{node="<a>"}"#, r#"load{node="<a>",via="probe"}"#], SIX, "load[node] load_probe[node] | node=6"),
         (&[r#"<made|done>{job="only"}"#], SIX, "done made |"),
     ]);
 }
