@@ -54,9 +54,10 @@ pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
     let (medians, shares): (Vec<_>, Vec<_>) =
         shifts.partition(|shift| core.levels.rules[shift.terms[0].probe].is_balance());
     medians.into_iter().for_each(|shift| file.shift(core, shift));
-    left_out.extend((!shares.is_empty()).then(|| {
-        "the alarm on the share of failing bindings of a sign, zero, bound or presence rule; each has its alarm on single bindings".into()
-    }));
+    left_out.extend(
+        (!shares.is_empty())
+            .then(|| "the alarm on the share of failing bindings of a sign, zero, bound or presence rule".into()),
+    );
     let rules = if file.text.is_empty() { " []\n".into() } else { file.text };
     Exported::new(format!("{HEADER}{rules}"), written.len(), left_out, "#")
 }

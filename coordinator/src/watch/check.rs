@@ -137,13 +137,13 @@ pub fn check(
     };
     let clerk = Clerk { levels, now: &now, scopes: &scopes, times: &survey.times, min_coverage };
     let verdicts = verdicts.into_iter().enumerate().map(|(snapshot, verdict)| clerk.verdict(snapshot, verdict));
-    // The first reading of a counter only starts its first rate.
-    let is_baseline = |verdict: &Verdict| {
-        verdict.snapshot == 1 && verdict.verdict == Standing::Ungraded && !survey.reading.counters.is_empty()
-    };
+    // The first reading only starts a counter's rate, or a change.
+    let has_change = scopes.iter().flat_map(|scope| &scope.leaves).any(|leaf| leaf.delta);
+    let looks_back = has_change || !survey.reading.counters.is_empty();
+    let is_baseline = |verdict: &Verdict| looks_back && verdict.snapshot == 1 && verdict.verdict == Standing::Ungraded;
     let verdicts: Vec<_> = verdicts.filter(|verdict| !is_baseline(verdict)).collect();
     if verdicts.is_empty() {
-        return Err(bad_input!("there is no snapshot to check; counters need two readings to give a rate"));
+        return Err(bad_input!("there is no snapshot to check; a counter's rate or a change takes two readings"));
     }
     Ok(Checked { notes: changes.notes(&now), verdicts })
 }

@@ -125,6 +125,20 @@ fn two_polls_of_counters_are_enough_and_the_run_keeps_its_cable_map() {
 }
 
 #[test]
+fn a_change_is_checked_from_the_second_snapshot() {
+    let sandbox = Sandbox::new();
+    let pipeline = Wide::simulate(&sandbox, "pipeline --tenants 4 --snapshots 202");
+    pipeline.rows(0..200).write(&sandbox, "history.csv");
+    sandbox.mine("history.csv --level 3");
+    let (two, busiest) = (pipeline.rows(200..202), pipeline.busiest("_input"));
+    two.write(&sandbox, "new.csv");
+    assert_eq!(sandbox.ok("check run new.csv").stdout.lines().count(), 1);
+    two.scaled(1.5, |name| name == busiest).write(&sandbox, "new.csv");
+    let ran = sandbox.run("check run new.csv");
+    assert!(ran.status == Some(1) && ran.stdout.contains("delta("), "{}", ran.stdout);
+}
+
+#[test]
 fn one_fault_in_the_history_does_not_blunt_the_limits() {
     let sandbox = Sandbox::new();
     let mut wan = Wide::simulate(&sandbox, "wan --routers 4 --snapshots 320");
