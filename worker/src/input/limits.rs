@@ -1,4 +1,4 @@
-//! The largest input that is read. Each limit is checked before the memory or disk is taken.
+//! The largest input that is read. Input is refused as soon as it passes a limit.
 
 use autogram_common::text::thousands;
 use autogram_common::{Result, bad_input};
