@@ -144,6 +144,7 @@ fn totals(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
             finding.figures.hold_rate >= STEADY && finding.figures.offset.is_none_or(|offset| offset.abs() <= allowed)
         }
         Kind::Bound => is_reached(&findings.scored.evidence[finding.candidate.form]),
+        Kind::Presence => false,
         _ => true,
     };
     (!real).then(|| {
