@@ -24,6 +24,8 @@ pub(crate) struct Lane {
     pub(crate) exact: Row,
     /// In single precision, and 0 where not present.
     pub(crate) rough: [f32; BLOCK],
+    /// A hundredth of each rough value's size.
+    pub(crate) hundredth: [f32; BLOCK],
     /// A bit for each snapshot that is not a gap and has a finite value.
     pub(crate) present: u64,
     /// Of those, the ones whose value is not zero.
@@ -71,23 +73,24 @@ impl Recipe {
 
 impl Lane {
     pub(crate) const EMPTY: Self =
-        Self { exact: [0.0; BLOCK], rough: [0.0; BLOCK], present: 0, nonzero: 0, extreme: 0 };
+        Self { exact: [0.0; BLOCK], rough: [0.0; BLOCK], hundredth: [0.0; BLOCK], present: 0, nonzero: 0, extreme: 0 };
 
     /// Fills in the rest from `exact`, one value at a time.
     pub(crate) fn describe(&mut self, live: u64) {
         (self.present, self.nonzero) = (0, 0);
-        for (at, value) in self.exact.iter().enumerate() {
+        for (at, value) in self.exact.into_iter().enumerate() {
             let present = value.is_finite() && live >> at & 1 == 1;
             self.present |= u64::from(present) << at;
-            self.nonzero |= u64::from(present && *value != 0.0) << at;
-            self.rough[at] = if present { rough(*value) } else { 0.0 };
+            self.nonzero |= u64::from(present && value != 0.0) << at;
+            self.set_rough(at, if present { value } else { 0.0 });
         }
     }
-}
 
-#[inline(always)]
-pub(crate) fn rough(value: f64) -> f32 {
-    (value as f32).clamp(-ROUGH_MAX, ROUGH_MAX)
+    #[inline(always)]
+    pub(crate) fn set_rough(&mut self, at: usize, value: f64) {
+        self.rough[at] = (value as f32).clamp(-ROUGH_MAX, ROUGH_MAX);
+        self.hundredth[at] = self.rough[at].abs() * 0.01;
+    }
 }
 
 /// The positions of the set bits.

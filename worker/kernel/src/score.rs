@@ -16,7 +16,7 @@ use crate::tally::{Counter, Pair, Scalar, Tally};
 use crate::vector::Vector;
 
 /// Forms scored together. They share sides, and their tallies stay in the second-level cache.
-const BATCH: usize = 192;
+const BATCH: usize = 384;
 /// Rows of points below which a further thread costs more than it saves.
 const MIN_SHARE: usize = 20_000;
 

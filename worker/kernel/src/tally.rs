@@ -13,7 +13,7 @@ pub(crate) const MISS_SHIFT: u32 = 15;
 
 /// A power of two, which spares a bounds check.
 pub(crate) const SLOTS: usize = BINS.next_power_of_two();
-/// A count for each bin, from `-FAR` up.
+/// A count for each bin, at its [`slot`].
 pub(crate) type Counts = [u32; SLOTS];
 
 #[derive(Clone)]
@@ -76,13 +76,17 @@ impl Pair<'_> {
     #[inline(always)]
     pub(crate) fn miss(&self, at: usize) -> u64 {
         let (left, right) = (self.left.rough[at], self.right.rough[self.partner(at)]);
-        u64::from((left - right).abs().max(MISS_FLOOR * left.abs().max(right.abs())).to_bits() >> MISS_SHIFT)
+        let floor = self.left.hundredth[at].max(self.right.hundredth[self.partner(at)]) * (100.0 * MISS_FLOOR);
+        u64::from((left - right).abs().max(floor).to_bits() >> MISS_SHIFT)
     }
 }
 
+/// The slot of a bin is the exponent and top three mantissa bits of a single-precision percentage
+/// inside it, half of the way round for a negative one. Bin 2 starts at 2^-24.
 #[inline(always)]
 pub(crate) const fn slot(bin: Bin) -> usize {
-    (bin + FAR) as usize % SLOTS
+    const FIRST: usize = ((127 - 24) << 3) - 2;
+    (FIRST + bin.unsigned_abs() as usize + if bin < 0 { SLOTS / 2 } else { 0 }) % SLOTS
 }
 
 /// How points get into a tally. Every implementation gives the same counts.
@@ -137,9 +141,8 @@ impl Tally {
 
     /// All but the counts of snapshots.
     pub(crate) fn evidence(&self) -> Evidence {
-        let packed = |counts: &Counts| -> Histogram {
-            (-FAR..FAR + 1).zip(counts).map(|(bin, count)| (bin, u64::from(*count))).collect()
-        };
+        let packed =
+            |counts: &Counts| -> Histogram { (-FAR..FAR + 1).map(|bin| (bin, u64::from(counts[slot(bin)]))).collect() };
         let [zeros, control_zeros, shifted_zeros] = self.zeros;
         Evidence {
             fit: packed(&self.halves[0]),
