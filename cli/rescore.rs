@@ -1,7 +1,8 @@
 //! `autogram rescore`: decides a run again under other settings, with no data and no model.
 
 use autogram_common::Result;
-use autogram_common::space::Candidate;
+use autogram_common::rule::{Op, Rule};
+use autogram_common::space::{Candidate, Kind};
 use autogram_common::text::counted;
 use autogram_coordinator::known::Known;
 use autogram_coordinator::sweep::{self, Decided};
@@ -67,14 +68,16 @@ fn survival(scored: &Scored, sweep: &[Decided]) -> String {
     let rows = rules.map(|(rule, core)| {
         let accepted = sweep.iter().filter(|decided| decided.status(rule).is_some()).count();
         let of_all = |count: usize| format!("{count}/{}", sweep.len());
-        vec![
-            scored.space.spell(rule, &scored.factors).0.to_string(),
-            of_all(accepted),
-            of_all(core),
-            region(sweep, rule),
-        ]
+        vec![text(scored, rule), of_all(accepted), of_all(core), region(sweep, rule)]
     });
     terminal::table(&["Rule", ">Accepted", ">Core", "Core at"], &rows.collect_vec())
+}
+
+fn text(scored: &Scored, candidate: Candidate) -> String {
+    let rule = scored.space.spell(candidate, &scored.factors).0;
+    // Whether any other equality is exact depends on the setting.
+    let op = if scored.space.kind(candidate) == Kind::Zero { Op::Equal } else { rule.op };
+    Rule { op, ..rule }.to_string()
 }
 
 /// The range of each knob within which a rule is core, where that is not all of its values.

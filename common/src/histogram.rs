@@ -59,16 +59,16 @@ pub fn within(tolerance: f64) -> Bin {
 /// Counts by bin. Only bins with a count are kept, as pairs of variable-length integers (the step
 /// from the previous bin, and the count), because a run holds three histograms for every form.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Histogram(Vec<u8>);
+pub struct Histogram(#[serde(with = "serde_bytes")] Vec<u8>);
 
 impl Histogram {
     /// Bins with a count, from `-FAR` up.
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (Bin, u64)> + '_ {
-        let (mut rest, mut bin) = (&self.0[..], -FAR);
+        let (mut bytes, mut bin) = (self.0.iter(), -FAR);
         std::iter::from_fn(move || {
-            let ((step, count), after) = postcard::take_from_bytes::<(u16, u64)>(rest).ok()?;
-            (rest, bin) = (after, bin.checked_add_unsigned(step).filter(|bin| *bin <= FAR)?);
-            Some((bin, count))
+            bin = bin.checked_add_unsigned(take(&mut bytes)? as u16).filter(|bin| *bin <= FAR)?;
+            Some((bin, take(&mut bytes)?))
         })
     }
 
@@ -107,14 +107,37 @@ impl Histogram {
 /// Collects counts that come in rising order of bin.
 impl FromIterator<(Bin, u64)> for Histogram {
     fn from_iter<I: IntoIterator<Item = (Bin, u64)>>(counts: I) -> Self {
-        let (mut bytes, mut previous) = (Vec::new(), -FAR);
-        for (bin, count) in counts.into_iter().filter(|(_, count)| *count > 0) {
-            let pair = (bin.abs_diff(previous), count);
-            bytes = postcard::to_extend(&pair, bytes).expect("a vector has room for two integers");
+        let (mut bytes, mut previous) = (Vec::with_capacity(2 * BINS), -FAR);
+        counts.into_iter().filter(|(_, count)| *count > 0).for_each(|(bin, count)| {
+            put(&mut bytes, bin.abs_diff(previous).into());
+            put(&mut bytes, count);
             previous = bin;
+        });
+        // A copy, because shrinking may leave the allocation as it is.
+        Self(bytes.as_slice().to_vec())
+    }
+}
+
+/// Seven bits a byte, lowest first. The top bit says that more follow.
+#[inline]
+fn put(bytes: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        bytes.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    bytes.push(number as u8);
+}
+
+#[inline]
+fn take(bytes: &mut std::slice::Iter<'_, u8>) -> Option<u64> {
+    let (mut number, mut shift) = (0, 0);
+    loop {
+        let byte = *bytes.next()?;
+        number |= u64::from(byte & 0x7f).checked_shl(shift)?;
+        if byte < 0x80 {
+            return Some(number);
         }
-        bytes.shrink_to_fit();
-        Self(bytes)
+        shift += 7;
     }
 }
 

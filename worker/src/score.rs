@@ -69,14 +69,19 @@ pub(crate) fn score(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> R
         space.cut_by_scope(task.forms.clone()).iter().map(|(scope, forms)| scope.bindings.len() * forms.len()).sum();
     let (mut evidence, mut points) = (vec![Evidence::default(); task.forms.len()], 0);
     let screen = || if task.blocks.start == 0 { logic::trivial(&space, task.forms.clone()) } else { Vec::new() };
-    let score = || {
+    let mut score = || {
         read(&scopes(task, &space), task.blocks.clone(), &staged, |blocks| {
             let scored = autogram_kernel::score(&space, &task.factors, task.forms.clone(), blocks);
             evidence.par_iter_mut().zip(scored).for_each(|(sum, more)| sum.absorb(more));
             points += blocks.iter().map(|block| (bindings * block.len) as u64).sum::<u64>();
         })
     };
-    let (scored, trivial) = rayon::join(score, screen);
+    // Z3 stays on the calling thread, so that a local run starts it once for screening and selection.
+    let mut scored = Ok(());
+    let trivial = rayon::in_place_scope(|scope| {
+        scope.spawn(|_| scored = score());
+        screen()
+    });
     scored.map(|()| Scores { evidence, trivial, points })
 }
 

@@ -20,7 +20,7 @@ static PROOFS: LazyLock<Mutex<FxHashMap<Problem, Proof>>> = LazyLock::new(Mutex:
 thread_local! {
     /// A new solver costs as much as hundreds of checks on a kept one. Its context belongs to the thread.
     static SOLVER: Solver = {
-        let (solver, mut limits) = (Solver::new(), Params::new());
+        let (solver, mut limits) = (Solver::new_for_logic("QF_LRA").unwrap_or_default(), Params::new());
         limits.set_u32("rlimit", RESOURCE_LIMIT);
         solver.set_params(&limits);
         solver

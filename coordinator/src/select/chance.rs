@@ -1,7 +1,7 @@
 //! `chance`: a rule against its control, which shows how often the form holds by magnitude alone.
 
 use autogram_common::evidence::Evidence;
-use autogram_common::histogram::{self, EXACT, Histogram};
+use autogram_common::histogram::{self, EXACT, FAR, Histogram};
 use autogram_common::logic;
 use autogram_common::rule::Op;
 use autogram_common::space::Kind;
@@ -19,6 +19,10 @@ const MIN_CONTROL_FAILURES: u64 = 20;
 const PRESENCE_MARGIN: f64 = 5.0;
 /// A bound that is reached exactly at this share of points is a real limit.
 const REACHED: f64 = 0.01;
+/// A bound is a real limit only with this many points just inside it for each one beyond.
+const CLIFF: u64 = 20;
+/// Fewer points beyond it than this are stray ones.
+const MIN_OVER: u64 = 3;
 /// By how much a bound's hold-rate must pass its control's.
 const MARGIN: f64 = 0.1;
 /// The most probable that it may be for every binding to pass by luck.
@@ -72,6 +76,13 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
         Kind::Presence => {
             beats_by(control, PRESENCE_MARGIN) && (beats(presence(&evidence.shifted_zeros)) || beyond_luck)
         }
+        Kind::Bound if !is_reached(evidence) && tails_over(findings, evidence, test.op) => {
+            return Some(Ruling::new(
+                Status::Chance,
+                [],
+                "its points thin out across the bound, rather than stop at it",
+            ));
+        }
         Kind::Bound => is_reached(evidence) || (hold_rate >= luck + MARGIN && unlikely(luck)),
     };
     let reason =
@@ -85,6 +96,17 @@ fn crossed(evidence: &Evidence, op: Op) -> f64 {
     (equal + if op == Op::AtMost { below } else { above }) as f64 / (below + equal + above).max(1) as f64
 }
 
+/// A limit stops the points that come near it. Where one side is merely smaller as a rule, about as
+/// many go over.
+fn tails_over(findings: &Findings<'_>, evidence: &Evidence, op: Op) -> bool {
+    let (points, ceiling) = (evidence.all(), histogram::within(findings.settings.ceiling));
+    let (near, over) = match op {
+        Op::AtMost => (points.count(1 - FAR..=ceiling), points.count(ceiling + 1..=FAR)),
+        _ => (points.count(-ceiling..=FAR - 1), points.count(-FAR..=-ceiling - 1)),
+    };
+    over >= MIN_OVER && over * CLIFF > near
+}
+
 /// Whether the sides are often exactly equal, and not just because they take few values.
 fn is_reached(evidence: &Evidence) -> bool {
     let exact = histogram::within(EXACT);
@@ -96,6 +118,18 @@ fn is_reached(evidence: &Evidence) -> bool {
 pub(super) fn aggregated(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
     if finding.kind == Kind::Zero && finding.rule.leaves()[0].is_statistic() {
         return Some(Ruling::new(Status::Chance, [], "one idle member is enough to keep a family's extreme at zero"));
+    }
+    if let [a, b] = finding.rule.leaves()[..]
+        && finding.kind == Kind::Equality
+        && a.same_family(b)
+        && a.is_statistic() != b.is_statistic()
+        && finding.figures.tolerance > EXACT
+    {
+        return Some(Ruling::new(
+            Status::Chance,
+            [],
+            "one large member is enough to keep a family's sum near its extreme",
+        ));
     }
     inherited(findings, finding).or_else(|| totals(findings, finding))
 }
