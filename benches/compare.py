@@ -154,8 +154,8 @@ def scaling(bench: Bench) -> None:
 
 
 def million(bench: Bench) -> None:
-    """A million candidates on GEANT"""
-    bench.side_by_side({"mine": bench.mine(bench.wan("geant", 1000), "--grammar", HERE / "million.json")})
+    """A million candidates on GEANT, 288 snapshots"""
+    bench.side_by_side({"mine": bench.mine(bench.wan("geant", 288), "--grammar", HERE / "million.json")})
     bench.describe_run()
 
 
@@ -178,7 +178,7 @@ def cluster(bench: Bench) -> None:
             address = f"127.0.0.1:{free.getsockname()[1]}"
         worker: Command = [bench.binary, "worker", "--coordinator", f"http://{address}", "--threads", "1"]
         before = os.times()
-        cost = run(bench.mine(bench.wan("100", 2000), "--level", "3", "--listen", address), [worker] * workers)
+        cost = run(bench.mine(bench.wan("30", 8000), "--level", "3", "--listen", address), [worker] * workers)
         total = sum(os.times()[2:4]) - sum(before[2:4])
         cost.output = f"{cost.cpu / total}\n"
         return cost

@@ -7,6 +7,7 @@ mod spelling;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use itertools::Itertools;
 use rayon::prelude::*;
 use smallvec::{SmallVec, smallvec};
 
@@ -33,8 +34,8 @@ pub struct Space {
     pub forms: Vec<Form>,
     /// For each scope, [`GroundScope::symmetry`].
     symmetries: Vec<Option<Vec<u16>>>,
-    /// The scope and leaf at which each signal's sign is tested, sorted.
-    signs: Vec<(u32, u16)>,
+    /// The scope and leaf at which each signal's sign is tested, and whether it reads most of the signal.
+    signs: BTreeMap<(u32, u16), bool>,
 }
 
 impl Space {
@@ -69,21 +70,7 @@ impl Space {
     /// A space that was enumerated before.
     pub fn of(grounding: Grounding, scopes: Vec<GroundScope>, forms: Vec<Form>) -> Self {
         let symmetries = scopes.iter().map(GroundScope::symmetry).collect();
-        let mut widest: BTreeMap<&str, (usize, (u32, u16))> = BTreeMap::new();
-        let whole =
-            |scope: &GroundScope| scope.over.guard.is_empty() && !grounding.grammar.scopes[scope.declared].topology;
-        for (scope, index) in scopes.iter().zip(0..).filter(|(scope, _)| whole(scope)) {
-            for (place, leaf) in
-                scope.leaves.iter().enumerate().filter(|(_, leaf)| leaf.aggregate.is_none() && !leaf.delta)
-            {
-                let (reach, best) = (scope.reads[place].all().len(), widest.entry(&leaf.signal).or_default());
-                if reach > best.0 {
-                    *best = (reach, (index, place as u16));
-                }
-            }
-        }
-        let mut signs: Vec<_> = widest.into_values().filter(|best| best.0 > 0).map(|best| best.1).collect();
-        signs.sort_unstable();
+        let signs = signs(&grounding, &scopes);
         Self { grounding, scopes, forms, symmetries, signs }
     }
 
@@ -133,9 +120,9 @@ impl Space {
         (0..scope.bindings.len()).filter(|binding| form.leaves().all(|leaf| !scope.reads[leaf].at(*binding).is_empty()))
     }
 
-    /// Whether the form is the one at which its signal's sign is tested: its whole family, unsummed.
+    /// Whether the form is one unsummed leaf that stands for its whole signal.
     pub fn speaks_for_signal(&self, form: &Form) -> bool {
-        form.size() == 1 && self.signs.binary_search(&(form.scope, form.left[0])).is_ok()
+        form.size() == 1 && self.signs.get(&(form.scope, form.left[0])) == Some(&true)
     }
 
     /// Whether turning a binding round exchanges the form's sides.
@@ -155,7 +142,7 @@ impl Space {
                 return SmallVec::new();
             }
         }
-        if self.speaks_for_signal(form) {
+        if form.size() == 1 && self.signs.contains_key(&(form.scope, form.left[0])) {
             return smallvec![Op::Near, Op::AtMost, Op::AtLeast];
         }
         if form.shape != Shape::Sum || form.left.len() != 1 || form.right.len() != 1 || leaves().any(|leaf| leaf.delta)
@@ -180,6 +167,28 @@ impl Space {
     pub fn kind(&self, candidate: Candidate) -> Kind {
         self.forms[candidate.form].kind(candidate.op)
     }
+}
+
+/// Each signal's sign is tested at the unsummed leaf that reads most of its variables.
+fn signs(grounding: &Grounding, scopes: &[GroundScope]) -> BTreeMap<(u32, u16), bool> {
+    let mut widest: BTreeMap<&str, (usize, (u32, u16), bool)> = BTreeMap::new();
+    let whole = |scope: &GroundScope| scope.over.guard.is_empty() && !grounding.grammar.scopes[scope.declared].topology;
+    for (scope, index) in scopes.iter().zip(0..).filter(|(scope, _)| whole(scope)) {
+        for (place, leaf) in scope.leaves.iter().enumerate().filter(|(_, leaf)| leaf.aggregate.is_none() && !leaf.delta)
+        {
+            let mut read = vec![false; grounding.catalog.variables.len()];
+            let reach = scope.reads[place]
+                .all()
+                .iter()
+                .filter(|variable| !std::mem::replace(&mut read[**variable as usize], true))
+                .count();
+            if reach > widest.get(&*leaf.signal).map_or(0, |best| best.0) {
+                let most = leaf.variables().all_unique() && 2 * reach >= grounding.family(&leaf.signal).len();
+                widest.insert(&leaf.signal, (reach, (index, place as u16), most));
+            }
+        }
+    }
+    widest.into_values().map(|(_, leaf, most)| (leaf, most)).collect()
 }
 
 #[cfg(test)]

@@ -124,6 +124,15 @@ fn the_solver_screens_out_what_the_aggregates_imply() {
 }
 
 #[test]
+fn a_diagonal_does_not_speak_for_its_matrix() {
+    let speakers = |variables| {
+        let space = space(&[(2, 0)], variables, 1, 1).unwrap();
+        space.forms.iter().filter(|form| space.speaks_for_signal(form)).count()
+    };
+    assert_eq!([speakers(1), speakers(2)], [0, 1]);
+}
+
+#[test]
 fn a_grammar_over_the_limit_is_refused_with_its_count() {
     let refusal = space(&[(1, 0); 30], 1, 4, 1).unwrap_err().to_string();
     assert!(refusal.starts_with("the grammar has about 293,"), "{refusal}");

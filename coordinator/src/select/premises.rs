@@ -68,11 +68,17 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
         let fitting = to.iter().positions(|other| *other == kind).map(|variable| Argument::Variable(variable as u8));
         fitting.chain([Argument::All]).collect_vec()
     });
+    let used = rule.leaves().into_iter().flat_map(Leaf::variables).collect_vec();
     let mut rules = Vec::new();
     for map in
         choices.multi_cartesian_product().filter(|map| map.iter().filter(|to| **to != Argument::All).all_unique())
     {
-        let summed = map.iter().positions(|to| *to == Argument::All).map(|variable| variable as u8).collect_vec();
+        let summed = map
+            .iter()
+            .positions(|to| *to == Argument::All)
+            .map(|variable| variable as u8)
+            .filter(|variable| used.contains(variable))
+            .collect_vec();
         // Each leaf must vary with all that is summed over, or the sum would count it many times.
         let once = |leaf: &&Leaf| {
             leaf.variables().all_unique() && summed.iter().all(|variable| leaf.variables().contains(variable))
