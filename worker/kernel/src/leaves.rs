@@ -11,6 +11,8 @@ use rayon::prelude::*;
 use crate::{Block, Row};
 
 const MISSING: Row = [f64::NAN; BLOCK];
+/// So many variables nearly always show that a block has no gap.
+const GLANCE: usize = 256;
 
 /// A scope's leaves on one block. Aggregates and deltas are computed once; the rest are read in place.
 pub(crate) struct Leaves<'a> {
@@ -52,17 +54,29 @@ impl<'a> Leaves<'a> {
 /// The others are collection gaps.
 pub fn live(scope: &GroundScope, block: &Block) -> u64 {
     let all = u64::MAX.checked_shr((BLOCK - block.len) as u32).unwrap_or(0);
-    let mut silent = all;
-    for variable in scope.reads.iter().flat_map(|reads| reads.all()) {
-        let row = &block.rows[*variable as usize];
+    let variables = || scope.reads.iter().flat_map(|reads| reads.all()).map(|variable| *variable as usize);
+    let mut silent = still_silent(all, variables().take(GLANCE).map(|variable| &block.rows[variable]));
+    if silent != 0 {
+        // To prove a gap takes every variable, so each is visited once, in the order of memory.
+        let mut read = vec![false; block.rows.len()];
+        variables().for_each(|variable| read[variable] = true);
+        silent = still_silent(silent, block.rows.iter().zip(read).filter_map(|(row, read)| read.then_some(row)));
+    }
+    all & !silent
+}
+
+fn still_silent<'a>(mut silent: u64, rows: impl Iterator<Item = &'a Row>) -> u64 {
+    for row in rows {
         for snapshot in crate::lane::bits(silent) {
-            silent &= !(u64::from(row[snapshot].is_finite() && row[snapshot] != 0.0) << snapshot);
+            if row[snapshot] != 0.0 && row[snapshot].is_finite() {
+                silent &= !(1 << snapshot);
+            }
         }
         if silent == 0 {
             break;
         }
     }
-    all & !silent
+    silent
 }
 
 /// An aggregate is missing wherever one of its members is.
