@@ -34,7 +34,7 @@ impl<'a> Leaves<'a> {
                 .map(|binding| value(leaf, reads.at(binding), block))
                 .collect()
         });
-        Self { block, scope, computed: computed.collect(), live: live(scope, block) }
+        Self { block, scope, computed: computed.collect(), live: live(&[scope], block) }
     }
 
     #[inline(always)]
@@ -50,11 +50,13 @@ impl<'a> Leaves<'a> {
     }
 }
 
-/// The block's snapshots at which some variable that the scope reads is neither zero nor missing.
+/// The block's snapshots at which some variable that the scopes read is neither zero nor missing.
 /// The others are collection gaps.
-pub fn live(scope: &GroundScope, block: &Block) -> u64 {
+pub fn live(scopes: &[&GroundScope], block: &Block) -> u64 {
     let all = u64::MAX.checked_shr((BLOCK - block.len) as u32).unwrap_or(0);
-    let variables = || scope.reads.iter().flat_map(|reads| reads.all()).map(|variable| *variable as usize);
+    let variables = || {
+        scopes.iter().flat_map(|scope| &scope.reads).flat_map(|reads| reads.all()).map(|variable| *variable as usize)
+    };
     let mut silent = still_silent(all, variables().take(GLANCE).map(|variable| &block.rows[variable]));
     if silent != 0 {
         // To prove a gap takes every variable, so each is visited once, in the order of memory.

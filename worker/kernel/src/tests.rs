@@ -74,7 +74,7 @@ proptest! {
             let mut counts = std::collections::BTreeMap::new();
             for (block, binding) in blocks.iter().flat_map(|block| (0..scope.bindings.len()).map(move |binding| (block, binding))) {
                 let (left, right) = sides(scope, &rule, block, binding);
-                let points = lane::bits(live(scope, block)).map(|at| (left[at], right[at]));
+                let points = lane::bits(live(&[scope], block)).map(|at| (left[at], right[at]));
                 for (left, right) in points.filter(|(a, b)| a.is_finite() && b.is_finite() && (*a, *b) != (0.0, 0.0)) {
                     *counts.entry(histogram::bin(left, right)).or_default() += 1;
                 }

@@ -47,7 +47,7 @@ pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) 
     }
     let mut tallies = vec![Tallies::default(); rules.len()];
     read(&scopes, task.blocks.clone(), &staged, |blocks| {
-        let live: Vec<u64> = blocks.iter().map(|block| sweep::live(&rules, block)).collect();
+        let live: Vec<u64> = blocks.par_iter().map(|block| sweep::live(&rules, block)).collect();
         tallies.par_iter_mut().zip(&rules).for_each(|(all, rule)| {
             let each = blocks.par_iter().zip(&live).map(|(block, live)| tally::tallies(rule, block, *live));
             each.collect::<Vec<_>>().into_iter().for_each(|later| all.append(later));

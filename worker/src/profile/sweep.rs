@@ -51,7 +51,7 @@ struct Piece<T> {
 
 /// The snapshots in which some variable of some rule is neither zero nor missing.
 pub(super) fn live(rules: &[Grounded], block: &Block) -> u64 {
-    rules.iter().fold(0, |live, rule| live | autogram_kernel::live(&rule.scope, block))
+    autogram_kernel::live(&rules.iter().map(|rule| &rule.scope).collect::<Vec<_>>(), block)
 }
 
 /// The positions of a mask's set bits.
