@@ -46,7 +46,8 @@ pub struct Model {
 
 impl Inducer for Model {
     fn induce(&self, request: Request<'_>) -> Result<Induced> {
-        let first = Prompt::new(request, &self.context)?;
+        let draft = prompt::Draft::new(request, &self.context)?;
+        let first = draft.first();
         let (mut prompt, mut calls) = (first.text.clone(), Vec::new());
         loop {
             let Answer { text, model } = self.provider.ask(&prompt)?;
@@ -69,7 +70,7 @@ impl Inducer for Model {
                      Try a stronger model, describe the names with --context, or use --inducer names"
                 ));
             }
-            prompt = first.corrected(&text, &faults);
+            prompt = draft.corrected(&text, &faults);
         }
     }
 }

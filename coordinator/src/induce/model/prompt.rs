@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use autogram_common::catalog::Catalog;
 use autogram_common::ground::Grounding;
 use autogram_common::text::{printable, thousands};
 use autogram_common::{Error, Result, bad_input};
@@ -13,11 +14,11 @@ use super::summary::summarise;
 use crate::induce::names::Names;
 use crate::induce::{Inducer, Request};
 
-/// Bytes, and so also characters, of a first prompt.
+/// Bytes, and so also characters, of any prompt.
 const MAX_PROMPT: usize = 31_999;
 const MAX_CONTEXT: usize = 12_000;
-/// The names keep this much room, however long the grammar that is to be widened.
-const MIN_SUMMARY: usize = 8_000;
+/// For the names and for a reply's faults, beside a grammar that is to be widened.
+const MIN_ROOM: usize = MAX_FAULTS + 1_000;
 /// Bytes of a bad reply, and of its faults, that are sent back.
 const MAX_REPLY: usize = 16_000;
 pub(super) const MAX_FAULTS: usize = 3_000;
@@ -49,6 +50,20 @@ pub struct Prompt {
 
 impl Prompt {
     pub fn new(request: Request<'_>, context: &Context) -> Result<Self> {
+        Ok(Draft::new(request, context)?.first())
+    }
+}
+
+/// What all the prompts of one induction are made from.
+pub(super) struct Draft<'a> {
+    catalog: &'a Catalog,
+    structure: Option<Grounding>,
+    opening: String,
+    closing: String,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn new(request: Request<'a>, context: &Context) -> Result<Self> {
         let opening = [
             INSTRUCTIONS.to_owned(),
             section("The schema of your reply", [schema::strict()]),
@@ -56,19 +71,49 @@ impl Prompt {
         ]
         .concat();
         let closing = closing(request);
-        let budget = MAX_PROMPT.saturating_sub(opening.len() + closing.len() + INCOMPLETE.len()).max(MIN_SUMMARY);
-        let summary = summarise(request.catalog, structure(request)?.as_ref(), budget);
-        let incomplete = if summary.whole { "" } else { INCOMPLETE };
-        let note = "The names have more templates or shapes than a prompt holds, so the model saw only some of them";
-        Ok(Self { text: opening + &summary.text + incomplete + &closing, note: (!summary.whole).then(|| note.into()) })
+        if opening.len() + closing.len() + MIN_ROOM > MAX_PROMPT {
+            return Err(bad_input!(
+                "the grammar is too long to widen in a prompt of {} characters; raise --level, shorten any --context, \
+                 or use --inducer names",
+                thousands(MAX_PROMPT as u64 + 1)
+            ));
+        }
+        Ok(Self { catalog: request.catalog, structure: structure(request)?, opening, closing })
     }
 
-    /// The prompt again, with a bad reply and what is wrong with it.
-    pub(super) fn corrected(&self, reply: &str, faults: &str) -> String {
-        let reply = section("Your last reply, which was refused", [json!(clipped(reply, MAX_REPLY))]);
-        let faults = section("Its faults", faults.lines().map(|fault| json!(fault.trim())));
-        format!("{}{reply}{faults}\nReply with the whole grammar again, with these faults mended.\n", self.text)
+    pub(super) fn first(&self) -> Prompt {
+        self.leaving(0)
     }
+
+    /// The prompt again, with what is wrong with a reply, and as much of that reply as costs no template.
+    pub(super) fn corrected(&self, reply: &str, faults: &str) -> String {
+        let faults =
+            fitted(faults, MAX_FAULTS, |text| section("Its faults", text.lines().map(|line| json!(line.trim()))));
+        let ending = faults + "\nReply with the whole grammar again, with these faults mended.\n";
+        let told = |room| fitted(reply, room, |text| section("Your last reply, which was refused", [json!(text)]));
+        let mut prompt = self.leaving(ending.len() + told(MAX_REPLY).len());
+        if prompt.note.is_some() {
+            prompt = self.leaving(ending.len());
+        }
+        let room = MAX_PROMPT.saturating_sub(prompt.text.len() + ending.len());
+        prompt.text + &told(room.min(MAX_REPLY)) + &ending
+    }
+
+    /// The fullest prompt that leaves room for this many more bytes.
+    fn leaving(&self, room: usize) -> Prompt {
+        let budget = MAX_PROMPT.saturating_sub(self.opening.len() + self.closing.len() + INCOMPLETE.len() + room);
+        let summary = summarise(self.catalog, self.structure.as_ref(), budget);
+        let incomplete = if summary.whole { "" } else { INCOMPLETE };
+        let note = "The names have more templates or shapes than a prompt holds, so the model saw only some of them";
+        let text = [&self.opening, &summary.text, incomplete, &self.closing].concat();
+        Prompt { text, note: (!summary.whole).then(|| note.into()) }
+    }
+}
+
+/// A start of the text, as `write` gives it in at most `room` bytes. Quoting may make it several times longer.
+fn fitted(text: &str, room: usize, write: impl Fn(&str) -> String) -> String {
+    let limits = std::iter::successors(Some(room), |limit| Some(limit * 9 / 10).filter(|limit| *limit > 0));
+    limits.map(|limit| write(&clipped(text, limit))).find(|written| written.len() <= room).unwrap_or_default()
 }
 
 /// The templates that the `names` inducer sees. Names without structure are what a model is for.
@@ -116,4 +161,43 @@ pub fn escaped(json: &str) -> String {
         }
     }
     safe
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::induce::Widen;
+
+    fn catalog(measures: usize) -> Arc<Catalog> {
+        let names = (0..measures).flat_map(|m| (1..4).map(move |x| format!("some_long_measure_{m}{{host=\"h{x}\"}}")));
+        Arc::new(Catalog::of(names))
+    }
+
+    #[test]
+    fn a_correction_keeps_the_limit_and_every_template() {
+        let (catalog, context) = (catalog(150), Context::new(&"word ".repeat(2_000)).unwrap());
+        let draft = Draft::new(Request { catalog: &catalog, level: 1, widen: None }, &context).unwrap();
+        for filler in ["x", "\u{1}", "\"\n"] {
+            let text =
+                draft.corrected(&format!("bad{}", filler.repeat(40_000)), &format!("why{}", filler.repeat(9_000)));
+            assert!(text.len() <= MAX_PROMPT && !text.contains(INCOMPLETE), "{}", text.len());
+            assert!(text.contains("\"bad") && text.contains("\"why") && text.contains("149"));
+        }
+    }
+
+    #[test]
+    fn a_re_induction_keeps_the_limit_or_is_refused() {
+        let sizes = [5, 100, 140, 400].map(|measures| {
+            let catalog = catalog(measures);
+            let request = Request { catalog: &catalog, level: 1, widen: None };
+            let previous = &Names.induce(request).unwrap().grammar;
+            let request = Request { widen: Some(Widen { previous, shapes: &[] }), ..request };
+            let long = "x".repeat(40_000);
+            Draft::new(request, &Context::default()).ok().map(|draft| draft.corrected(&long, &long).len())
+        });
+        assert!(sizes[0].is_some() && sizes[3].is_none(), "{sizes:?}");
+        assert!(sizes.iter().flatten().all(|size| *size <= MAX_PROMPT), "{sizes:?}");
+    }
 }

@@ -162,6 +162,18 @@ impl Family {
         self.slots.iter().any(|slot| slot.origin == *origin)
     }
 
+    /// The earlier slot that this one only repeats, like the second `ams` of `ams.ams-web1.load`.
+    pub(super) fn echoed(&self, place: usize) -> Option<usize> {
+        let slot = &self.slots[place];
+        let same = |earlier: &Slot| earlier.origin == slot.origin && earlier.column == slot.column;
+        self.slots[..place].iter().position(same).filter(|_| slot.values.len() > 1)
+    }
+
+    /// The slots that are no echo of another.
+    pub(super) fn key_places(&self) -> impl Iterator<Item = usize> {
+        (0..self.slots.len()).filter(|place| self.echoed(*place).is_none())
+    }
+
     pub(super) fn append(&mut self, other: Self) {
         self.variables.extend(other.variables);
         for (slot, other) in self.slots.iter_mut().zip(other.slots) {

@@ -36,7 +36,7 @@ pub(super) fn assign(layout: &Layout, metadata: &Metadata) -> Kinds {
     let mut groups = groups(layout);
     let local = |group: &Group| is_local(layout, group, metadata);
     groups.sort_by_cached_key(|group| {
-        let alone = group.places.iter().any(|place| layout.families[place.0].slots.len() == 1);
+        let alone = group.places.iter().any(|place| layout.families[place.0].key_places().count() == 1);
         let device = labels(layout, group).any(|label| mentions(label, DEVICES));
         (local(group), !alone, !device, group.places.iter().map(|place| place.1).min(), Reverse(group.values.len()))
     });
@@ -69,7 +69,7 @@ fn groups(layout: &Layout) -> Vec<Group> {
         .families
         .iter()
         .enumerate()
-        .flat_map(|(number, family)| (0..family.slots.len()).map(move |slot| (number, slot)));
+        .flat_map(|(number, family)| family.key_places().map(move |slot| (number, slot)));
     let mut groups: Vec<Group> = Vec::new();
     for place in places.sorted_by_key(|place| Reverse(slot(*place).values.len())) {
         let values = &slot(place).values;

@@ -11,6 +11,7 @@ mod kinds;
 mod labelled;
 mod metadata;
 mod naming;
+mod nested;
 mod plain;
 mod proposals;
 mod roles;

@@ -9,7 +9,7 @@ use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
 use super::metadata::Metadata;
 use super::tokens::{Grain, Lexicon, Runs, Token, hole, is_hole};
 use super::vocabulary::Look;
-use super::{compounds, edges, roles};
+use super::{compounds, edges, nested, roles};
 
 /// With this many names for each signal and entity, a finer grain has little left to explain.
 const WELL_EXPLAINED: usize = 40;
@@ -35,7 +35,9 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
             break;
         }
     }
-    best.unwrap_or_default()
+    let mut layout = best.unwrap_or_default();
+    nested::gather(&mut layout, catalog);
+    layout
 }
 
 /// A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share, so it has to

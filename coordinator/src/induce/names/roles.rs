@@ -113,8 +113,8 @@ fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
     }
     let (own, others): (Vec<_>, Vec<_>) = layout.families.iter().partition(|family| family.has(&class.origin));
     let keys = |family: &&Family| {
-        let slots = family.slots.iter().filter(|slot| entities.contains(&slot.origin));
-        slots.map(|slot| slot.origin.clone()).sorted().collect_vec()
+        let slots = family.key_places().map(|place| &family.slots[place]);
+        slots.filter(|slot| entities.contains(&slot.origin)).map(|slot| slot.origin.clone()).sorted().collect_vec()
     };
     let owners: BTreeSet<_> = own.iter().map(keys).collect();
     // What a sum over the class could be compared with.
@@ -179,7 +179,8 @@ fn outsiders(layout: &Layout, class: &Class, entities: &[Origin]) -> Vec<Value> 
     }
     let paired = own.iter().filter(|family| pairs(family, &class.origin)).collect_vec();
     // In a slot that may yet prove to be words, the value could recur.
-    let settled = |family: &&Family| family.slots.iter().all(|slot| entities.contains(&slot.origin));
+    let numbered = |slot: &Slot| layout.share(&slot.values, |text| Look::of(text).is_numbered()) == 1.0;
+    let settled = |family: &&Family| family.slots.iter().all(|slot| entities.contains(&slot.origin) || numbered(slot));
     let apart = |value: &Value| match paired.is_empty() {
         true => own.iter().filter(|family| holds(family, value)).exactly_one().is_ok_and(settled),
         false => !paired.iter().any(|family| holds(family, value)),

@@ -41,11 +41,11 @@ pub(super) fn write(layout: &Layout, kinds: &Kinds) -> Vec<Signal> {
 fn key_names(family: &Family, keys: &[(usize, usize)]) -> Vec<String> {
     let text = family.source.text();
     let letters = ["x", "y", "z", "w"].map(String::from).into_iter().chain((1..).map(|number| format!("k{number}")));
-    let mut names = vec![String::new(); keys.len()];
+    let mut names = vec![String::new(); family.slots.len()];
     for ((slot, _), letter) in keys.iter().zip(letters.filter(|letter| !text.contains(&format!("{{{letter}}}")))) {
         names[*slot] = family.slots[*slot].label().map_or(letter, String::from);
     }
-    names
+    (0..names.len()).map(|place| names[family.echoed(place).unwrap_or(place)].clone()).collect()
 }
 
 /// Grounds the grammar. A list of `values` shuts out entities that come later, so only the signals

@@ -322,3 +322,32 @@ fn labels_become_keys_signals_or_nothing() {
         (&[r#"<made|done>{job="only"}"#], SIX, "done made |"),
     ]);
 }
+
+/// The numbers of keys of the signals, with no name left out.
+#[track_caller]
+fn arities(templates: &[&str], nodes: &[&str]) -> Vec<usize> {
+    let grounding = induce(Catalog::of(names(templates, nodes)), 1).0;
+    assert!(grounding.unplaced.is_empty() && grounding.ambiguous.is_empty(), "{}", summary(&grounding));
+    let mut arities: Vec<_> = grounding.grammar.signals.iter().map(|signal| signal.keys.len()).collect();
+    arities.sort_unstable();
+    arities
+}
+
+#[test]
+fn an_entity_that_a_name_repeats_is_one_key() {
+    assert_eq!(arities(&["<a>.<a>-vm<1|2|3|4|5>.mem", "<a>.mem"], SIX), [1, 2]);
+    assert_eq!(arities(&["site.<a>.gw-<a>.<in|out>"], CITIES), [1, 1]);
+}
+
+#[test]
+fn a_word_among_numbered_parts_is_their_whole() {
+    assert_eq!(arities(&["<a>/outlet<1|2|3|4|5|6|7|8>/watts", "<a>/inlet/watts"], SIX), [1, 2]);
+}
+
+#[test]
+fn parts_that_are_named_once_belong_to_their_whole() {
+    let sales = ["Sales <Peru|Italy|Spain>", "Sales Peru - <Lima|Ica>", "Sales Italy - <Rome|Bari|La Spezia>"];
+    assert_eq!(arities(&[&sales[..], &["Sales Spain - <Vigo|Soria>"]].concat(), &["a"]), [1, 2]);
+    let pools = ["lb.<eu|us|ap>.hits", "lb.eu.to.web<1|2|3>.hits", "lb.us.to.web<4|5>.hits", "lb.ap.to.web<6|7>.hits"];
+    assert_eq!(arities(&pools, &["a"]), [1, 2]);
+}
