@@ -58,5 +58,15 @@ pub(super) fn signals(families: &[Family]) -> Vec<String> {
         (true, [a, b]) if a.origin == b.origin => "flow".into(),
         _ => identifier(&words.join("_")),
     });
-    unique(named, &[])
+    unique(parts_marked(&named.collect_vec(), families), &[])
+}
+
+/// Of two signals with one name, that with more keys is the other's `_part`.
+fn parts_marked(names: &[String], families: &[Family]) -> impl Iterator<Item = String> {
+    let keys = families.iter().map(|family| family.key_places().count()).collect_vec();
+    let fewest = names.iter().zip(keys.iter().copied()).into_grouping_map().min();
+    names
+        .iter()
+        .zip(keys)
+        .map(move |(name, keys)| if keys > fewest[name] { format!("{name}_part") } else { name.clone() })
 }

@@ -161,10 +161,10 @@ fn signals_by_unit(own: &[&Family], class: &Class, entities: &[Origin]) -> BTree
     signals
 }
 
-/// `sales` and `total` are both totals of `sales_{x}`.
+/// `sales` and `total` are both totals of `sales_{x}` and of `sales_shop_{x}`.
 fn is_total_of(whole: &Family, part: &Family) -> bool {
     let (whole, part) = (whole.source.text(), part.source.text());
-    mentions_total(&whole) || (words(&part).next().is_some() && words(&whole).eq(words(&part)))
+    mentions_total(&whole) || (words(&whole).next().is_some() && words(&whole).all(|word| words(&part).contains(&word)))
 }
 
 /// The values of a class of entities that are not entities: a total under another name, or a stray.

@@ -177,7 +177,7 @@ fn totals_and_strays_stand_alone() {
     check(&[
         (&["<a>_<in|out>", "total"], SIX, "in[node] out[node] total | node=6"),
         (&["<a>_<in|out>", "total_in"], CITIES, "in[node] out[node] total_in | node=6"),
-        (&["sales_<a>", "sales"], CITIES, "sales sales_2[node] | node=6"),
+        (&["sales_<a>", "sales"], CITIES, "sales sales_part[node] | node=6"),
         (
             &["feeder_<a>_kw", "substation_kw"],
             &["A", "B", "C", "D", "E"],
@@ -297,7 +297,7 @@ fn labels_become_keys_signals_or_nothing() {
         (
             &[r#"sent{node="<a>",queue="<0|1|2>"}"#, r#"sent{node="<a>"}"#],
             SIX,
-            "sent[node]! sent_2[node,queue]! | node=6 queue=18",
+            "sent[node]! sent_part[node,queue]! | node=6 queue=18",
         ),
         (
             &[r#"<tx|rx>{dst="<b>",src="<a>"}"#, "uptime"],
@@ -336,6 +336,7 @@ fn arities(templates: &[&str], nodes: &[&str]) -> Vec<usize> {
 #[test]
 fn an_entity_that_a_name_repeats_is_one_key() {
     assert_eq!(arities(&["<a>.<a>-vm<1|2|3|4|5>.mem", "<a>.mem"], SIX), [1, 2]);
+    assert_eq!(arities(&["lb.<a>.pool.<a>-web<1|2|3|4>.hits", "lb.<a>.hits"], &CITIES[..3]), [1, 2]);
     assert_eq!(arities(&["site.<a>.gw-<a>.<in|out>"], CITIES), [1, 1]);
 }
 
