@@ -1,6 +1,9 @@
 //! The history on the local disk, laid out so that a block is a few large reads.
+//!
+//! Series whose values need no change are not written again, but read from the spill's tiles.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use autogram_common::Result;
 use autogram_common::snapshots::BLOCK;
@@ -9,10 +12,13 @@ use rayon::prelude::*;
 
 use super::names::SeriesId;
 use super::scratch::{Extent, Scratch};
+use super::spill::Spilled;
 
 /// Values that a thread holds at once, unless the history is so long that this is too few series.
 const BAND_VALUES: usize = 1 << 17;
 const FEWEST_IN_BAND: usize = 8;
+/// About so many series are read from the tiles together. A power of two would crowd the cache's sets.
+const STRIPE: usize = 1000;
 /// With more series, one block is worth several threads.
 const MANY_SERIES: usize = 100_000;
 
@@ -22,7 +28,10 @@ pub(super) struct Blocks {
     snapshots: usize,
     series: usize,
     band: usize,
-    extents: Vec<Extent>,
+    /// For each band, unless it was left in place.
+    extents: Vec<Option<Extent>>,
+    /// Kept while any band is left in place.
+    spilled: Option<Arc<Spilled>>,
 }
 
 /// One band's values on their way to the disk.
@@ -38,6 +47,11 @@ impl Band {
         self.cells.resize(series * snapshots, 0.0);
     }
 
+    /// The spill's tiles already hold the band's values.
+    pub(super) fn leave_in_place(&mut self) {
+        self.cells.clear();
+    }
+
     /// `member` counts from the band's first series.
     pub(super) fn set(&mut self, member: usize, history: &[f64]) {
         for (block, values) in history.chunks(BLOCK).enumerate() {
@@ -48,82 +62,100 @@ impl Band {
 }
 
 impl Blocks {
-    /// Calls `fill` for each band, on any thread, and returns what it returns in order.
-    pub(super) fn write<S: Default, T: Send>(
-        series: usize,
-        snapshots: usize,
-        fill: impl Fn(Range<SeriesId>, &mut Band, &mut S) -> Result<T> + Sync,
-    ) -> Result<(Self, Vec<T>)> {
+    /// Every band starts in place.
+    pub(super) fn new(spilled: &Arc<Spilled>, series: usize, snapshots: usize) -> Result<Self> {
         let band = (BAND_VALUES / snapshots).max(FEWEST_IN_BAND);
-        let mut blocks = Self { scratch: Scratch::new()?, snapshots, series, band, extents: Vec::new() };
-        let written =
-            (0..series.div_ceil(band)).into_par_iter().map_init(<(Band, S)>::default, |(cells, state), band| {
-                let outcome = fill(blocks.members(band), cells, state)?;
-                Ok((blocks.scratch.append(&cells.cells)?, outcome))
-            });
-        let (extents, outcomes) = written.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        blocks.extents = extents;
-        Ok((blocks, outcomes))
+        let (extents, spilled) = (vec![None; series.div_ceil(band)], Some(Arc::clone(spilled)));
+        Ok(Self { scratch: Scratch::new()?, snapshots, series, band, extents, spilled })
     }
 
-    /// As [`Self::write`], for the bands that have one of the `changed` series.
-    pub(super) fn rewrite<S: Default, T: Send>(
-        &self,
+    /// Calls `fill`, on any thread, for each band that has a `changed` series, with its part of `outcomes`.
+    /// A band that was once written cannot be left in place.
+    pub(super) fn write<S: Default, T: Send>(
+        &mut self,
         changed: &[bool],
-        fill: impl Fn(Range<SeriesId>, &mut Band, &mut S) -> Result<T> + Sync,
-    ) -> Result<Vec<(usize, T)>> {
-        let bands = changed.par_chunks(self.band).enumerate().filter(|(_, changed)| changed.contains(&true));
-        let written = bands.map_init(<(Band, S)>::default, |(cells, state), (band, _)| {
-            let outcome = fill(self.members(band), cells, state)?;
-            self.scratch.overwrite(self.extents[band], &cells.cells).map(|()| (band * self.band, outcome))
-        });
-        written.collect()
-    }
-
-    fn members(&self, band: usize) -> Range<SeriesId> {
-        (band * self.band) as SeriesId..self.series.min((band + 1) * self.band) as SeriesId
+        outcomes: &mut [T],
+        fill: impl Fn(Range<SeriesId>, &mut Band, &mut [T], &mut S) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let bands = (changed.par_chunks(self.band), outcomes.par_chunks_mut(self.band), &mut self.extents);
+        let bands = bands.into_par_iter().enumerate().filter(|(_, (changed, ..))| changed.contains(&true));
+        bands.try_for_each_init(<(Band, S)>::default, |(band, state), (index, (_, outcomes, extent))| {
+            fill(members(index * self.band, outcomes.len()), band, outcomes, state)?;
+            match extent {
+                _ if band.cells.is_empty() => Ok(()),
+                Some(extent) => self.scratch.overwrite(*extent, &band.cells),
+                None => self.scratch.append(&band.cells).map(|written| *extent = Some(written)),
+            }
+        })?;
+        self.spilled.take_if(|_| self.extents.iter().all(Option::is_some));
+        Ok(())
     }
 
     /// `ids` has the series of each variable.
     pub(super) fn rows(&self, block: usize, ids: &[SeriesId], needed: &[bool], rows: &mut [Row]) -> Result<()> {
-        self.read(block, ids, needed, rows, |row, values| {
-            row[..values.len()].copy_from_slice(values);
-            row[values.len()..].fill(f64::NAN);
-        })
+        self.read(block * BLOCK..self.snapshots.min((block + 1) * BLOCK), ids, needed, rows)
     }
 
     /// The last value of each variable in a block.
     pub(super) fn lasts(&self, block: usize, ids: &[SeriesId], needed: &[bool], lasts: &mut [f64]) -> Result<()> {
-        self.read(block, ids, needed, lasts, |last, values| *last = values[values.len() - 1])
+        let end = self.snapshots.min((block + 1) * BLOCK);
+        self.read(end - 1..end, ids, needed, lasts.as_chunks_mut::<1>().0)
     }
 
-    fn read<T: Send>(
+    /// `snapshots` end where a block does. What they leave of a row is NaN.
+    fn read<const N: usize>(
         &self,
-        block: usize,
+        snapshots: Range<usize>,
         ids: &[SeriesId],
         needed: &[bool],
-        out: &mut [T],
-        put: impl Fn(&mut T, &[f64]) + Sync,
+        out: &mut [[f64; N]],
     ) -> Result<()> {
-        let mut places: Vec<Option<&mut T>> = std::iter::repeat_with(|| None).take(self.series).collect();
+        let mut places: Vec<Option<&mut [f64; N]>> = std::iter::repeat_with(|| None).take(self.series).collect();
         for (place, id, _) in itertools::izip!(out, ids, needed).filter(|(.., needed)| **needed) {
             places[*id as usize] = Some(place);
         }
-        let length = BLOCK.min(self.snapshots - block * BLOCK);
-        let read_band = |buffer: &mut Vec<f64>, (places, extent): (&mut [Option<&mut T>], &Extent)| {
-            if places.iter().any(Option::is_some) {
-                let start = block * BLOCK * places.len();
-                let cells = self.scratch.read(*extent, start..start + places.len() * length, buffer)?;
-                for (place, values) in places.iter_mut().zip(cells.chunks_exact(length)) {
-                    place.iter_mut().for_each(|place| put(place, values));
-                }
+        let window = self.spilled.as_ref().map(|spilled| spilled.window(snapshots.clone()));
+        let bands = STRIPE.div_ceil(self.band);
+        let read_stripe = |buffer: &mut Vec<f64>, (stripe, places): (usize, &mut [Option<&mut [f64; N]>])| {
+            for (places, extent) in places.chunks_mut(self.band).zip(&self.extents[stripe * bands..]) {
+                extent.map_or(Ok(()), |extent| self.read_band(extent, &snapshots, places, buffer))?;
             }
-            Ok(())
+            match (&window, places.iter().position(Option::is_some), places.iter().rposition(Option::is_some)) {
+                (Some(window), Some(first), Some(last)) => {
+                    let series = members(stripe * bands * self.band + first, last + 1 - first);
+                    window.fill(&series, &mut places[first..=last], buffer)
+                }
+                _ => Ok(()),
+            }
         };
         if self.series > MANY_SERIES {
-            return places.par_chunks_mut(self.band).zip(&self.extents).try_for_each_init(Vec::new, read_band);
+            return places.par_chunks_mut(bands * self.band).enumerate().try_for_each_init(Vec::new, read_stripe);
         }
         let mut buffer = Vec::new();
-        places.chunks_mut(self.band).zip(&self.extents).try_for_each(|band| read_band(&mut buffer, band))
+        places.chunks_mut(bands * self.band).enumerate().try_for_each(|stripe| read_stripe(&mut buffer, stripe))
     }
+
+    /// Fills the places of a band that was written, and takes them away.
+    fn read_band<const N: usize>(
+        &self,
+        extent: Extent,
+        snapshots: &Range<usize>,
+        places: &mut [Option<&mut [f64; N]>],
+        buffer: &mut Vec<f64>,
+    ) -> Result<()> {
+        if places.iter().any(Option::is_some) {
+            let first = snapshots.start / BLOCK * BLOCK;
+            let cells = self.scratch.read(extent, first * places.len()..snapshots.end * places.len(), buffer)?;
+            for (place, values) in places.iter_mut().zip(cells.chunks_exact(snapshots.end - first)) {
+                let Some(place) = place.take() else { continue };
+                place[..snapshots.len()].copy_from_slice(&values[snapshots.start - first..]);
+                place[snapshots.len()..].fill(f64::NAN);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn members(first: usize, count: usize) -> Range<SeriesId> {
+    first as SeriesId..(first + count) as SeriesId
 }

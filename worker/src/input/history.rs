@@ -15,7 +15,8 @@ use super::grid::{Grid, Pace};
 use super::ingest::{Ingested, Timing};
 use super::limits;
 use super::names::SeriesId;
-use super::spill::Gathered;
+use super::series::Series;
+use super::spill::{Gathered, Polled};
 
 /// The pace of polling is judged from about this many series, and at most this many values.
 const PACED_SERIES: usize = 128;
@@ -32,6 +33,20 @@ pub(super) struct Tally {
     first_conflict: i64,
     /// Snapshots with no value.
     pub(super) missing: u32,
+}
+
+impl Tally {
+    fn of(series: &Series, missing: u32) -> Self {
+        Self {
+            trend: Trend::of(series),
+            polls: series.times.len() as u32,
+            blanks: series.blanks.len() as u32,
+            repeats: series.repeats as u32,
+            conflicts: series.conflicts.len() as u32,
+            first_conflict: series.conflicts.first().copied().unwrap_or(0),
+            missing,
+        }
+    }
 }
 
 pub(super) struct History {
@@ -58,10 +73,11 @@ impl History {
         // Everything is first taken as a gauge, since only all series together show the counters.
         let mut is_counter = vec![false; series];
         let pass = Pass { data, grid: &grid, options };
-        let (blocks, tallies) = Blocks::write(series, grid.times.len(), |members, band, memory| {
-            pass.fill(&is_counter, members, band, memory)
+        let mut blocks = Blocks::new(&data.spilled, series, grid.times.len())?;
+        let mut tallies = vec![Tally::default(); series];
+        blocks.write(&vec![true; series], &mut tallies, |members, band, tallies, memory| {
+            pass.fill(&is_counter, members, band, tallies, memory)
         })?;
-        let mut tallies = tallies.concat();
         check_conflicts(data, &ids, &tallies)?;
         let (ids, empty): (Vec<_>, Vec<_>) =
             ids.iter().partition(|id| like.is_some() || tallies[**id as usize].polls > 0);
@@ -70,11 +86,9 @@ impl History {
         let trends: Vec<Trend> = ids.iter().map(|id| tallies[*id as usize].trend).collect();
         let counters = counters::decide(&names, &trends, options, like);
         ids.iter().zip(&counters).for_each(|(id, counter)| is_counter[*id as usize] = *counter);
-        for (first, band) in
-            blocks.rewrite(&is_counter, |members, band, memory| pass.fill(&is_counter, members, band, memory))?
-        {
-            tallies[first..first + band.len()].copy_from_slice(&band);
-        }
+        blocks.write(&is_counter, &mut tallies, |members, band, tallies, memory| {
+            pass.fill(&is_counter, members, band, tallies, memory)
+        })?;
         Ok(Self { grid, blocks, ids, empty, tallies, counters })
     }
 }
@@ -88,9 +102,9 @@ fn grid(data: &Ingested, ids: &[SeriesId], options: &ReadOptions, like: Option<&
     }
     let wanted = (PACED_VALUES / polls.len()).clamp(PACED_SERIES / 8, PACED_SERIES);
     let sample: Vec<SeriesId> = ids.iter().copied().step_by(ids.len().div_ceil(wanted)).collect();
-    let paces = sample
-        .par_iter()
-        .map_init(Gathered::default, |gathered, id| Ok(Pace::of(&data.spilled.gather(*id..id + 1, gathered)?[0])));
+    let paces = sample.par_iter().map_init(Gathered::default, |gathered, id| {
+        Ok(Pace::of(&data.spilled.gather(*id..id + 1, gathered)?.series[0]))
+    });
     let pace = Pace::typical(&paces.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?);
     let scattered = pace.and_then(|pace| pace.step_if_scattered(polls, options.absent_is_zero));
     let as_before = known_step.filter(|_| scattered.is_some() || like.is_some_and(|like| like.resampled));
@@ -110,31 +124,32 @@ impl Pass<'_> {
         is_counter: &[bool],
         members: Range<SeriesId>,
         band: &mut Band,
+        tallies: &mut [Tally],
         (gathered, history): &mut (Gathered, Vec<f64>),
-    ) -> Result<Vec<Tally>> {
+    ) -> Result<()> {
         let Self { data, grid, options } = self;
+        let is_counter = &is_counter[members.start as usize..members.end as usize];
+        let Polled { series, in_place } = data.spilled.gather(members, gathered)?;
+        if in_place && !grid.resampled && !options.absent_is_zero && !is_counter.contains(&true) {
+            band.leave_in_place();
+            for (tally, series) in tallies.iter_mut().zip(series) {
+                *tally = Tally::of(series, (grid.times.len() - series.times.len()) as u32);
+            }
+            return Ok(());
+        }
         let second = if data.timing == Timing::Untimed { 1.0 } else { 1000.0 };
-        band.reset(members.len(), grid.times.len());
+        band.reset(series.len(), grid.times.len());
         history.resize(grid.times.len(), 0.0);
-        let all = data.spilled.gather(members.clone(), gathered)?.iter().zip(&is_counter[members.start as usize..]);
-        let tallies = all.enumerate().map(|(member, (series, is_counter))| {
-            if *is_counter {
+        for (member, series) in series.iter().enumerate() {
+            if is_counter[member] {
                 counters::rates(series, grid, options.max_gap_ms, second, history);
             } else {
                 grid.levels(series, options.absent_is_zero, history);
             }
             band.set(member, history);
-            Tally {
-                trend: Trend::of(series),
-                polls: series.times.len() as u32,
-                blanks: series.blanks.len() as u32,
-                repeats: series.repeats as u32,
-                conflicts: series.conflicts.len() as u32,
-                first_conflict: series.conflicts.first().copied().unwrap_or(0),
-                missing: history.iter().map(|value| u32::from(!value.is_finite())).sum(),
-            }
-        });
-        Ok(tallies.collect())
+            tallies[member] = Tally::of(series, history.iter().map(|value| u32::from(!value.is_finite())).sum());
+        }
+        Ok(())
     }
 }
 

@@ -1,5 +1,6 @@
 //! Reads all files into the spill, and settles what only all of them together can show.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use autogram_common::task::survey::{DateOrder, Layout, ReadOptions, Reading};
@@ -26,7 +27,7 @@ pub(super) enum Timing {
 pub(super) struct Ingested {
     /// For each series.
     pub(super) names: Vec<String>,
-    pub(super) spilled: Spilled,
+    pub(super) spilled: Arc<Spilled>,
     pub(super) timing: Timing,
     pub(super) layout: Layout,
     pub(super) date_order: Option<DateOrder>,
@@ -48,7 +49,7 @@ pub(super) fn ingest(sources: &[Source], options: &ReadOptions, like: Option<&Re
     } else {
         first
     };
-    let (mut names, spilled) = (intake.names.into_list(), intake.spill.finish());
+    let (mut names, spilled) = (intake.names.into_list(), Arc::new(intake.spill.finish()));
     let mut found = intake.found.into_inner().expect("no holder panics");
     if spilled.times.is_empty() {
         let cause = if found.rows_without_time > 0 {

@@ -1,5 +1,6 @@
 //! Takes the rows of any table, wide or long, into the spill.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -14,7 +15,8 @@ use super::cell::{Batch, Fault, Numbers, quoted};
 use super::layout::{Roles, words};
 use super::names::{self, BETWEEN_LABELS, Columns, Entities, Names, SeriesId};
 use super::source::Source;
-use super::spill::{Heap, Members, Spill};
+use super::spill::{Heap, Spill};
+use super::tile::Members;
 
 /// Without times, a row's time is its number, with its file's number in the bits above these.
 const ROW_BITS: u32 = 32;
@@ -199,7 +201,7 @@ impl Table<'_> {
         let times = self.times(batch, first_row)?;
         match &self.variables {
             Variables::Wide(ids) => self.take_columns(batch, 0..ids.len(), &times, buffers),
-            Variables::Long(entities) => self.take_rows(batch, entities, &times, buffers),
+            Variables::Long(_) => self.take_rows(batch, &self.ids(batch, &times)?, &times, buffers),
         }
     }
 
@@ -229,31 +231,49 @@ impl Table<'_> {
         self.intake.spill.add_table(Members::Listed(members), timed(times, times).into(), numbers)
     }
 
-    fn take_rows(&self, batch: &dyn Batch, entities: &Entities, times: &[i64], buffers: &mut Buffers) -> Result<()> {
+    /// For each value column of a long table, the variable of each row that has a time.
+    pub(super) fn ids(&self, batch: &dyn Batch, times: &[i64]) -> Result<Vec<Vec<SeriesId>>> {
+        let Variables::Long(entities) = &self.variables else {
+            return Err(Error::Fatal("a wide table read as long".into()));
+        };
         let mut cells: Vec<Vec<&str>> = self.roles.keys().map(|column| batch.texts(column)).collect();
         let joined = if cells.len() > 1 { joined(&cells) } else { Default::default() };
         let keys = match cells.len() {
             1 => cells.swap_remove(0),
             _ => joined.1.windows(2).map(|ends| &joined.0[ends[0]..ends[1]]).collect(),
         };
-        let whole = !times.contains(&NO_TIME);
-        let (keys, kept) = if whole { (keys, None) } else { (timed(&keys, times), Some(timed(times, times))) };
-        let ids = entities.ids(&keys, &self.intake.names).map_err(|error| error.at(&self.file.source.location))?;
-        let Buffers { heap, numbers } = buffers;
-        for (column, ids) in self.roles.values.iter().zip(ids.chunks(keys.len().max(1))) {
+        entities.ids(&timed(&keys, times), &self.intake.names).map_err(|error| error.at(&self.file.source.location))
+    }
+
+    /// Takes the rows of a long table. `ids` are as [`Self::ids`] gives them.
+    pub(super) fn take_rows(
+        &self,
+        batch: &dyn Batch,
+        ids: &[impl AsRef<[SeriesId]>],
+        times: &[i64],
+        Buffers { heap, numbers }: &mut Buffers,
+    ) -> Result<()> {
+        let kept = timed(times, times);
+        if kept.is_empty() {
+            return Ok(());
+        }
+        for (column, ids) in self.roles.values.iter().zip(ids) {
             numbers.clear();
             batch.numbers(*column, &self.notation, numbers).map_err(|fault| self.refusal(batch, *column, fault))?;
-            if !whole {
+            if kept.len() < times.len() {
                 numbers.keep(|row| times[row] != NO_TIME);
             }
-            heap.add(ids, kept.as_deref().unwrap_or(times), numbers, &self.intake.spill)?;
+            heap.add(ids.as_ref(), &kept, numbers, &self.intake.spill)?;
         }
         Ok(())
     }
 }
 
 /// The cells of the rows that have a time.
-fn timed<T: Copy>(cells: &[T], times: &[i64]) -> Vec<T> {
+pub(super) fn timed<'a, T: Copy>(cells: &'a [T], times: &[i64]) -> Cow<'a, [T]> {
+    if !times.contains(&NO_TIME) {
+        return Cow::Borrowed(cells);
+    }
     cells.iter().zip(times).filter(|(_, time)| **time != NO_TIME).map(|(cell, _)| *cell).collect()
 }
 

@@ -29,6 +29,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod text;
+mod tile;
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock};

@@ -127,7 +127,7 @@ impl Entities {
     }
 
     /// For each measure in turn, the variable of each row.
-    pub(super) fn ids(&self, keys: &[&str], names: &Names) -> Result<Vec<SeriesId>> {
+    pub(super) fn ids(&self, keys: &[&str], names: &Names) -> Result<Vec<Vec<SeriesId>>> {
         let mut positions = Vec::with_capacity(keys.len());
         let mut known = self.known.read().expect("no holder panics");
         let mut last = 0;
@@ -147,11 +147,8 @@ impl Entities {
             known = self.known.read().expect("no holder panics");
         }
         let measures = self.columns.measures.len();
-        let mut ids = Vec::with_capacity(measures * keys.len());
-        for measure in 0..measures {
-            ids.extend(positions.iter().map(|position| known.ids[position * measures + measure]));
-        }
-        Ok(ids)
+        let ids = |measure| positions.iter().map(|position| known.ids[position * measures + measure]).collect();
+        Ok((0..measures).map(ids).collect())
     }
 
     fn add(&self, known: &mut Known, key: &str, names: &Names) -> Result<usize> {

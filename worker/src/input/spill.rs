@@ -16,6 +16,7 @@ use super::cell::number::Number;
 use super::names::SeriesId;
 use super::scratch::{Extent, Scratch};
 use super::series::{ABSENT, Series, is_absent};
+use super::tile::{self, Members, Tile, Window};
 
 /// Values that a thread gathers before it writes them.
 const HEAP_VALUES: usize = 1 << 20;
@@ -35,37 +36,6 @@ fn record(id: SeriesId, time: i64, number: Number) -> Record {
 
 fn series_of(record: &Record) -> SeriesId {
     (record[0] >> 32) as SeriesId
-}
-
-/// A tile's series, ascending.
-pub(super) enum Members {
-    Range(Range<SeriesId>),
-    Listed(Arc<[SeriesId]>),
-}
-
-impl Members {
-    /// The positions of the members that lie in `band`.
-    fn within(&self, band: &Range<SeriesId>) -> Range<usize> {
-        let before = |id: SeriesId| match self {
-            Self::Range(range) => (id.clamp(range.start, range.end) - range.start) as usize,
-            Self::Listed(ids) => ids.partition_point(|other| *other < id),
-        };
-        before(band.start)..before(band.end)
-    }
-
-    fn at(&self, position: usize) -> SeriesId {
-        match self {
-            Self::Range(range) => range.start + position as SeriesId,
-            Self::Listed(ids) => ids[position],
-        }
-    }
-}
-
-/// For each member in turn, a value at each time.
-struct Tile {
-    members: Members,
-    times: Arc<[i64]>,
-    extent: Extent,
 }
 
 struct Run {
@@ -107,12 +77,12 @@ impl Spill {
 
     fn add_tile(&self, members: Members, times: Arc<[i64]>, cells: &[f64]) -> Result<()> {
         if !cells.is_empty() {
-            let extent = self.scratch.append(cells)?;
+            let mut tile = Tile::write(&self.scratch, members, times, cells)?;
             let mut index = self.index.lock().expect("no holder panics");
             index.values += cells.len() as u64;
-            let times = index.axes.get(&times).cloned().unwrap_or(times);
-            index.axes.insert(Arc::clone(&times));
-            index.tiles.push(Tile { members, times, extent });
+            tile.times = index.axes.get(&tile.times).cloned().unwrap_or(tile.times);
+            index.axes.insert(Arc::clone(&tile.times));
+            index.tiles.push(tile);
         }
         Ok(())
     }
@@ -138,6 +108,9 @@ impl Spill {
         times.extend(axes.iter().flat_map(|times| times.iter()));
         times.sort_unstable();
         times.dedup();
+        for tile in &mut tiles {
+            tile.start = times.binary_search(&tile.times[0]).ok().filter(|at| times[*at..].starts_with(&tile.times));
+        }
         Spilled { scratch: self.scratch, tiles, runs, times, values }
     }
 }
@@ -234,46 +207,46 @@ pub(super) struct Gathered {
     records: Vec<Record>,
 }
 
+/// The series of a band, each in time order and without repeats.
+pub(super) struct Polled<'a> {
+    pub(super) series: &'a [Series],
+    /// Whether a [`Window`] gives exactly these values.
+    pub(super) in_place: bool,
+}
+
 impl Spilled {
-    /// The series of a band, each in time order and without repeats.
-    pub(super) fn gather<'a>(&self, band: Range<SeriesId>, into: &'a mut Gathered) -> Result<&'a [Series]> {
+    /// `times` are positions in [`Self::times`].
+    pub(super) fn window(&self, times: Range<usize>) -> Window<'_> {
+        Window::new(&self.scratch, &self.tiles, times)
+    }
+
+    pub(super) fn gather<'a>(&self, band: Range<SeriesId>, into: &'a mut Gathered) -> Result<Polled<'a>> {
         into.series.resize_with(band.len(), Series::default);
         into.series.iter_mut().for_each(Series::clear);
-        let is_snapshot = |tile: &Tile| tile.times.len() == 1 && tile.members.within(&band).len() == band.len();
         let tiles = self.tiles.iter().filter(|tile| !tile.members.within(&band).is_empty()).collect_vec();
-        for alike in tiles.chunk_by(|a, b| is_snapshot(a) && is_snapshot(b)) {
+        for alike in tiles.chunk_by(|a, b| a.is_snapshot_of(&band) && b.is_snapshot_of(&band)) {
             match alike {
                 [tile] => self.gather_tile(tile, &band, into)?,
                 _ => alike.chunks(STACK).try_for_each(|stack| self.gather_snapshots(stack, &band, into))?,
             }
         }
+        let count = |all: &[Series]| all.iter().map(|series| series.times.len()).sum::<usize>();
+        let from_tiles = count(&into.series);
         self.runs.iter().try_for_each(|run| self.gather_run(run, &band, into))?;
+        let tiled = count(&into.series) == from_tiles && tiles.iter().all(|tile| tile.start.is_some());
         into.series.iter_mut().for_each(Series::tidy);
-        Ok(&into.series)
+        let single = into.series.iter().all(|series| series.repeats == 0 && series.conflicts.is_empty());
+        Ok(Polled { series: &into.series, in_place: tiled && single })
     }
 
-    fn gather_tile(
-        &self,
-        Tile { members, times, extent }: &Tile,
-        band: &Range<SeriesId>,
-        into: &mut Gathered,
-    ) -> Result<()> {
-        let within = members.within(band);
-        let cells =
-            self.scratch.read(*extent, within.start * times.len()..within.end * times.len(), &mut into.cells)?;
-        for (position, values) in within.zip(cells.chunks_exact(times.len())) {
-            into.series[(members.at(position) - band.start) as usize].extend(times, values.iter().copied());
-        }
-        Ok(())
+    fn gather_tile(&self, tile: &Tile, band: &Range<SeriesId>, into: &mut Gathered) -> Result<()> {
+        tile.read(&self.scratch, band, 0..tile.times.len(), &mut into.cells, |member, times, values| {
+            into.series[member].extend(&tile.times[times], values.iter().copied());
+        })
     }
 
-    /// Tiles of one time that cover the band are stacked, so that a series grows by many values at once.
     fn gather_snapshots(&self, stack: &[&Tile], band: &Range<SeriesId>, into: &mut Gathered) -> Result<()> {
-        into.cells.resize(into.cells.len().max(stack.len() * band.len()), 0.0);
-        let cells = &mut into.cells[..stack.len() * band.len()];
-        for (tile, row) in stack.iter().zip(cells.chunks_exact_mut(band.len())) {
-            self.scratch.fill(tile.extent, tile.members.within(band).start, row)?;
-        }
+        let cells = tile::stack(&self.scratch, stack, band, &mut into.cells)?;
         let times = stack.iter().map(|tile| tile.times[0]).collect_vec();
         for (member, series) in into.series.iter_mut().enumerate() {
             series.extend(&times, cells.chunks_exact(band.len()).map(|row| row[member]));
@@ -321,9 +294,39 @@ mod tests {
         let (spilled, mut gathered) = (spill.finish(), Gathered::default());
         assert_eq!((spilled.tiles.len(), spilled.runs.len()), (71, 4));
         for band in [0..1, 1..60, 60..100] {
-            for (id, series) in band.clone().zip(spilled.gather(band, &mut gathered).unwrap()) {
+            for (id, series) in band.clone().zip(spilled.gather(band, &mut gathered).unwrap().series) {
                 assert_eq!(series.times, spilled.times);
                 assert_eq!(series.values, (0..100).map(|time| value(id, time)).collect_vec());
+            }
+        }
+    }
+
+    #[test]
+    fn a_window_has_the_values_of_tiles_of_any_shape() {
+        let spill = Spill::new().unwrap();
+        let value = |id: SeriesId, time: i64| f64::from(id) * 1000.0 + time as f64;
+        let add = |ids: Range<SeriesId>, times: &[i64]| {
+            let values = ids.clone().cartesian_product(times).map(|(id, time)| value(id, *time)).collect();
+            spill.add_table(Members::Range(ids), times.into(), &mut Numbers { values, rests: Vec::new() }).unwrap();
+        };
+        // Snapshots, of which one lacks series 0, then slabs that straddle the windows.
+        (0..70).for_each(|time| add(SeriesId::from(time == 9)..5, &[time]));
+        add(0..2, &(70..250).collect_vec());
+        add(2..5, &(70..250).collect_vec());
+        add(5..6, &[3, 5]);
+        add(6..7, &[3]);
+        add(6..7, &[3]);
+        let (spilled, mut gathered) = (spill.finish(), Gathered::default());
+        let in_place = [0..5, 5..6, 6..7].map(|band| spilled.gather(band, &mut gathered).unwrap().in_place);
+        assert_eq!(in_place, [true, false, false]);
+        for (first, band) in (0..250).step_by(50).cartesian_product([0..5, 1..3]) {
+            let mut rows = vec![[0.0; 50]; band.len()];
+            let mut places = rows.iter_mut().map(Some).collect_vec();
+            spilled.window(first..first + 50).fill(&band, &mut places, &mut Vec::new()).unwrap();
+            for ((id, row), offset) in band.zip(rows).cartesian_product(0..50) {
+                let time = (first + offset) as i64;
+                let expected = if (id, time) == (0, 9) { f64::NAN } else { value(id, time) };
+                assert_eq!(row[offset].to_bits(), expected.to_bits());
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Parquet files, cut into scans that threads run side by side.
 
 mod columns;
+mod long;
 mod scan;
 
 use std::ops::ControlFlow::{Break, Continue};
@@ -62,7 +63,7 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
         let (file, name) = (&file.source.location, &header[*column]);
         return Err(bad_input!("{file}: column {name:?} holds neither numbers, text nor times; give --ignore-column"));
     }
-    if roles.is_long() { read_long(&parquet, &table, &used) } else { read_wide(&parquet, &table) }
+    if roles.is_long() { long::read(&parquet, &table, &used) } else { read_wide(&parquet, &table) }
 }
 
 /// Each row group that has rows: its position, its first row and its number of rows.
@@ -76,14 +77,18 @@ fn groups(parquet: &ParquetFile) -> Vec<(usize, usize, usize)> {
     groups.collect()
 }
 
-/// Runs the parts in order, a thread's buffers serving many, and reports the earliest one's fault.
-fn in_parallel<T: Sync>(parts: &[T], table: &Table, run: impl Fn(&T, &mut Buffers) -> Result<()> + Sync) -> Result<()> {
+/// Runs the parts in order, a thread's buffers and state serving many, and reports the earliest one's fault.
+fn in_parallel<T: Sync, S: Default>(
+    parts: &[T],
+    table: &Table,
+    run: impl Fn(&T, &mut Buffers, &mut S) -> Result<()> + Sync,
+) -> Result<()> {
     let queue = Mutex::new(parts.iter().enumerate());
     let next = || queue.lock().expect("no holder panics").next();
     let faults = (0..rayon::current_num_threads()).into_par_iter().filter_map(|_| {
-        let mut buffers = Buffers::default();
+        let (mut buffers, mut state) = Default::default();
         while let Some((position, part)) = next() {
-            if let Err(fault) = run(part, &mut buffers) {
+            if let Err(fault) = run(part, &mut buffers, &mut state) {
                 while next().is_some() {}
                 return Some((position, fault));
             }
@@ -91,17 +96,6 @@ fn in_parallel<T: Sync>(parts: &[T], table: &Table, run: impl Fn(&T, &mut Buffer
         table.flush(&mut buffers).err().map(|fault| (parts.len(), fault))
     });
     faults.min_by_key(|(position, _)| *position).map_or(Ok(()), |(_, fault)| Err(fault))
-}
-
-fn read_long(parquet: &ParquetFile, table: &Table, columns: &[usize]) -> Result<()> {
-    in_parallel(&groups(parquet), table, |&(group, mut row, _), buffers| {
-        parquet.scan(group, columns, LONG_BATCH_ROWS, |batch| {
-            let batch = Arrays::new(&parquet.schema, columns, batch, row);
-            table.take(&batch, row, buffers)?;
-            row += batch.rows();
-            Ok(Continue(()))
-        })
-    })
 }
 
 /// A row group may hold the whole history, so it is read a few columns at a time.
@@ -121,7 +115,7 @@ fn read_wide(parquet: &ParquetFile, table: &Table) -> Result<()> {
             (0..values.len()).step_by(width).map(|start| (group, first, start..values.len().min(start + width))),
         );
     }
-    in_parallel(&parts, table, |(group, first, range), buffers| {
+    in_parallel(&parts, table, |(group, first, range), buffers, (): &mut ()| {
         let columns = values[range.clone()].iter().copied().sorted_unstable().collect_vec();
         let mut row = *first;
         parquet.scan(*group, &columns, WIDE_SCAN_VALUES, |batch| {

@@ -19,6 +19,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::parquet::arrow::arrow_reader::ArrowReaderOptions;
 use datafusion::parquet::arrow::async_reader::AsyncFileReader;
 use datafusion::parquet::arrow::parquet_to_arrow_schema;
+use datafusion::parquet::basic::Compression;
 use datafusion::parquet::errors::{ParquetError, Result as ParquetResult};
 use datafusion::parquet::file::metadata::{
     FileMetaData, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
@@ -41,6 +42,13 @@ pub(crate) struct ParquetFile<'a> {
     pub(crate) schema: Schema,
     /// For each column that is not nested, its position among the file's leaves.
     leaves: Vec<usize>,
+}
+
+/// Some columns of a row group as they are stored. Within a file, equal ones hold the same cells.
+#[derive(PartialEq)]
+pub(super) struct Encoded {
+    rows: i64,
+    chunks: Vec<(Compression, Vec<Bytes>)>,
 }
 
 impl<'a> ParquetFile<'a> {
@@ -69,6 +77,21 @@ impl<'a> ParquetFile<'a> {
     /// The number of rows in each row group.
     pub(crate) fn groups(&self) -> Vec<usize> {
         self.footer.row_groups().iter().map(|group| group.num_rows().try_into().unwrap_or(0)).collect()
+    }
+
+    /// The stored bytes of each of these columns.
+    pub(super) fn sizes(&self, group: usize, columns: &[usize]) -> Vec<i64> {
+        let group = self.footer.row_group(group);
+        columns.iter().map(|column| group.column(self.leaves[*column]).compressed_size()).collect()
+    }
+
+    pub(super) fn encoded(&self, group: usize, columns: &[usize]) -> Result<Encoded> {
+        let chunks = columns.iter().map(|column| {
+            let footer = guarded(self.source, || self.narrowed(group, &[*column]))?;
+            let pieces = self.fetch(footer.row_group(0))?.into_iter().map(|(_, bytes)| bytes);
+            Ok((footer.row_group(0).column(0).compression(), pieces.collect()))
+        });
+        Ok(Encoded { rows: self.footer.row_group(group).num_rows(), chunks: chunks.collect::<Result<_>>()? })
     }
 
     /// Hands over batches of `columns`, in that order, until `take` breaks. None may be nested.

@@ -1,0 +1,89 @@
+//! Reads a long table, a row group at a time.
+//!
+//! A collector that writes a row group for each poll names the same series in each, byte for byte.
+//! Decoding those names is most of the work, so a thread does it only when the bytes change.
+
+use std::ops::ControlFlow::Continue;
+
+use autogram_common::Result;
+use itertools::Itertools;
+
+use super::columns::Arrays;
+use super::scan::{Encoded, ParquetFile};
+use super::{LONG_BATCH_ROWS, groups, in_parallel};
+use crate::input::cell::Batch;
+use crate::input::intake::{Buffers, Table, timed};
+use crate::input::limits;
+use crate::input::names::SeriesId;
+
+/// The variables of a row group's rows.
+struct Roster {
+    keys: Encoded,
+    /// For each value column, for each row.
+    ids: Vec<Vec<SeriesId>>,
+}
+
+/// `used` are the table's columns of times, keys and values, ascending.
+pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize]) -> Result<()> {
+    let (roles, groups) = (&table.roles, groups(parquet));
+    let keys = roles.keys().collect_vec();
+    let keyless = roles.time.iter().chain(&roles.values).copied().sorted_unstable().dedup().collect_vec();
+    let sizes = groups.iter().map(|(group, ..)| parquet.sizes(*group, &keys)).counts();
+    in_parallel(&groups, table, |&(group, first, rows), buffers, last: &mut Option<Roster>| {
+        let scan = Scan { parquet, table, group, first };
+        // The footer shows which groups cannot be repeats, so that their keys are not fetched twice.
+        if sizes[&parquet.sizes(group, &keys)] == 1 || rows.saturating_mul(roles.values.len()) > limits::VARIABLES {
+            return scan.each(used, |batch, row| table.take(batch, row, buffers));
+        }
+        let keys = parquet.encoded(group, &keys)?;
+        match last {
+            Some(roster) if roster.keys == keys => scan.with_ids(&keyless, &roster.ids, buffers),
+            _ => {
+                let ids = scan.finding_ids(used, buffers)?;
+                // Rows without a time were given no variable.
+                *last = ids.iter().all(|ids| ids.len() == rows).then_some(Roster { keys, ids });
+                Ok(())
+            }
+        }
+    })
+}
+
+struct Scan<'a> {
+    parquet: &'a ParquetFile<'a>,
+    table: &'a Table<'a>,
+    group: usize,
+    /// The table's rows before this group.
+    first: usize,
+}
+
+impl Scan<'_> {
+    /// Hands over each batch, and the number of the table's rows before it.
+    fn each(&self, columns: &[usize], mut take: impl FnMut(&Arrays, usize) -> Result<()>) -> Result<()> {
+        let mut row = self.first;
+        self.parquet.scan(self.group, columns, LONG_BATCH_ROWS, |batch| {
+            let batch = Arrays::new(&self.parquet.schema, columns, batch, row);
+            take(&batch, row)?;
+            row += batch.rows();
+            Ok(Continue(()))
+        })
+    }
+
+    fn finding_ids(&self, columns: &[usize], buffers: &mut Buffers) -> Result<Vec<Vec<SeriesId>>> {
+        let mut all = vec![Vec::new(); self.table.roles.values.len()];
+        self.each(columns, |batch, row| {
+            let times = self.table.times(batch, row)?;
+            let ids = self.table.ids(batch, &times)?;
+            all.iter_mut().zip(&ids).for_each(|(all, ids)| all.extend_from_slice(ids));
+            self.table.take_rows(batch, &ids, &times, buffers)
+        })?;
+        Ok(all)
+    }
+
+    fn with_ids(&self, columns: &[usize], all: &[Vec<SeriesId>], buffers: &mut Buffers) -> Result<()> {
+        self.each(columns, |batch, row| {
+            let times = self.table.times(batch, row)?;
+            let ids = all.iter().map(|ids| timed(&ids[row - self.first..][..times.len()], &times)).collect_vec();
+            self.table.take_rows(batch, &ids, &times, buffers)
+        })
+    }
+}
