@@ -196,3 +196,21 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn row_groups_that_repeat_their_keys_keep_their_own_values() {
+    // The keys take the same room in every group. Some groups have them swapped, and some rows no time.
+    let (swapped, untimed) = (|poll: i64| poll % 7 == 5, |poll: i64, key| poll % 11 == 0 && key == "a");
+    let order = |poll| if swapped(poll) { ["b", "a"] } else { ["a", "b"] };
+    let rows = || (0..200).flat_map(|poll| order(poll).map(|key| (poll, key)));
+    let value = |poll: i64, key| poll % 5 + if key == "a" { 10 } else { 20 };
+    let times = rows().map(|(poll, key)| (!untimed(poll, key)).then_some((START + poll) * 1_000_000));
+    let columns = vec![
+        ("time", array(TimestampMicrosecondArray::from_iter(times))),
+        ("series", array(StringArray::from_iter_values(rows().map(|(_, key)| key)))),
+        ("value", array(Int8Array::from_iter_values(rows().map(|(poll, key)| value(poll, key) as i8)))),
+    ];
+    let spelt = |poll, key| if untimed(poll, key) { "-".into() } else { value(poll, key).to_string() };
+    let history = |key| (0..200).map(|poll| spelt(poll, key)).join(" ");
+    Case::of(parquet(columns, 2)).gives(&[("a", &history("a")), ("b", &history("b"))]);
+}

@@ -1,6 +1,7 @@
 //! Tables of delimited text: finds the delimiter and the header, and splits rows into cells.
 
 use autogram_common::task::survey::ReadOptions;
+use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use csv::StringRecord;
 use itertools::Itertools;
@@ -72,9 +73,9 @@ impl Dialect {
                 cells.push_row(line, row.iter().map(String::as_str).chain(std::iter::repeat("")).take(width));
             } else if !row[0].starts_with('#') && row != self.header {
                 return Err(bad_input!(
-                    "line {line} has {} cells, but the header on line {} has {width}; mend or remove the line, or \
+                    "line {line} has {}, but the header on line {} has {width}; mend or remove the line, or \
                      give --delimiter or --header-line",
-                    row.len(),
+                    counted(row.len(), "cell"),
                     self.header_line
                 ));
             }
