@@ -97,6 +97,8 @@ class Bench:
         ]
         sizes = {file.name: f"{file.stat().st_size / 1e6:.1f} MB" for file in sorted((self.data / "run").glob("*.*"))}
         print(f"  {report['search']}, {len(laws)} core equalities\n  last run's stages: {dict(stages)}\n  {sizes}")
+        if crew := self.stored("run.json")["cluster"]:
+            print(f"  {crew}")
 
     def baseline(self, file: Path) -> Cost:
         # Where these are set, they hold NumPy's BLAS to an older and slower kernel.
@@ -155,7 +157,8 @@ def scaling(bench: Bench) -> None:
 
 def million(bench: Bench) -> None:
     """A million candidates on GEANT, 288 snapshots"""
-    bench.side_by_side({"mine": bench.mine(bench.wan("geant", 288), "--grammar", HERE / "million.json")})
+    job = (bench.wan("geant", 288), "--grammar", HERE / "million.json")
+    bench.side_by_side({"the coordinator, with 2 one-thread workers": lambda: on_workers(bench, 2, *job)})
     bench.describe_run()
 
 
@@ -169,24 +172,39 @@ def rescore(bench: Bench) -> None:
     print(f"  as long as {sweep.seconds / fresh.seconds:.2f} fresh runs")
 
 
+def on_workers(bench: Bench, workers: int, file: Path, *flags: str | Path) -> Cost:
+    """The coordinator's cost, with its share of all CPU time as the output."""
+    shutil.rmtree(bench.data / "run", ignore_errors=True)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    worker: Command = [bench.binary, "worker", "--coordinator", address, "--threads", "1"]
+    before = os.times()
+    cost = run(bench.mine(file, *flags, "--listen", address), [worker] * workers)
+    cost.output = f"{cost.cpu / (sum(os.times()[2:4]) - sum(before[2:4]))}\n"
+    return cost
+
+
 def cluster(bench: Bench) -> None:
     """One-thread workers on loopback; CPU and memory are the coordinator's"""
-
-    def job(workers: int) -> Cost:
-        shutil.rmtree(bench.data / "run", ignore_errors=True)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            address = f"127.0.0.1:{free.getsockname()[1]}"
-        worker: Command = [bench.binary, "worker", "--coordinator", f"http://{address}", "--threads", "1"]
-        before = os.times()
-        cost = run(bench.mine(bench.wan("30", 8000), "--level", "3", "--listen", address), [worker] * workers)
-        total = sum(os.times()[2:4]) - sum(before[2:4])
-        cost.output = f"{cost.cpu / total}\n"
-        return cost
-
-    one, two = bench.side_by_side({"1 worker": lambda: job(1), "2 workers": lambda: job(2)})
+    job = (bench.wan("geant", 14000), "--level", "3")
+    one, two = bench.side_by_side({
+        "1 worker": lambda: on_workers(bench, 1, *job),
+        "2 workers": lambda: on_workers(bench, 2, *job),
+    })  # fmt: skip
     share = statistics.median(map(float, two.output.split()))
     print(f"  {one.seconds / two.seconds:.2f}x as fast, and the coordinator has {share:.1%} of the CPU time")
     bench.describe_run()
+
+
+def limit(bench: Bench) -> None:
+    """The coordinator's cost for the smallest results: one form and one block each"""
+    file = bench.wan("abilene", 256)
+    cut, whole = bench.side_by_side({
+        "a task for each": lambda: on_workers(bench, 1, file, "--task-size", "1"),
+        "uncut": lambda: on_workers(bench, 1, file),
+    })  # fmt: skip
+    results = bench.stored("report.json")["search"]["forms"] * 256 // 64
+    print(f"  {results / (cut.cpu - whole.cpu):.0f} results a CPU-second")
 
 
 def build(bench: Bench) -> None:
@@ -205,7 +223,9 @@ def build(bench: Bench) -> None:
 
 
 def main() -> None:
-    comparisons = {each.__name__: each for each in [wide, kernel, large, scaling, million, rescore, cluster, build]}
+    comparisons = {
+        each.__name__: each for each in [wide, kernel, large, scaling, million, rescore, cluster, limit, build]
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of autogram")
     parser.add_argument("--data", type=Path, required=True, help="a folder with 15 GB to spare")
