@@ -21,7 +21,17 @@ pub(crate) fn rules(findings: &Findings<'_>, report: &Report<'_>, all: bool) -> 
     let (signals, laws): (Vec<_>, Vec<_>) =
         findings.core().into_iter().partition(|finding| space.speaks_for_signal(&space.forms[finding.candidate.form]));
     let mut text = match &laws[..] {
-        [] => "No rule relates these variables.\n".to_owned(),
+        [] => {
+            let wider = [
+                "--level 2 for longer sums, --level 3 for changes over time, or ",
+                "--level 3 for changes over time, or ",
+                "",
+            ];
+            format!(
+                "No rule was found that relates these variables. Try {}a wider --ceiling.\n",
+                wider[usize::from(report.search.level) - 1]
+            )
+        }
         laws => table(&["Rule", ">Holds", ">Band", "Offset"], &laws.iter().map(|law| row(law)).collect_vec()),
     };
     text.push('\n');

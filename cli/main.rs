@@ -74,6 +74,11 @@ fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().ok().filter(|threads: &NonZeroUsize| threads.get() <= 4096).ok_or("give a number from 1 to 4096")
 }
 
+/// The range is left to whoever uses it.
+fn share(text: &str) -> Result<f64, &'static str> {
+    text.parse().map_err(|_| "give a plain number, such as 0.05 for 5%")
+}
+
 fn main() -> ExitCode {
     run(Cli::parse()).unwrap_or_else(|error| {
         terminal::failure(&error);

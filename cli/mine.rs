@@ -35,13 +35,13 @@ pub(crate) struct Args {
     #[arg(long)]
     all: bool,
     /// The widest relative difference that a rule may tolerate, up to 0.25
-    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().ceiling, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().ceiling, value_parser = crate::share, allow_negative_numbers = true)]
     ceiling: f64,
     /// The hold-rate that a rule's lower bound must reach
-    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().min_hold, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().min_hold, value_parser = crate::share, allow_negative_numbers = true)]
     min_hold: f64,
     /// The confidence of that lower bound
-    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, value_parser = crate::share, allow_negative_numbers = true)]
     confidence: f64,
     /// Choose the three settings above on generated data, as `autogram calibrate` does
     #[arg(long, conflicts_with_all = ["ceiling", "min_hold", "confidence"])]

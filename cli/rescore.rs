@@ -24,13 +24,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "DIR")]
     out: String,
     /// Ceilings to try [default: the run's]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_negative_numbers = true)]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = crate::share, allow_negative_numbers = true)]
     ceiling: Vec<f64>,
     /// Min-holds to try [default: the run's]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_negative_numbers = true)]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = crate::share, allow_negative_numbers = true)]
     min_hold: Vec<f64>,
     /// Confidences to try [default: the run's]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_negative_numbers = true)]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = crate::share, allow_negative_numbers = true)]
     confidence: Vec<f64>,
 }
 

@@ -18,6 +18,8 @@ pub struct Evidence {
     pub held: Histogram,
     /// Graded points of both halves, with the right side from another snapshot and binding.
     pub control: Histogram,
+    /// For one leaf, which has no control: the leaf against itself at another snapshot.
+    pub movement: Histogram,
     /// Over graded points, the fixed-point sum of `log2 max(|L - R|, 2^-14 max(|L|, |R|))`.
     pub miss: u64,
     /// Held-out snapshots with a graded point.
@@ -59,6 +61,7 @@ impl Evidence {
         self.fit.merge(&other.fit);
         self.held.merge(&other.held);
         self.control.merge(&other.control);
+        self.movement.merge(&other.movement);
         self.miss += other.miss;
         self.graded_snapshots += other.graded_snapshots;
         self.present_snapshots += other.present_snapshots;

@@ -54,8 +54,15 @@ pub fn rate(share: f64) -> String {
 
 /// The first few of a list, quoted, and how many more there are.
 pub fn some_of<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    let mut names = names.into_iter();
-    let shown: Vec<_> = names.by_ref().take(5).map(|name| format!("{name:?}")).collect();
+    /// No further name is started past this many bytes.
+    const LINE: usize = 100;
+    let (mut names, mut shown) = (names.into_iter(), Vec::new());
+    while shown.len() < 5
+        && shown.iter().map(String::len).sum::<usize>() < LINE
+        && let Some(name) = names.next()
+    {
+        shown.push(format!("{name:?}"));
+    }
     match names.count() {
         0 => shown.join(", "),
         more => format!("{} and {} more", shown.join(", "), thousands(more as u64)),

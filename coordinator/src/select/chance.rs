@@ -2,13 +2,11 @@
 
 use autogram_common::evidence::Evidence;
 use autogram_common::histogram::{self, EXACT, FAR, Histogram};
-use autogram_common::logic;
 use autogram_common::rule::Op;
-use autogram_common::space::Kind;
+use autogram_common::space::{Form, Kind, Terms};
 use autogram_common::text::rate;
-use itertools::Itertools;
 
-use super::{Ruling, premises};
+use super::Ruling;
 use crate::accept::{Count, Test, presence};
 use crate::{Finding, Findings, Status};
 
@@ -23,6 +21,8 @@ const REACHED: f64 = 0.01;
 const CLIFF: u64 = 20;
 /// Fewer points beyond it than this are stray ones.
 const MIN_OVER: u64 = 3;
+/// By how many bits the movement of terms that cancel must pass the rule's miss.
+const CANCELLED: f64 = 4.0;
 /// By how much a bound's hold-rate must pass its control's.
 const MARGIN: f64 = 0.1;
 /// The most probable that it may be for every binding to pass by luck.
@@ -31,12 +31,6 @@ const LUCK: f64 = 0.01;
 const MIN_MULTIPLE_BINDINGS: usize = 3;
 /// Unless the band is this share of the ceiling or less.
 const TIGHT: f64 = 0.1;
-/// The least hold-rate of a balance of totals, since a wide spread hides an offset.
-const STEADY: f64 = 0.95;
-/// Such a balance may always have this offset.
-const CENTRED: f64 = 0.001;
-/// Or this much, divided by the number of forms as short as it that could have matched as closely.
-const LEVEL_LUCK: f64 = 0.04;
 
 pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
     let (space, form) = (&findings.scored.space, finding.candidate.form);
@@ -61,7 +55,7 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
         Kind::Zero | Kind::Sign => true,
         Kind::Equality => {
             // A control that mostly holds means steady levels, and a few bindings' levels can match by luck.
-            beats(control) && (control.rate() < 0.5 || beyond_luck || tight)
+            beats(control) && (control.rate() < 0.5 || beyond_luck || tight) || cancels(findings, finding)
         }
         Kind::Separation => beats(control),
         Kind::Multiple if bindings < MIN_MULTIPLE_BINDINGS && !tight => {
@@ -90,6 +84,20 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
     (!real).then(|| Ruling::new(Status::Chance, [], reason()))
 }
 
+/// Whether two terms of one side move far more than the rule misses by. The parts of a constant
+/// whole do, and the control, which moves a side as one, cannot see it.
+fn cancels(findings: &Findings<'_>, finding: &Finding) -> bool {
+    let (scored, form) = (findings.scored, findings.scored.space.forms[finding.candidate.form]);
+    let moves = |leaf: &&u16| {
+        let (alone, _) = scored.space.find(Form { left: Terms::one(**leaf), right: Terms::default(), ..form })?;
+        let movement = &scored.evidence[alone].movement;
+        let share = (movement.quantile(0.75)? - movement.quantile(0.25)?) / 2.0;
+        Some(scored.digests[alone].miss? + share.log2() >= scored.digests[finding.candidate.form].miss? + CANCELLED)
+    };
+    [form.left, form.right].iter().any(|side| side.iter().filter(|leaf| moves(leaf) == Some(true)).count() >= 2)
+        && !form.right.is_empty()
+}
+
 /// How often a bound holds with its right side from another binding of the same snapshot.
 fn crossed(evidence: &Evidence, op: Op) -> f64 {
     let [below, equal, above] = evidence.crossed;
@@ -108,80 +116,8 @@ fn tails_over(findings: &Findings<'_>, evidence: &Evidence, op: Op) -> bool {
 }
 
 /// Whether the sides are often exactly equal, and not just because they take few values.
-fn is_reached(evidence: &Evidence) -> bool {
+pub(super) fn is_reached(evidence: &Evidence) -> bool {
     let exact = histogram::within(EXACT);
     let share = |points: &Histogram| points.count(-exact..=exact) as f64 / points.total().max(1) as f64;
     share(&evidence.held) >= REACHED.max(2.0 * share(&evidence.control))
-}
-
-/// The tests for a rule that beat its control and is not derived, but whose aggregates can flatter it.
-pub(super) fn aggregated(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
-    if finding.kind == Kind::Zero && finding.rule.leaves()[0].is_statistic() {
-        return Some(Ruling::new(Status::Chance, [], "one idle member is enough to keep a family's extreme at zero"));
-    }
-    if let [a, b] = finding.rule.leaves()[..]
-        && finding.kind == Kind::Equality
-        && a.same_family(b)
-        && a.is_statistic() != b.is_statistic()
-        && finding.figures.tolerance > EXACT
-    {
-        return Some(Ruling::new(
-            Status::Chance,
-            [],
-            "one large member is enough to keep a family's sum near its extreme",
-        ));
-    }
-    inherited(findings, finding).or_else(|| totals(findings, finding))
-}
-
-/// Two families whose members match by magnitude alone have sums that match, and the sums beat their
-/// control wherever families differ in size.
-fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
-    let (scored, space) = (findings.scored, &findings.scored.space);
-    let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
-    if finding.kind != Kind::Equality || finding.rule.leaves().len() != 2 || !summed {
-        return None;
-    }
-    let signals =
-        |finding: &Finding| finding.rule.leaves().iter().map(|leaf| leaf.signal.clone()).sorted().collect_vec();
-    let miss = |finding: &Finding| scored.digests[finding.candidate.form].miss;
-    let lucky = findings
-        .accepted
-        .iter()
-        .filter(|other| other.status == Status::Chance && other.kind == Kind::Equality && miss(other) <= miss(finding));
-    let (goal, scope) =
-        (space.literal(finding.candidate, &scored.factors).0, space.forms[finding.candidate.form].scope);
-    let source = lucky.filter(|other| signals(other) == signals(finding)).find(|other| {
-        let sums = premises::consequences(scored, other.candidate, scope);
-        logic::prove(&goal, &sums.iter().collect_vec(), 0.0).is_some()
-    })?;
-    Some(Ruling::new(
-        Status::Chance,
-        [source.candidate],
-        format!("it only adds up {}, which holds by chance", source.rule.body()),
-    ))
-}
-
-/// Totals average away all but what their parts share, such as a daily cycle, so any two rise and
-/// fall together, which the control takes for a law. Only their level is left to tell by: a
-/// coincidence lands anywhere within the ceiling, and a law on zero.
-fn totals(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
-    let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
-    let real = match finding.kind {
-        _ if !summed || !finding.rule.over.variables.is_empty() => true,
-        Kind::Equality => {
-            let (space, form) = (&findings.scored.space, &findings.scored.space.forms[finding.candidate.form]);
-            let rivals = space.forms[space.forms_of(form.scope)]
-                .iter()
-                .filter(|other| other.shape == form.shape && !other.right.is_empty() && other.size() <= form.size());
-            let allowed = CENTRED.max(LEVEL_LUCK / rivals.count().max(1) as f64);
-            finding.figures.hold_rate >= STEADY && finding.figures.offset.is_none_or(|offset| offset.abs() <= allowed)
-        }
-        Kind::Bound => is_reached(&findings.scored.evidence[finding.candidate.form]),
-        Kind::Presence => false,
-        _ => true,
-    };
-    (!real).then(|| {
-        Ruling::new(Status::Chance, [], "a common trend is enough to keep totals of about these sizes in step")
-    })
 }

@@ -7,7 +7,7 @@ use autogram_common::rule::{Op, Rule};
 use autogram_common::space::{Candidate, Kind};
 use itertools::Itertools;
 
-use super::{Ruling, chance, guard, parts, premises};
+use super::{Ruling, aggregates, guard, parts, premises};
 use crate::{Finding, Findings, Status};
 
 /// A rule whose miss is this many bits below a premise's says more than that premise can.
@@ -39,7 +39,7 @@ pub(super) fn derive(findings: &mut Findings<'_>) {
             let ruling = restated(findings, finding)
                 .or_else(|| guard::guarded(findings, finding))
                 .or_else(|| proved(findings, finding, &premises))
-                .or_else(|| chance::aggregated(findings, finding));
+                .or_else(|| aggregates::flattered(findings, finding));
             let finding = &mut findings.accepted[position];
             ruling.into_iter().for_each(|ruling| ruling.apply(finding));
             if finding.status == Status::Core {

@@ -1,5 +1,6 @@
 //! Selection: gives each accepted rule a status, so that people read a dozen lines.
 
+mod aggregates;
 mod chance;
 mod derived;
 mod guard;

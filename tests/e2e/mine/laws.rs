@@ -101,6 +101,45 @@ fn an_imbalance_between_vendors_is_a_guarded_rule_unless_the_vendors_are_shuffle
     }
 }
 
+/// Sixty snapshots of these columns, each filled from its position and the snapshot's.
+fn table(columns: &[&str], cell: impl Fn(u64, u64) -> u64) -> String {
+    let row = |snapshot| {
+        (0..columns.len() as u64).map(|column| cell(column, snapshot).to_string()).collect::<Vec<_>>().join(",")
+    };
+    (0..60).fold(columns.join(","), |text, snapshot| format!("{text}\n{}", row(snapshot)))
+}
+
+fn scattered(column: u64, snapshot: u64) -> u64 {
+    200 + (snapshot * snapshot * 7919 + column * snapshot * 104_729 + column * 31) % 601
+}
+
+#[test]
+fn the_parts_of_a_constant_whole_are_core() {
+    let sandbox = Sandbox::new();
+    let memory = table(&["used", "free", "size"], |column, at| {
+        [scattered(0, at), 1000 - scattered(0, at), 1000][column as usize]
+    });
+    sandbox.write("memory.csv", memory);
+    assert_eq!(equations(&sandbox.mine("memory.csv")), ["size ~= free + used"]);
+    sandbox.write("constants.csv", table(&["used", "free", "size"], |column, _| [400, 600, 1000][column as usize]));
+    assert_eq!(equations(&sandbox.mine("constants.csv")), [""; 0]);
+}
+
+#[test]
+fn a_sum_of_one_member_is_no_law() {
+    let sandbox = Sandbox::new();
+    sandbox.write("own.csv", table(&["f_a_a", "f_b_b", "f_c_c", "f_d_d"], scattered));
+    let keys = r#"[{"name": "x", "kind": "node"}, {"name": "y", "kind": "node"}]"#;
+    let signals = format!(r#"[{{"name": "f", "pattern": "f_{{x}}_{{y}}", "keys": {keys}}}]"#);
+    sandbox.write(
+        "grammar.json",
+        format!(r#"{{"format": 1, "signals": {signals}, "scopes": [{{"name": "node", "kind": "node"}}]}}"#),
+    );
+    let report = sandbox.mine("own.csv --grammar grammar.json");
+    assert_eq!(invariant(&report, "for node x: f[x,x] == sum(f[x,*])")["status"], "chance");
+    assert_eq!(core(&report, &ALL_BUT_SIGNS), [""; 0]);
+}
+
 #[test]
 fn the_power_grid_obeys_the_three_laws_in_its_names() {
     let Some(file) = dataset("eia930/2023-06.csv") else { return };

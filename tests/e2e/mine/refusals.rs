@@ -7,6 +7,7 @@ fn settings_out_of_range() {
     let sandbox = Sandbox::new();
     for setting in [
         "--ceiling 5",
+        "--ceiling 5%",
         "--ceiling 0",
         "--ceiling NaN",
         "--min-hold 1",

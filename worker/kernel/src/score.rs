@@ -114,7 +114,8 @@ impl Batch {
         });
         let Some(all) = counted.reduce_with(Share::joined) else { return Vec::new() };
 
-        let mut evidence: Vec<_> = all.tallies.iter().map(Tally::evidence).collect();
+        let mut evidence: Vec<_> =
+            all.tallies.iter().zip(&self.forms).map(|(tally, form)| tally.evidence(form.2)).collect();
         for (leaves, seen) in blocks.iter().zip(all.seen.chunks(self.forms.len())) {
             let held_out = held_out(leaves.block.index);
             for (evidence, [graded, present]) in evidence.iter_mut().zip(seen) {
@@ -159,6 +160,10 @@ impl Batch {
                         }
                         if (size == 2 || size > 2 && sampled) && control.graded() != 0 {
                             counter.count_control(control, &mut tally.control);
+                        }
+                        let movement = Pair { right: pair.left, shift, ..pair };
+                        if size == 1 && sampled && movement.graded() != 0 {
+                            counter.count_control(movement, &mut tally.control);
                         }
                         if size == 2 {
                             Pair { shift: Shift::NONE, ..control }.count_order(counter, &mut tally.crossed);

@@ -20,6 +20,7 @@ pub(crate) type Counts = [u32; SLOTS];
 pub(crate) struct Tally {
     /// The fit half, then the held-out half.
     pub(crate) halves: [Counts; 2],
+    /// For one leaf, its movement.
     pub(crate) control: Counts,
     pub(crate) miss: u64,
     /// Held out, control and shifted, as in [`Evidence`].
@@ -140,14 +141,15 @@ impl Tally {
     }
 
     /// All but the counts of snapshots.
-    pub(crate) fn evidence(&self) -> Evidence {
+    pub(crate) fn evidence(&self, leaves: usize) -> Evidence {
         let packed =
             |counts: &Counts| -> Histogram { (-FAR..FAR + 1).map(|bin| (bin, u64::from(counts[slot(bin)]))).collect() };
         let [zeros, control_zeros, shifted_zeros] = self.zeros;
         Evidence {
             fit: packed(&self.halves[0]),
             held: packed(&self.halves[1]),
-            control: packed(&self.control),
+            control: if leaves > 1 { packed(&self.control) } else { Histogram::default() },
+            movement: if leaves > 1 { Histogram::default() } else { packed(&self.control) },
             miss: self.miss,
             zeros,
             control_zeros,
