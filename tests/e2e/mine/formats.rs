@@ -35,7 +35,7 @@ fn a_format_1_run_opens_whole() {
 #[test]
 fn a_format_1_grammar_and_known_file_still_mine() {
     let report = Sandbox::new()
-        .mine(&format!("'{FORMAT_1}/wan.csv' --grammar '{FORMAT_1}/run/grammar.json' --known '{FORMAT_1}/known.txt'"));
+        .mine(&format!("'{FORMAT_1}/wan.csv' --grammar '{FORMAT_1}/run/grammar.json' --known '{FORMAT_1}/known.txt' --annotations '{FORMAT_1}/tags.csv'"));
     assert_eq!((&report["known"]["recall"], &report["data"]["unplaced"]), (&1.0.into(), &Value::Array(Vec::new())));
 }
 
