@@ -6,6 +6,7 @@ use autogram_common::catalog::Variable;
 use autogram_common::ground::GroundScope;
 use autogram_common::rule::{Aggregate, Leaf, Rule, Side};
 use autogram_common::snapshots::BLOCK;
+use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 
 use crate::{Block, Row};
@@ -13,6 +14,8 @@ use crate::{Block, Row};
 const MISSING: Row = [f64::NAN; BLOCK];
 /// So many variables nearly always show that a block has no gap.
 const GLANCE: usize = 256;
+/// In a cache line.
+const VALUES_A_LINE: usize = 8;
 
 /// A scope's leaves on one block. Aggregates and deltas are computed once; the rest are read in place.
 pub(crate) struct Leaves<'a> {
@@ -35,6 +38,15 @@ impl<'a> Leaves<'a> {
                 .collect()
         });
         Self { block, scope, computed: computed.collect(), live: live(&[scope], block) }
+    }
+
+    /// Asks for a binding's rows ahead of their use. Mirror images are scattered over the block.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, binding: usize) {
+        for leaf in 0..self.computed.len() {
+            let row = self.row(leaf as u16, binding);
+            (0..BLOCK).step_by(VALUES_A_LINE).for_each(|at| prefetch_index(row, at));
+        }
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use autogram_common::evidence::Evidence;
 use autogram_common::snapshots::{BLOCK, held_out};
-use autogram_common::space::{Factor, Factors, Space};
+use autogram_common::space::{Factor, Factors, Space, Terms};
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -12,11 +12,11 @@ use rustc_hash::FxHashMap;
 use crate::Block;
 use crate::lane::{Lane, Recipe, Shift};
 use crate::leaves::Leaves;
-use crate::tally::{Counter, Pair, Scalar, Tally};
+use crate::tally::{Counter, HeldOut, Pair, Scalar, Tally};
 use crate::vector::Vector;
 
-/// Forms scored together. They share sides, and their tallies stay in the second-level cache.
-const BATCH: usize = 384;
+/// Forms scored together. More share more of their sides, until their tallies outgrow the caches.
+const BATCH: usize = 768;
 /// Rows of points below which a further thread costs more than it saves.
 const MIN_SHARE: usize = 20_000;
 
@@ -137,12 +137,19 @@ impl Batch {
         let stride = control_stride(self.bindings);
         let mut lanes = [(); 2].map(|()| vec![Lane::EMPTY; self.recipes.len()]);
         for (leaves, seen) in blocks.iter().zip(share.seen.chunks_mut(self.forms.len())) {
-            let (held_out, shift) = (held_out(leaves.block.index), Shift::within(leaves.block.len));
+            let (held_out, shift) = (HeldOut::of(leaves.block.index), Shift::within(leaves.block.len));
             for first in couples.clone() {
                 // Of an odd number, the middle binding borrows the first as its control.
                 let second = first + self.bindings.div_ceil(2);
                 for (lanes, binding) in lanes.iter_mut().zip([first, second % self.bindings]) {
+                    if binding + 1 < self.bindings {
+                        leaves.prefetch(binding + 1);
+                    }
                     for (lane, recipe) in lanes.iter_mut().zip(&self.recipes) {
+                        // Zero is the same at every binding.
+                        if first > couples.start && *recipe == Recipe::Sum(Terms::default()) {
+                            continue;
+                        }
                         recipe.compute(leaves, binding, &mut lane.exact);
                         counter.describe(lane, leaves.live);
                     }
@@ -156,7 +163,7 @@ impl Batch {
                         let control = Pair { right: &lanes[1 - own][right], shift, ..pair };
                         *seen = [seen[0] | pair.graded(), seen[1] | pair.present()];
                         if pair.graded() != 0 {
-                            counter.count(pair, held_out, tally);
+                            counter.count(pair, &held_out, tally);
                         }
                         if (size == 2 || size > 2 && sampled) && control.graded() != 0 {
                             counter.count_control(control, &mut tally.control);
@@ -169,7 +176,7 @@ impl Batch {
                             Pair { shift: Shift::NONE, ..control }.count_order(counter, &mut tally.crossed);
                         }
                         if size <= 2 {
-                            pair.count_zeros(held_out, &mut tally.zeros[0]);
+                            pair.count_zeros(held_out.mask, &mut tally.zeros[0]);
                             control.count_zeros(u64::MAX, &mut tally.zeros[1]);
                             Pair { shift, ..pair }.count_zeros(u64::MAX, &mut tally.zeros[2]);
                         }

@@ -3,6 +3,8 @@
 use autogram_common::evidence::{Evidence, Zeros};
 use autogram_common::histogram::{self, BINS, Bin, FAR, Histogram};
 
+use autogram_common::snapshots::{BLOCK, held_out};
+
 use crate::lane::{Lane, Shift, bits};
 
 /// The miss never counts an error as smaller than this share of the larger side.
@@ -26,6 +28,20 @@ pub(crate) struct Tally {
     /// Held out, control and shifted, as in [`Evidence`].
     pub(crate) zeros: [Zeros; 3],
     pub(crate) crossed: [u64; 3],
+}
+
+/// A block's held-out snapshots.
+pub(crate) struct HeldOut {
+    pub(crate) mask: u64,
+    /// Where each snapshot's half starts in [`Tally::halves`].
+    pub(crate) slots: [i32; BLOCK],
+}
+
+impl HeldOut {
+    pub(crate) fn of(block: usize) -> Self {
+        let mask = held_out(block);
+        Self { mask, slots: std::array::from_fn(|at| (mask >> at & 1) as i32 * SLOTS as i32) }
+    }
 }
 
 /// The points at which two lanes are compared. `right` is read through `shift`.
@@ -94,7 +110,7 @@ pub(crate) const fn slot(bin: Bin) -> usize {
 pub(crate) trait Counter: Copy {
     /// Fills in the rest of a lane from its exact values.
     fn describe(self, lane: &mut Lane, live: u64);
-    fn count(self, pair: Pair<'_>, held_out: u64, tally: &mut Tally);
+    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut Tally);
     fn count_control(self, pair: Pair<'_>, control: &mut Counts);
     /// The snapshots at which the left rough value is below the right one, and above.
     fn order(self, left: &Lane, right: &Lane) -> [u64; 2];
@@ -109,9 +125,9 @@ impl Counter for Scalar {
         lane.describe(live);
     }
 
-    fn count(self, pair: Pair<'_>, held_out: u64, tally: &mut Tally) {
+    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut Tally) {
         for at in bits(pair.graded()) {
-            tally.halves[(held_out >> at & 1) as usize][pair.slot(at)] += 1;
+            tally.halves[(held_out.mask >> at & 1) as usize][pair.slot(at)] += 1;
             tally.miss += pair.miss(at);
         }
     }

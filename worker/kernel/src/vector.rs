@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, i32x8, u32x8};
 
 use crate::lane::{Lane, bits};
-use crate::tally::{Counter, Counts, MISS_FLOOR, MISS_SHIFT, Pair, SLOTS, Tally, slot};
+use crate::tally::{Counter, Counts, HeldOut, MISS_FLOOR, MISS_SHIFT, Pair, SLOTS, Tally, slot};
 
 const WIDTH: usize = 8;
 /// More than single precision can be off by, in a residual near the widest ceiling or below. The two
@@ -99,13 +99,8 @@ impl Sorted {
     }
 
     #[inline(always)]
-    fn count_rest(self, pair: Pair<'_>, graded: u64, slots: &Slots, mut count: impl FnMut(usize, usize)) {
-        for at in bits(graded & self.near) {
-            count(at, slots[at] as usize % SLOTS);
-        }
-        for at in bits(graded & !(self.far | self.near)) {
-            count(at, pair.slot(at));
-        }
+    fn doubtful(self) -> u64 {
+        !(self.far | self.near)
     }
 }
 
@@ -129,14 +124,19 @@ impl<S: Simd> Counter for Vector<S> {
     }
 
     #[inline(always)]
-    fn count(self, pair: Pair<'_>, held_out: u64, tally: &mut Tally) {
+    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut Tally) {
         let (mut slots, graded) = ([0; BLOCK], pair.graded());
         let sorted = self.sort(pair, &mut slots);
+        for (slot, half) in slots.iter_mut().zip(&held_out.slots) {
+            *slot = *slot & (SLOTS as i32 - 1) | half;
+        }
         let one_sided: u64 = bits(pair.left.present ^ pair.right.present).map(|at| pair.miss(at)).sum();
         tally.miss += u64::from(sorted.miss) - one_sided;
-        sorted.count_far(graded & !held_out, &mut tally.halves[0]);
-        sorted.count_far(graded & held_out, &mut tally.halves[1]);
-        sorted.count_rest(pair, graded, &slots, |at, slot| tally.halves[(held_out >> at & 1) as usize][slot] += 1);
+        sorted.count_far(graded & !held_out.mask, &mut tally.halves[0]);
+        sorted.count_far(graded & held_out.mask, &mut tally.halves[1]);
+        let halves = tally.halves.as_flattened_mut();
+        bits(graded & sorted.near).for_each(|at| halves[slots[at] as usize % (2 * SLOTS)] += 1);
+        bits(graded & sorted.doubtful()).for_each(|at| halves[held_out.slots[at] as usize + pair.slot(at)] += 1);
     }
 
     #[inline(always)]
@@ -144,7 +144,8 @@ impl<S: Simd> Counter for Vector<S> {
         let (mut slots, graded) = ([0; BLOCK], pair.graded());
         let sorted = self.sort(pair, &mut slots);
         sorted.count_far(graded, control);
-        sorted.count_rest(pair, graded, &slots, |_, slot| control[slot] += 1);
+        bits(graded & sorted.near).for_each(|at| control[slots[at] as usize % SLOTS] += 1);
+        bits(graded & sorted.doubtful()).for_each(|at| control[pair.slot(at)] += 1);
     }
 
     #[inline(always)]
