@@ -29,7 +29,7 @@ as_root() {
 prepare_apt() {
   if ! has apt-get; then
     say "install these with your system's package manager, then try again (Debian's names): $*"
-    say "  Fedora: gcc make pkgconf-pkg-config z3-devel protobuf-compiler; to test, etcd chromium golang-github-prometheus"
+    say "  Fedora: gcc make pkgconf-pkg-config z3-devel protobuf-compiler protobuf-devel; to test, etcd chromium golang-github-prometheus"
     say "  macOS:  pkgconf z3 protobuf; to test, etcd chromium prometheus"
     exit 1
   fi
@@ -61,12 +61,18 @@ unpack() {
 
 has_z3() { echo '#include <z3.h>' | cc -E - > /dev/null 2>&1 || pkg-config --exists z3 2> /dev/null; }
 
+# etcd-client imports Google's own .proto files, which Debian's protoc only recommends.
+has_google_protos() {
+  has protoc && protoc --descriptor_set_out=/dev/null google/protobuf/descriptor.proto 2> /dev/null
+}
+
 for_build() {
   local missing=()
   { has cc && has make; } || missing+=(build-essential)
   has pkg-config || missing+=(pkg-config)
   has_z3 || missing+=(libz3-dev)
   has protoc || missing+=(protobuf-compiler)
+  has_google_protos || missing+=(libprotobuf-dev)
   install ${missing[@]+"${missing[@]}"}
   has cargo || { say "install Rust 1.95 or later, as https://rustup.rs describes" && exit 1; }
 }
