@@ -5,7 +5,7 @@ AUTOGRAM := $(TARGET)/release/autogram
 DEMO := $(TARGET)/demo
 PYTHON = $$(benches/python.sh)
 
-.PHONY: demo build test lint bench
+.PHONY: demo build test lint bench fresh
 
 ## Mine a simulated WAN.
 demo: build
@@ -32,3 +32,7 @@ lint:
 ## The comparisons in docs/performance.md. ONLY=wide,kernel picks some.
 bench: build
 	"$(PYTHON)" benches/compare.py --binary $(AUTOGRAM) --data $(TARGET)/bench-data $(if $(ONLY),--only $(ONLY))
+
+## The README's commands in a minimal root. It is too slow for CI: run it when set-up or dependencies change.
+fresh:
+	deploy/fresh.sh

@@ -222,10 +222,14 @@ def build(bench: Bench) -> None:
     print(f"  {seconds[0] / seconds[1]:.0%} of the time")
 
 
+def detection(bench: Bench) -> None:
+    """What check flags on simulated GEANT"""
+    print(run([sys.executable, HERE / "detection.py", bench.binary]).output)
+
+
 def main() -> None:
-    comparisons = {
-        each.__name__: each for each in [wide, kernel, large, scaling, million, rescore, cluster, limit, build]
-    }
+    every = [wide, kernel, large, scaling, million, rescore, cluster, limit, build, detection]
+    comparisons = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of autogram")
     parser.add_argument("--data", type=Path, required=True, help="a folder with 15 GB to spare")

@@ -1,28 +1,19 @@
 //! `autogram worker`, and the flags that make a job run on a cluster.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use autogram_cluster::telemetry::{Observed, Telemetry};
-use autogram_cluster::{
-    Coordinator, CoordinatorOptions, Departure, Directory, EtcdOptions, KeyPair, Limits, Token, WorkerOptions,
-};
-use autogram_common::task::{Executor, InProcess};
+use autogram_cluster::telemetry::Telemetry;
+use autogram_cluster::{CoordinatorOptions, Departure, Directory, EtcdOptions, KeyPair, Limits, Token, WorkerOptions};
 use autogram_common::{Error, Result, bad_input};
-use autogram_store::Location;
 use autogram_worker::Worker;
 use clap::value_parser;
 
+use crate::terminal::{JSON_LOGS, json_logs};
+
 /// A week. It keeps sums of times far from overflow.
 const MOST_SECONDS: u64 = 604_800;
-
-static JSON_LOGS: AtomicBool = AtomicBool::new(false);
-
-/// Whether every line on standard error must be a log record in JSON.
-pub(crate) fn json_logs() -> bool {
-    JSON_LOGS.load(Ordering::Relaxed)
-}
 
 #[derive(clap::Args)]
 pub(crate) struct LogArgs {
@@ -158,7 +149,7 @@ impl WorkerArgs {
             wait: Duration::from_secs(self.shared.wait),
         };
         match autogram_cluster::pull(&options, Worker::default())? {
-            Departure::Stopped if self.fail_if_stopped => Err(Error::Passing("stopped before the job ended".into())),
+            Departure::Stopped if self.fail_if_stopped => Err(Error::Retryable("stopped before the job ended".into())),
             Departure::Stopped | Departure::JobEnded => Ok(()),
         }
     }
@@ -193,40 +184,9 @@ pub(crate) struct ClusterArgs {
     shared: SharedArgs,
 }
 
-/// What a job is given to do its work with.
-pub(crate) struct Crew<'a> {
-    pub(crate) executor: &'a dyn Executor,
-    /// For the survey's task.
-    pub(crate) stage: Option<String>,
-    /// Called before each file of the run is written. It fails if this coordinator was deposed.
-    pub(crate) may_publish: &'a dyn Fn() -> Result<()>,
-    /// What `run.json` says of the workers, once the tasks are done.
-    pub(crate) summary: &'a dyn Fn() -> serde_json::Value,
-}
-
 impl ClusterArgs {
-    /// Runs `job` here or on a cluster, and then tells any workers how it ended. A standby whose
-    /// leader finishes the job returns without running it.
-    pub(crate) fn run(&self, out: Option<&Location>, job: impl FnOnce(Crew<'_>) -> Result<()>) -> Result<()> {
-        let options = self.options()?;
-        out.map_or(Ok(()), Location::check_reachable)?;
-        let _span = tracing::info_span!("job").entered();
-        let Some(options) = options else {
-            let executor = &InProcess(Observed(Worker::default()));
-            return job(Crew { executor, stage: None, may_publish: &|| Ok(()), summary: &|| serde_json::Value::Null });
-        };
-        Coordinator::run(&options, out, |coordinator| {
-            job(Crew {
-                executor: coordinator.executor(),
-                stage: Some(coordinator.stage().into()),
-                may_publish: &|| coordinator.may_publish(),
-                summary: &|| coordinator.summary(),
-            })
-        })
-    }
-
     /// `None` for a local run.
-    fn options(&self) -> Result<Option<CoordinatorOptions>> {
+    pub(crate) fn options(&self) -> Result<Option<CoordinatorOptions>> {
         let etcd = self.shared.etcd()?;
         let Some(listen) = self.listen.clone() else {
             return etcd.map_or(Ok(None), |_| Err(bad_input!("--etcd needs --listen ADDR, at which workers connect")));

@@ -1,12 +1,13 @@
 //! `autogram export`: a run's core as Prometheus alerts or as SQL.
 
+use std::time::Duration;
+
+use autogram::{ExportFormat, Run};
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
-use autogram_coordinator::RunFolder;
-use autogram_coordinator::export::{Alerting, Core, Table, prometheus, sql};
-use autogram_coordinator::watch::Levels;
+use autogram_report::export::{Alerting, Table};
 
-use crate::terminal;
+use crate::{terminal, values};
 
 const EXAMPLES: &str = "Examples:
   autogram export run --format prometheus --for 5m > autogram.rules.yml
@@ -27,11 +28,11 @@ pub(crate) struct Args {
     #[arg(long, value_name = "ID")]
     rule: Vec<String>,
     /// The range over which a counter's rate is taken [default: four steps of the data, at least 1m]
-    #[arg(long, value_name = "TIME", value_parser = duration, help_heading = "Prometheus")]
-    window: Option<String>,
+    #[arg(long, value_name = "TIME", value_parser = values::duration, help_heading = "Prometheus")]
+    window: Option<Duration>,
     /// How long an alarm must last before its alert fires
-    #[arg(long = "for", value_name = "TIME", value_parser = duration, help_heading = "Prometheus")]
-    pending: Option<String>,
+    #[arg(long = "for", value_name = "TIME", value_parser = values::duration, help_heading = "Prometheus")]
+    pending: Option<Duration>,
     /// The table, laid out as the mined data was [default: telemetry]
     #[arg(long, value_name = "NAME", help_heading = "SQL")]
     table: Option<String>,
@@ -48,12 +49,6 @@ enum Format {
     Sql,
 }
 
-fn duration(text: &str) -> Result<String, &'static str> {
-    let count = ["ms", "s", "m", "h", "d", "w"].iter().find_map(|unit| text.strip_suffix(unit)?.parse::<u32>().ok());
-    let plain = count.is_some_and(|count| count > 0) && !text.starts_with('+');
-    plain.then(|| text.into()).ok_or("give a whole number and a unit, such as 30s, 5m or 1h")
-}
-
 impl Args {
     pub(crate) fn run(self) -> Result<()> {
         match self.format {
@@ -65,13 +60,13 @@ impl Args {
             }
             _ => {}
         }
-        let folder = RunFolder::at(&self.run)?;
-        let (levels, reading, scored) = (Levels::read(&folder)?, folder.info()?.reading, folder.scored()?);
-        let core = Core::new(&scored.space.grounding, &reading, &levels, &self.rule)?;
-        let exported = match self.format {
-            Format::Prometheus => prometheus(&core, &Alerting { window: self.window, pending: self.pending }),
-            Format::Sql => sql(&core, &Table::new(self.table.as_deref().unwrap_or("telemetry"), self.time_column)?),
+        let format = match self.format {
+            Format::Prometheus => ExportFormat::Prometheus(Alerting { window: self.window, pending: self.pending }),
+            Format::Sql => {
+                ExportFormat::Sql(Table::new(self.table.as_deref().unwrap_or("telemetry"), self.time_column)?)
+            }
         };
+        let exported = Run::open(&self.run)?.export(&format, &self.rule)?;
         terminal::print(&exported.text)?;
         exported.left_out.iter().take(MOST_NAMED).for_each(|line| terminal::note(&format!("Not exported: {line}")));
         let more =

@@ -2,28 +2,22 @@
 
 use std::time::Duration;
 
-use autogram_common::catalog::Variable;
+use autogram::InduceOptions;
 use autogram_common::grammar::Grammar;
-use autogram_common::ground::Grounding;
-use autogram_common::space::Space;
-use autogram_common::task::{Outcome, Task, Work};
-use autogram_common::text::{counted, thousands};
 use autogram_common::{Result, bad_input};
+use autogram_coordinator::induce::Inducer;
 use autogram_coordinator::induce::model::{
-    Api, Context, Model, Program, Prompt, Provider, Saved, Server, ServerOptions, escaped,
+    Api, Context, Model, Program, Provider, Saved, Server, ServerOptions, escaped,
 };
 use autogram_coordinator::induce::names::Names;
-use autogram_coordinator::induce::{Inducer, Request};
+use autogram_report::grounding::inventory;
 use autogram_store::Location;
-use autogram_worker::Worker;
 use clap::value_parser;
 
 use crate::input::InputArgs;
-use crate::terminal;
+use crate::{progress, terminal};
 
 const HEADING: &str = "Grammar";
-/// Columns that are listed without `--all`.
-const LISTED: usize = 20;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -43,7 +37,7 @@ pub(crate) struct Args {
 pub(crate) struct InducerArgs {
     /// How much a rule may say: 1 sums and bounds; 2 longer sums, min, max, avg and multiples; 3 deltas and products [default: 1, or that of --grammar]
     #[arg(long, value_name = "1..3", value_parser = value_parser!(u8).range(1..=3), help_heading = HEADING)]
-    pub(crate) level: Option<u8>,
+    level: Option<u8>,
     /// Use this grammar, and induce none
     #[arg(long, value_name = "FILE", conflicts_with = "inducer", help_heading = HEADING)]
     grammar: Option<String>,
@@ -83,7 +77,11 @@ enum Choice {
 }
 
 impl InducerArgs {
-    pub(crate) fn inducer(&self) -> Result<Box<dyn Inducer>> {
+    pub(crate) fn options(&self) -> Result<InduceOptions> {
+        Ok(InduceOptions { inducer: self.inducer()?, level: self.level.unwrap_or(1) })
+    }
+
+    fn inducer(&self) -> Result<Box<dyn Inducer>> {
         self.refuse_unused_flags()?;
         let timeout = Duration::from_secs(self.model_timeout);
         let provider: Box<dyn Provider> = match (self.inducer, &self.grammar, &self.command) {
@@ -114,7 +112,7 @@ impl InducerArgs {
 
     fn saved(&self, file: &str) -> Result<Saved> {
         let file = Location::parse(file)?;
-        let mut grammar = Grammar::from_json(&read_text(&file)?).map_err(|error| error.at(&file))?;
+        let mut grammar = Grammar::from_json(&file.read_text()?).map_err(|error| error.at(&file))?;
         grammar.level = self.level.unwrap_or(grammar.level);
         Ok(Saved { file: file.to_string(), grammar })
     }
@@ -129,73 +127,20 @@ impl InducerArgs {
     fn context(&self) -> Result<Context> {
         let Some(file) = &self.context else { return Ok(Context::default()) };
         let file = Location::parse(file)?;
-        Context::new(&read_text(&file)?).map_err(|error| error.at(&file))
+        Context::new(&file.read_text()?).map_err(|error| error.at(&file))
     }
-}
-
-/// UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes what is redirected to a file.
-pub(crate) fn read_text(file: &Location) -> Result<String> {
-    let bytes = file.read()?;
-    let wide = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, rest) = bytes.as_chunks();
-        String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok().filter(|_| rest.is_empty())
-    };
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] => wide(u16::from_le_bytes),
-        [0xfe, 0xff, ..] => wide(u16::from_be_bytes),
-        _ => String::from_utf8(bytes.to_vec()).ok(),
-    };
-    let text = text.filter(|text| !text.contains('\0'));
-    let text = text.ok_or_else(|| bad_input!("{file}: this is not UTF-8 text; save it as UTF-8"))?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
 impl Args {
     pub(crate) fn run(self) -> Result<()> {
-        // Flags are checked before the data is read, which may take long.
-        let (inducer, context) =
-            ((!self.print_prompt).then(|| self.inducer.inducer()).transpose()?, self.inducer.context()?);
-        let Outcome::Survey(survey) = Worker::default().run(&Task::Survey(self.input.task()?))? else {
-            return Err(Outcome::mismatch());
-        };
-        survey.notes.iter().for_each(|note| terminal::note(note));
-        let request = Request { catalog: &survey.catalog, level: self.inducer.level.unwrap_or(1), widen: None };
-        let Some(inducer) = inducer else {
-            let prompt = Prompt::new(request, &context)?;
-            prompt.note.iter().for_each(|note| terminal::note(note));
-            return terminal::print(&prompt.text);
-        };
-        let induced = inducer.induce(request)?;
-        induced.notes.iter().for_each(|note| terminal::note(note));
-        let space = Space::new(Grounding::new(induced.grammar, survey.catalog)?)?;
-        self.describe(&space);
+        let input = self.input.task()?;
+        if self.print_prompt {
+            let (level, context) = (self.inducer.level.unwrap_or(1), self.inducer.context()?);
+            return terminal::print(&progress::shown(|listener| autogram::prompt(&input, level, &context, listener))?);
+        }
+        let options = self.inducer.options()?;
+        let space = progress::shown(|listener| autogram::induce(&input, &options, listener))?;
+        inventory(&space, self.all).iter().for_each(|line| terminal::note(line));
         terminal::print(&escaped(&space.grounding.grammar.to_json()))
-    }
-
-    fn describe(&self, space: &Space) {
-        let Grounding { catalog, grammar, unplaced, ambiguous, .. } = &space.grounding;
-        terminal::note(&format!(
-            "{} of {} placed in {}, for {} at level {}",
-            thousands((catalog.variables.len() - unplaced.len() - ambiguous.len()) as u64),
-            counted(catalog.variables.len(), "variable"),
-            counted(grammar.signals.len(), "signal"),
-            counted(space.candidates().count(), "candidate"),
-            grammar.level
-        ));
-        let list = |heading: &str, variables: &[Variable]| {
-            let shown = if self.all { variables.len() } else { variables.len().min(LISTED) };
-            if shown > 0 {
-                terminal::note(heading);
-            }
-            variables[..shown].iter().for_each(|variable| terminal::note(&format!("  {}", catalog.name(*variable))));
-            if shown < variables.len() {
-                terminal::note(&format!(
-                    "  and {} more, which --all lists",
-                    thousands((variables.len() - shown) as u64)
-                ));
-            }
-        };
-        list("Unplaced, since they fit no signal:", unplaced);
-        list("Ambiguous, since they fit in several ways or share their keys:", ambiguous);
     }
 }

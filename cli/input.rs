@@ -1,8 +1,12 @@
 //! The flags that say where the data is and how to read it.
 
+use std::time::Duration;
+
 use autogram_common::Result;
-use autogram_common::task::survey::{DateOrder, Decimal, ReadOptions, Shape, SurveyTask};
+use autogram_common::task::survey::{DateOrder, Decimal, Orientation, ReadOptions, SurveyTask};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::values;
 
 const READING: &str = "Reading the data (each flag overrules a guess)";
 
@@ -19,8 +23,8 @@ pub(crate) struct InputArgs {
     annotations: Option<String>,
 
     /// Whether a row is a snapshot (wide), or one series or entity at one time (long)
-    #[arg(long, help_heading = READING, value_parser = either(("wide", Shape::Wide), ("long", Shape::Long)))]
-    layout: Option<Shape>,
+    #[arg(long, help_heading = READING, value_parser = either(("wide", Orientation::Wide), ("long", Orientation::Long)))]
+    layout: Option<Orientation>,
     /// The column of times; give it twice for a date and a time of day
     #[arg(long, help_heading = READING, value_name = "NAME")]
     time_column: Vec<String>,
@@ -75,11 +79,11 @@ pub(crate) struct InputArgs {
     #[arg(long, help_heading = READING, value_name = "PATTERN")]
     gauge: Vec<String>,
     /// Bring the polls to a grid of this step, such as 30s or 5m
-    #[arg(long, help_heading = READING, value_name = "TIME", value_parser = milliseconds)]
-    step: Option<i64>,
+    #[arg(long, help_heading = READING, value_name = "TIME", value_parser = values::duration)]
+    step: Option<Duration>,
     /// The longest time between two polls that still gives a rate
-    #[arg(long, help_heading = READING, value_name = "TIME", value_parser = milliseconds)]
-    max_gap: Option<i64>,
+    #[arg(long, help_heading = READING, value_name = "TIME", value_parser = values::duration)]
+    max_gap: Option<Duration>,
 }
 
 impl InputArgs {
@@ -116,8 +120,8 @@ impl InputArgs {
             absent_is_zero: self.absent_is_zero,
             counters: self.counter.clone(),
             gauges: self.gauge.clone(),
-            step_ms: self.step,
-            max_gap_ms: self.max_gap,
+            step_ms: self.step.map(milliseconds),
+            max_gap_ms: self.max_gap.map(milliseconds),
         }
     }
 }
@@ -138,11 +142,6 @@ fn delimiter(text: &str) -> Result<u8, &'static str> {
     }
 }
 
-/// A number with no unit is in seconds.
-fn milliseconds(text: &str) -> Result<i64, &'static str> {
-    const DAY: f64 = 86_400e3;
-    let units = [("ms", 1.0), ("s", 1e3), ("m", 60e3), ("min", 60e3), ("h", 3_600e3), ("d", DAY), ("", 1e3)];
-    let span = units.iter().find_map(|(unit, size)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * size));
-    let span = span.filter(|span| (1.0..=366.0 * DAY).contains(span));
-    span.map(|span| span.round() as i64).ok_or("give a time from 1ms to 366d, such as 30s, 5m or 1h")
+fn milliseconds(span: Duration) -> i64 {
+    (span.as_secs_f64() * 1e3).round() as i64
 }

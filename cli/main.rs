@@ -7,13 +7,13 @@ mod explain;
 mod export;
 mod induce;
 mod input;
-mod known;
-mod listing;
+
 mod mine;
 mod progress;
 mod rescore;
 mod simulate;
 mod terminal;
+mod values;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -74,15 +74,13 @@ fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().ok().filter(|threads: &NonZeroUsize| threads.get() <= 4096).ok_or("give a number from 1 to 4096")
 }
 
-/// The range is left to whoever uses it.
-fn share(text: &str) -> Result<f64, &'static str> {
-    text.parse().map_err(|_| "give a plain number, such as 0.05 for 5%")
-}
-
 fn main() -> ExitCode {
+    let command = Cli::command();
+    let flags = command.get_subcommands().flat_map(clap::Command::get_arguments).filter_map(clap::Arg::get_long);
+    terminal::FLAGS.get_or_init(|| flags.map(String::from).collect());
     run(Cli::parse()).unwrap_or_else(|error| {
         terminal::failure(&error);
-        ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 3 })
+        ExitCode::from(if error.is_bad_input() { 2 } else { 3 })
     })
 }
 

@@ -1,23 +1,16 @@
-//! `autogram mine`: from data to a report, one call a stage.
+//! `autogram mine`.
 
-use autogram_common::task::survey::{Survey, SurveyTask};
-use autogram_common::task::{Outcome, Task};
+use autogram::{MineOptions, Result, Settings};
+use autogram_coordinator::DEFAULT_TASK_SIZE;
+use autogram_coordinator::known::Known;
+use autogram_monitor::DEFAULT_FALSE_ALARMS;
+use autogram_report::{known, listing};
+use autogram_store::{Location, run};
 
-use autogram_common::{Result, bad_input};
-use autogram_coordinator::induce::Inducer;
-use autogram_coordinator::known::{self, Known, Steered};
-use autogram_coordinator::page;
-use autogram_coordinator::run::{self, Info};
-use autogram_coordinator::watch::{self, Watch};
-use autogram_coordinator::{DEFAULT_TASK_SIZE, Report, RunFolder, Settings, decide, score};
-use autogram_store::Location;
-
-use crate::cluster::{ClusterArgs, Crew};
+use crate::cluster::ClusterArgs;
 use crate::induce::InducerArgs;
 use crate::input::InputArgs;
-use crate::known::KnownArgs;
-use crate::progress::Progress;
-use crate::{listing, terminal};
+use crate::{progress, terminal, values};
 
 const EXAMPLES: &str = "Examples:
   autogram mine counters.csv                         Print the core rules
@@ -35,25 +28,26 @@ pub(crate) struct Args {
     #[arg(long)]
     all: bool,
     /// The widest relative difference that a rule may tolerate, up to 0.25
-    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().ceiling, value_parser = crate::share, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().ceiling, value_parser = values::share, allow_negative_numbers = true)]
     ceiling: f64,
     /// The hold-rate that a rule's lower bound must reach
-    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().min_hold, value_parser = crate::share, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().min_hold, value_parser = values::share, allow_negative_numbers = true)]
     min_hold: f64,
     /// The confidence of that lower bound
-    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, value_parser = crate::share, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = Settings::default().confidence, value_parser = values::share, allow_negative_numbers = true)]
     confidence: f64,
     /// Choose the three settings above on generated data, as `autogram calibrate` does
     #[arg(long, conflicts_with_all = ["ceiling", "min_hold", "confidence"])]
     calibrate: bool,
     /// The share of sound snapshots on which `check` may raise an alarm, over all rules together
-    #[arg(long, value_name = "SHARE", default_value_t = watch::DEFAULT_FALSE_ALARMS, value_parser = watch::false_alarms, allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", default_value_t = DEFAULT_FALSE_ALARMS, value_parser = values::share, allow_negative_numbers = true)]
     false_alarms: f64,
     /// Form-points in one task. It changes no result
     #[arg(long, value_name = "N", default_value_t = DEFAULT_TASK_SIZE, value_parser = clap::value_parser!(u64).range(1..))]
     task_size: u64,
-    #[command(flatten)]
-    known: KnownArgs,
+    /// Rules that you already trust, one a line. Half may widen the grammar, and recall is reported for all
+    #[arg(long, value_name = "FILE", help_heading = "Grammar")]
+    known: Option<String>,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
@@ -62,116 +56,36 @@ pub(crate) struct Args {
     cluster: ClusterArgs,
 }
 
-/// The flags, checked before any work starts.
-struct Job {
-    settings: Settings,
-    input: SurveyTask,
-    inducer: Box<dyn Inducer>,
-    known: Option<Known>,
-    out: Option<RunFolder>,
-}
-
 impl Args {
     pub(crate) fn run(self) -> Result<()> {
-        let job = Job {
-            settings: Settings { ceiling: self.ceiling, min_hold: self.min_hold, confidence: self.confidence }
-                .checked()?,
+        let settings = Settings { ceiling: self.ceiling, min_hold: self.min_hold, confidence: self.confidence };
+        let options = MineOptions {
             input: self.input.task()?,
-            inducer: self.inducer.inducer()?,
-            known: self.known.read()?,
-            out: self.out.as_deref().map(RunFolder::at).transpose()?,
+            grammar: self.inducer.options()?,
+            known: self.known.as_deref().map(read_known).transpose()?,
+            settings: (!self.calibrate).then_some(settings),
+            false_alarms: self.false_alarms,
+            task_size: self.task_size,
+            out: self.out,
+            cluster: self.cluster.options()?,
         };
-        self.cluster.run(job.out.as_ref().map(RunFolder::location), |crew| self.mine(&job, &crew))
-    }
-
-    fn mine(&self, job: &Job, crew: &Crew<'_>) -> Result<()> {
-        let mut progress = Progress::start("reading");
-        if crew.stage.is_some() {
-            progress.hide();
-        }
-        let survey = survey(job, crew, &mut progress)?;
-
-        let settings =
-            if self.calibrate { crate::calibrate::settings(crew.executor, &mut progress)? } else { job.settings };
-        let shown = if let [only] = &job.input.inputs[..] { only } else { "the data" };
-        settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
-
-        progress.stage("inducing");
-        let level = self.inducer.level.unwrap_or(1);
-        let Steered { space, reinductions, notes, calls } =
-            known::steer(&*job.inducer, &survey.catalog, level, job.known.as_ref())?;
-        progress.notes(&notes);
-        progress.notes(&listing::grounding_notes(&space, &survey));
-        if space.forms.is_empty() {
-            return Err(bad_input!(
-                "no scope of the grammar has a leaf on this data; `autogram induce` prints a grammar that fits"
-            ));
-        }
-
-        progress.stage("scoring");
-        let scored =
-            score(crew.executor, &survey.dataset, space, self.task_size, &mut |share| progress.advance(share))?;
-
-        progress.stage("selecting");
-        let findings = decide(&scored, &settings);
-        let recall = job.known.as_ref().map(|known| known.recall(&findings, reinductions));
-        let report = Report::new(&findings, recall.as_ref());
-
-        progress.stage("profiling");
-        let watch = Watch::learn(crew.executor, &survey, &findings, self.false_alarms)?;
-
-        if let Some(out) = &job.out {
-            progress.stage("writing");
-
-            let mut files = Vec::from(run::scored_files(&scored)?);
-            files.extend([run::model_file(&calls), Known::file(job.known.as_ref(), reinductions)]);
-            files.extend(watch.files());
-            files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
-            files.push((run::INFO, Some(run::json(&info(job, crew, &survey, &progress)))));
-            out.publish(files, run::json(&report), crew.may_publish)?;
-        }
-        drop(progress);
-        terminal::print(&listing::rules(&findings, &report, self.all))?;
-        if let Some(recall) = &recall {
-            terminal::print(&crate::known::listing(recall, &findings))?;
-        }
-        terminal::print(&listing::culprits(&watch))?;
-        terminal::note(&match &job.out {
-            Some(out) => format!("The run is in {}. Open {} there to browse it.", out.location(), run::PAGE),
+        let mined = progress::shown_unless(options.cluster.is_some(), |listener| autogram::mine(&options, listener))?;
+        let Some(mined) = mined else { return Ok(()) };
+        let findings = mined.findings()?;
+        terminal::print(&terminal::with_flags(&listing::rules(findings, self.all)))?;
+        terminal::print(&mined.recall().map(|recall| known::listing(recall, findings)).unwrap_or_default())?;
+        terminal::print(&mined.watch()?.map(listing::culprits).unwrap_or_default())?;
+        terminal::note(&match &options.out {
+            Some(out) => format!("The run is in {out}. Open {} there to browse it.", run::PAGE),
             None => "Nothing was saved. Add --out RUN to keep the run, and to check new data against it.".into(),
         });
+        // The process is about to end, which frees a large run's memory faster than its parts can.
+        std::mem::forget(mined);
         Ok(())
     }
 }
 
-fn survey(job: &Job, crew: &Crew<'_>, progress: &mut Progress) -> Result<Survey> {
-    let task = Task::Survey(SurveyTask { stage: crew.stage.clone(), ..job.input.clone() });
-    let Outcome::Survey(survey) = crew.executor.run_one(task)? else { return Err(Outcome::mismatch()) };
-    progress.notes(&survey.notes);
-
-    Ok(survey)
-}
-
-fn info(job: &Job, crew: &Crew<'_>, survey: &Survey, progress: &Progress) -> Info {
-    let absolute = |text: &String| match Location::parse(text) {
-        Ok(location) => location.local().map_or_else(|| location.to_string(), |path| path.display().to_string()),
-        Err(_) => text.clone(),
-    };
-    let input = &job.input;
-    Info {
-        format: run::FORMAT,
-        version: env!("CARGO_PKG_VERSION").into(),
-        started: progress.started.to_rfc3339_opts(chrono::SecondsFormat::Secs, true),
-        seconds: progress.seconds(),
-        threads: rayon::current_num_threads(),
-        cluster: (crew.summary)(),
-        input: SurveyTask {
-            inputs: input.inputs.iter().map(absolute).collect(),
-            topology: input.topology.as_ref().map(absolute),
-            annotations: input.annotations.as_ref().map(absolute),
-            ..input.clone()
-        },
-        reading: survey.reading.clone(),
-        notes: progress.noted.clone(),
-    }
+fn read_known(file: &str) -> Result<Known> {
+    let file = Location::parse(file)?;
+    Known::parse(&file.read_text()?).map_err(|fault| fault.at(&file))
 }

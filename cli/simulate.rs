@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Write};
 
+use autogram_common::task::survey::Orientation;
 use autogram_common::text::{counted, thousands};
 use autogram_common::{Error, Result, bad_input};
+use autogram_simulate::{Pipeline, Simulated, Wan};
 use autogram_store::Location;
-use autogram_worker::simulate::{Layout, Pipeline, Simulated, Wan};
 use clap::value_parser;
 
-use crate::terminal;
+use crate::{terminal, values};
 
 /// All values are held in memory, at 8 bytes each.
 const MAX_VALUES: u64 = 500_000_000;
@@ -41,7 +42,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE", help_heading = "WAN only")]
     annotations: Option<String>,
     /// Let received run this share under sent, on links from vendor a to vendor b
-    #[arg(long, value_name = "SHARE", value_parser = share, help_heading = "WAN only")]
+    #[arg(long, value_name = "SHARE", value_parser = values::number_in(0.0..1.0, "give a share from 0 to below 1, such as 0.03"), help_heading = "WAN only")]
     imbalance: Option<f64>,
     /// Name the counters in octets, and add what each router originates in bits
     #[arg(long, help_heading = "WAN only")]
@@ -56,14 +57,10 @@ enum System {
     Pipeline,
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|share| (0.0..1.0).contains(share)).ok_or("give a share from 0 to below 1, such as 0.03")
-}
-
 impl Args {
     pub(crate) fn run(self) -> Result<()> {
         self.check()?;
-        let layout = if self.long { Layout::Long } else { Layout::Wide };
+        let layout = if self.long { Orientation::Long } else { Orientation::Wide };
         let Some(out) = &self.out else { return print(&self.generate()?, layout) };
         let parquet = match out.rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase()).as_deref() {
             Some("parquet") => true,
@@ -107,7 +104,7 @@ impl Args {
     }
 }
 
-fn print(data: &Simulated, layout: Layout) -> Result<()> {
+fn print(data: &Simulated, layout: Orientation) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     match data.write_csv(layout, &mut out).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::Fatal(format!("standard output: {cause}"))),

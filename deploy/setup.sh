@@ -125,8 +125,16 @@ for_tests() {
   helm_from_wheel
 }
 
+for_fresh() {
+  local missing=()
+  has debootstrap || missing+=(debootstrap)
+  has buildah || missing+=(buildah)
+  install ${missing[@]+"${missing[@]}"}
+}
+
 case ${1:-} in
   build) for_build ;;
+  fresh) for_fresh ;;
   test)
     for_build
     for_tests
@@ -135,6 +143,7 @@ case ${1:-} in
   *)
     echo "usage: $0 build   install what a build lacks" >&2
     echo "       $0 test    and what the tests lack" >&2
+    echo "       $0 fresh   install what makes a minimal root" >&2
     echo "       $0 path    print the folder of the tests' programs" >&2
     exit 2
     ;;

@@ -101,7 +101,9 @@ impl Coordinator {
             None => {
                 let scratch = tempfile::tempdir().map_err(|cause| Error::Fatal(cause.to_string()))?;
                 if !address.ip().is_loopback() {
-                    warn!("without --out, data is staged on this machine, where other machines cannot read it");
+                    warn!(
+                        "with no folder for the run, data is staged on this machine, where other machines cannot read it"
+                    );
                 }
                 (Location::parse(&scratch.path().to_string_lossy())?.join(WORK), Some(scratch))
             }
@@ -132,12 +134,12 @@ impl Coordinator {
 
     /// Counts of workers, tasks and retries so far.
     pub fn summary(&self) -> serde_json::Value {
-        serde_json::json!(self.service.board().tally)
+        serde_json::json!(self.service.board().counts)
     }
 
     fn end(&self, result: &Result<()>) {
         // After a passing fault the workers stay, for a standby or for this coordinator's restart.
-        if matches!(result, Err(Error::Passing(_))) {
+        if matches!(result, Err(Error::Retryable(_))) {
             return;
         }
         let announced = (self.election.as_ref())
@@ -179,7 +181,7 @@ async fn serve(
     let service = service.clone();
     background.spawn(async move {
         if let Err(cause) = router.serve_with_incoming(incoming).await {
-            service.board().halt(Error::Passing(format!("the gRPC server stopped: {}", chain(&cause))));
+            service.board().halt(Error::Retryable(format!("the gRPC server stopped: {}", chain(&cause))));
         }
     });
     info!(address = address.to_string(), tls = options.tls.is_some(), "listening");
@@ -187,13 +189,13 @@ async fn serve(
 }
 
 async fn bind(options: &CoordinatorOptions) -> Result<(SocketAddr, TcpIncoming)> {
-    let refuse = |cause: &dyn std::fmt::Display| bad_input!("--listen {}: {cause}", options.listen);
+    let refuse = |cause: &dyn std::fmt::Display| bad_input!("`listen` {}: {cause}", options.listen);
     let found = tokio::net::lookup_host(&options.listen).await.ok().and_then(|mut addresses| addresses.next());
     let address = found.ok_or_else(|| refuse(&"give an address of this machine and a port, as in 127.0.0.1:7070"))?;
     if !options.allows(address.ip()) {
         return Err(refuse(
-            &"anyone who can reach this address could join as a worker; set AUTOGRAM_TOKEN or --token-file, \
-              or allow it with --insecure",
+            &"anyone who can reach this address could join as a worker; set AUTOGRAM_TOKEN or `token_file`, \
+              or allow it with `insecure`",
         ));
     }
     let incoming = TcpIncoming::bind(address).map_err(|cause| refuse(&cause))?;
@@ -205,7 +207,7 @@ async fn bind(options: &CoordinatorOptions) -> Result<(SocketAddr, TcpIncoming)>
 /// The URL at which workers are to find this coordinator.
 fn advertised(options: &CoordinatorOptions, etcd: &EtcdOptions, mut address: SocketAddr) -> Result<String> {
     if options.advertise.is_none() && address.ip().is_unspecified() {
-        let unknown = || bad_input!("this machine's address is not known; give it with --advertise HOST:PORT");
+        let unknown = || bad_input!("this machine's address is not known; give it with `advertise` HOST:PORT");
         address.set_ip(etcd.local_address(address.ip()).ok_or_else(unknown)?);
     }
     let text = options.advertise.clone().unwrap_or_else(|| address.to_string());
@@ -215,7 +217,7 @@ fn advertised(options: &CoordinatorOptions, etcd: &EtcdOptions, mut address: Soc
 /// Waits to be elected, and then starts to admit workers. From then on SIGTERM or being deposed halts the board.
 async fn lead(service: &Service, election: Option<&Arc<Election>>, background: &mut JoinSet<()>) -> Result<Campaign> {
     let mut terminate = signal(SignalKind::terminate()).map_err(|cause| Error::Fatal(cause.to_string()))?;
-    let stopped = || Error::Passing("stopped by SIGTERM; run the same command again to resume".into());
+    let stopped = || Error::Retryable("stopped by SIGTERM; run the same command again to resume".into());
     if let Some(election) = election {
         let campaign = tokio::select! {
             campaign = election.campaign() => campaign?,

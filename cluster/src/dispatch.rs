@@ -59,7 +59,7 @@ impl Executor for Dispatcher {
         let resumed = (tasks.len() - wanted.len()) as u64;
         info!(kind, tasks = tasks.len(), resumed, "stage started");
         trace!(monotonic_counter.autogram.tasks_resumed = resumed, kind);
-        self.service.board().tally.tasks_resumed += resumed;
+        self.service.board().counts.tasks_resumed += resumed;
         let result = self.dispatch(tasks, wanted, &mut outcomes, done);
         self.service.board().close();
         outcomes.settle();

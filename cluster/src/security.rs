@@ -30,7 +30,7 @@ impl Token {
 
     /// The error is the reason for refusing the caller.
     pub(crate) fn check(&self, metadata: &MetadataMap) -> Result<(), &'static str> {
-        let shown = metadata.get(HEADER).ok_or("a token is needed; set AUTOGRAM_TOKEN or --token-file")?;
+        let shown = metadata.get(HEADER).ok_or("a token is needed; set AUTOGRAM_TOKEN or `token_file`")?;
         // Digests have one length, so the time taken does not even tell how long the token is.
         let [shown, own] = [shown, &self.0].map(|header| *blake3::hash(header.as_bytes()).as_bytes());
         if shown.ct_eq(&own).into() { Ok(()) } else { Err("wrong token; give the worker the coordinator's") }

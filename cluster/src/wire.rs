@@ -13,9 +13,9 @@ const PART: usize = 256 << 10;
 
 pub(crate) fn failure(error: &Error) -> Failure {
     let kind = match error {
-        Error::Input(_) => Kind::Input,
-        Error::Passing(_) => Kind::Passing,
+        Error::Retryable(_) => Kind::Passing,
         Error::Fatal(_) => Kind::Fatal,
+        _ => Kind::Input,
     };
     Failure { kind: kind.into(), cause: error.to_string() }
 }
@@ -23,7 +23,7 @@ pub(crate) fn failure(error: &Error) -> Failure {
 pub(crate) fn error(failure: Failure) -> Error {
     match failure.kind() {
         Kind::Input => Error::Input(failure.cause),
-        Kind::Passing => Error::Passing(failure.cause),
+        Kind::Passing => Error::Retryable(failure.cause),
         Kind::Fatal => Error::Fatal(failure.cause),
     }
 }
@@ -54,7 +54,7 @@ pub(crate) fn refusal(status: &Status, tls_flags: &str) -> Error {
             Error::Input(status.message().into())
         }
         Code::Unimplemented => bad_input!("another service, or another protocol version, answers at this address"),
-        _ => Error::Passing(status.message().into()),
+        _ => Error::Retryable(status.message().into()),
     }
 }
 
@@ -67,7 +67,7 @@ pub(crate) fn unreachable(cause: &(dyn std::error::Error + 'static), tls_flags: 
         text if text.contains("frame with invalid size") => {
             bad_input!("the server does not speak plain gRPC; check the port, or use https:// if it has TLS")
         }
-        text => Error::Passing(text),
+        text => Error::Retryable(text),
     }
 }
 

@@ -62,6 +62,15 @@ pub fn within(tolerance: f64) -> Bin {
 pub struct Histogram(#[serde(with = "serde_bytes")] Vec<u8>);
 
 impl Histogram {
+    /// Any bytes are some histogram: reading stops at the first pair that makes no sense.
+    pub fn from_packed(bytes: Vec<u8>) -> Self {
+        Self(bytes)
+    }
+
+    pub fn packed(&self) -> &[u8] {
+        &self.0
+    }
+
     /// Bins with a count, from `-FAR` up.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (Bin, u64)> + '_ {

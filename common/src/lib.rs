@@ -12,10 +12,13 @@ pub mod histogram;
 pub mod labels;
 pub mod logic;
 pub mod rule;
+pub mod scored;
 pub mod snapshots;
 pub mod space;
+pub mod stats;
 pub mod task;
 pub mod text;
+pub mod words;
 
 pub use error::{Error, Result};
 

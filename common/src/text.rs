@@ -2,6 +2,10 @@
 
 use std::borrow::Cow;
 
+use chrono::{DateTime, SecondsFormat};
+
+use crate::histogram::EXACT;
+
 /// Escapes control and direction-changing characters, so that a name cannot drive a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let unsafe_char = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -40,8 +44,7 @@ pub fn thousands(count: u64) -> String {
 
 /// A small share to two significant digits: `1.9%`, `0.41%`, `5%`.
 pub fn percent(share: f64) -> String {
-    let rounded: f64 = format!("{:.1e}", 100.0 * share).parse().unwrap_or(f64::NAN);
-    format!("{rounded}%")
+    format!("{}%", significant(100.0 * share, 2))
 }
 
 /// A hold-rate to one decimal. Only a rule that never fails gets `100%`.
@@ -50,6 +53,71 @@ pub fn rate(share: f64) -> String {
         return "100%".into();
     }
     format!("{:.1}%", (100.0 * share).min(99.9))
+}
+
+/// A setting as a percentage, with all of the digits that a person gave it.
+pub fn setting(share: f64) -> String {
+    format!("{}%", significant(100.0 * share, 10))
+}
+
+/// Rounded to this many significant digits.
+pub fn significant(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// A measurement to four digits: `1.234G`, `-17.5`, `2.1e-7`.
+pub fn amount(value: f64) -> String {
+    let rounded = significant(value, 4);
+    let size = rounded.abs();
+    if size != 0.0 && !(1e-4..1e18).contains(&size) {
+        return format!("{rounded:e}");
+    }
+    let prefixes = [(1e15, "P"), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+    match prefixes.into_iter().find(|(unit, _)| size >= *unit && size >= 1e4) {
+        Some((unit, prefix)) => format!("{}{prefix}", (rounded / unit * 1e3).round() / 1e3),
+        None => format!("{}", rounded + 0.0),
+    }
+}
+
+/// A residual with its sign: `+1.9%`, and `0%` for next to nothing.
+pub fn signed(residual: f64) -> String {
+    if residual.abs() < 5e-6 {
+        return "0%".into();
+    }
+    format!("{}{}", if residual > 0.0 { "+" } else { "" }, percent(residual))
+}
+
+/// `exact`, or `±5%`.
+pub fn band(band: f64) -> String {
+    if band <= EXACT { "exact".into() } else { format!("±{}", percent(band)) }
+}
+
+/// Milliseconds since 1970 in RFC 3339.
+pub fn time(milliseconds: i64) -> String {
+    let time = DateTime::from_timestamp_millis(milliseconds);
+    time.map_or_else(|| milliseconds.to_string(), |time| time.to_rfc3339_opts(SecondsFormat::AutoSi, true))
+}
+
+/// Milliseconds since 1970 as `2026-03-01 09:30`, in UTC.
+pub fn minute(milliseconds: i64) -> String {
+    time(milliseconds).replace('T', " ").chars().take(16).collect()
+}
+
+/// `A`, `A, B`, or for a cable `A eth0 → B eth1`.
+pub fn binding(entities: &[String]) -> String {
+    match entities {
+        [] => "the network".into(),
+        [near, near_port, far, far_port] => format!("{near} {near_port} → {far} {far_port}"),
+        _ => entities.join(", "),
+    }
+}
+
+/// A cell in quotes for a message, cut short if it is long.
+pub fn quoted(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
 }
 
 /// The first few of a list, quoted, and how many more there are.
@@ -86,6 +154,12 @@ mod tests {
     fn figures_read_as_a_person_writes_them() {
         assert_eq!(counted(1_234_567, "rule"), "1,234,567 rules");
         assert_eq!(counted(1, "rule"), "1 rule");
+        assert_eq!(
+            [1_234_567_890.0, 999_960.0, -17.5, 2500.0, -0.0, 2.1e-7].map(amount),
+            ["1.235G", "1M", "-17.5", "2500", "0", "2.1e-7"]
+        );
+        assert_eq!([0.0191, -0.0191, 1e-12].map(signed), ["+1.9%", "-1.9%", "0%"]);
+
         assert_eq!([percent(0.05), percent(0.01875), percent(0.004063)], ["5%", "1.9%", "0.41%"]);
         assert_eq!([rate(1.0), rate(0.99999), rate(0.6612)], ["100%", "99.9%", "66.1%"]);
     }

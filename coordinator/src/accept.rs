@@ -5,11 +5,12 @@ use std::ops::RangeInclusive;
 use autogram_common::evidence::{Evidence, Zeros};
 use autogram_common::histogram::{self, Bin, EXACT, FAR, Histogram};
 use autogram_common::rule::Op;
+use autogram_common::scored::Digest;
 use autogram_common::space::Kind;
+use autogram_common::stats::wilson;
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
-use crate::scored::Digest;
 
 /// The share of the fit residuals within the ceiling that the band covers.
 const COVERAGE: f64 = 0.99;
@@ -171,15 +172,6 @@ impl Bar {
     }
 }
 
-/// Wilson's one-sided lower bound on a rate seen in `trials` independent trials.
-pub(crate) fn wilson(rate: f64, trials: u64, z: f64) -> f64 {
-    if trials == 0 {
-        return 0.0;
-    }
-    let (n, pull) = (trials as f64, z * z / trials as f64);
-    ((rate + pull / 2.0 - z * (rate * (1.0 - rate) / n + pull / (4.0 * n)).sqrt()) / (1.0 + pull)).clamp(0.0, rate)
-}
-
 /// The median, where a sign test with one trial a snapshot says that it is not zero.
 fn offset(residuals: &Histogram, snapshots: u64) -> Option<f64> {
     let one_side = residuals.count(1..=FAR).max(residuals.count(-FAR..=-1));
@@ -200,11 +192,6 @@ mod tests {
 
     fn judge(points: &[(f64, u64)], kind: Kind, op: Op) -> (Figures, Option<Shortfall>) {
         Bar::new(&Settings::default()).judge(&evidence(points), kind, op)
-    }
-
-    #[test]
-    fn wilson_matches_the_textbook() {
-        assert!((wilson(0.8, 100, 1.959_964) - 0.711_171).abs() < 1e-6);
     }
 
     #[test]

@@ -1,17 +1,23 @@
-//! Decides a scored space under one setting: what is accepted, and what of that is core.
+//! The accepted rules of one setting, and what became of any other candidate.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use autogram_common::histogram::EXACT;
-use autogram_common::logic;
-use autogram_common::rule::{Op, Rule};
-use autogram_common::space::{Candidate, Kind, Shape};
+use autogram_common::rule::Rule;
+use autogram_common::scored::Scored;
+use autogram_common::space::{Candidate, Kind};
+use autogram_common::task::profile::Probe;
 use itertools::Itertools;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::accept::{Bar, Figures, Shortfall, Test};
-use crate::{Scored, Settings, select};
+use crate::Settings;
+use crate::accept::{Bar, Figures, Shortfall};
+
+/// The noise of a rule that has never shown an error.
+pub const LEAST_NOISE: f64 = 1e-6;
+/// Where sides differ by nature, an error of this share of the usual difference is noise.
+const SLACK_NOISE: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -53,8 +59,8 @@ pub struct Finding {
     pub reason: String,
 }
 
-pub struct Findings<'a> {
-    pub scored: &'a Scored,
+pub struct Findings {
+    pub scored: Arc<Scored>,
     pub settings: Settings,
     /// Sorted by candidate. [`Self::listed`] has the order for people.
     pub accepted: Vec<Finding>,
@@ -63,7 +69,7 @@ pub struct Findings<'a> {
 }
 
 /// What became of a candidate.
-pub enum Verdict<'a> {
+pub enum Decision<'a> {
     Accepted(&'a Finding),
     /// It is valid or unsatisfiable.
     Trivial,
@@ -72,86 +78,7 @@ pub enum Verdict<'a> {
     Rejected(Shortfall),
 }
 
-/// A pure function of evidence and settings.
-pub fn decide<'a>(scored: &'a Scored, settings: &Settings) -> Findings<'a> {
-    let mut accepted = accept(scored, settings);
-    let entailed = entailed(scored, &accepted);
-    accepted.retain(|finding| !entailed.contains_key(&finding.candidate));
-    let mut findings = Findings { scored, settings: *settings, accepted, entailed };
-    select::select(&mut findings);
-    findings
-}
-
-fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
-    let (space, bar) = (&scored.space, Bar::new(settings));
-    let accept = |candidate: Candidate| {
-        let kind = space.kind(candidate);
-        let promising = Test { kind, op: candidate.op }.may_pass(&scored.digests[candidate.form], settings);
-        if !promising || scored.trivial.binary_search(&candidate).is_ok() {
-            return None;
-        }
-        let (figures, None) = bar.judge(&scored.evidence[candidate.form], kind, candidate.op) else { return None };
-        let (mut rule, swapped) = space.spell(candidate, &scored.factors);
-        if rule.op == Op::Near && figures.tolerance <= EXACT {
-            rule.op = Op::Equal;
-        }
-        let (id, figures) = (rule.id(), oriented(figures, swapped));
-        Some(Finding {
-            candidate,
-            id,
-            rule,
-            swapped,
-            kind,
-            figures,
-            status: Status::Core,
-            because: Vec::new(),
-            reason: String::new(),
-        })
-    };
-    let forms = space.forms.par_iter().enumerate().with_min_len(512);
-    forms
-        .flat_map_iter(|(form, spelt)| {
-            space.ops(spelt).into_iter().filter_map(move |op| accept(Candidate { form, op }))
-        })
-        .collect()
-}
-
-fn oriented(figures: Figures, swapped: bool) -> Figures {
-    Figures { offset: figures.offset.map(|offset| if swapped { -offset } else { offset }), ..figures }
-}
-
-/// Only rules of one or two leaves, over the same signals, can entail one another singly.
-fn entailed(scored: &Scored, accepted: &[Finding]) -> BTreeMap<Candidate, Candidate> {
-    let space = &scored.space;
-    let short = accepted.iter().map(|finding| (finding.candidate, &space.forms[finding.candidate.form]));
-    let short = short.filter(|(_, form)| form.size() <= 2 && form.shape == Shape::Sum).map(|(candidate, form)| {
-        let leaves = form.leaves().map(|leaf| &space.scope(form).leaves[leaf]);
-        let signals = leaves.map(|leaf| &leaf.signal).sorted().dedup().collect_vec();
-        ((form.scope, signals), (candidate, space.literal(candidate, &scored.factors).0))
-    });
-    let follows = |goal: &Rule, premise: &Rule| {
-        // Each of the goal's leaves must be constrained by the premise, or by an axiom.
-        let (known, asked) = (premise.leaves(), goal.leaves());
-        let related = asked.iter().chain(&known).any(|leaf| leaf.is_statistic());
-        (related || asked == known || asked.iter().rev().eq(&known)) && logic::prove(goal, &[premise], 0.0).is_some()
-    };
-    let mut entailed = BTreeMap::new();
-    for group in short.into_group_map().values() {
-        let mut kept: Vec<&(Candidate, Rule)> = Vec::new();
-        for rule in group {
-            if !kept.iter().any(|other| follows(&rule.1, &other.1)) {
-                kept.retain(|other| !follows(&other.1, &rule.1));
-                kept.push(rule);
-            }
-        }
-        for (candidate, rule) in group.iter().filter(|rule| kept.iter().all(|other| other.0 != rule.0)) {
-            entailed.extend(kept.iter().find(|other| follows(rule, &other.1)).map(|other| (*candidate, other.0)));
-        }
-    }
-    entailed
-}
-
-impl Findings<'_> {
+impl Findings {
     pub fn get(&self, candidate: Candidate) -> Option<&Finding> {
         self.position(candidate).map(|position| &self.accepted[position])
     }
@@ -178,15 +105,30 @@ impl Findings<'_> {
         oriented(self.judge(candidate).0, self.scored.space.literal(candidate, &self.scored.factors).1)
     }
 
-    pub fn verdict(&self, candidate: Candidate) -> Verdict<'_> {
+    pub fn decision(&self, candidate: Candidate) -> Decision<'_> {
         if let Some(finding) = self.get(candidate) {
-            return Verdict::Accepted(finding);
+            return Decision::Accepted(finding);
         }
         if let Some(stronger) = self.entailed.get(&candidate).and_then(|stronger| self.get(*stronger)) {
-            return Verdict::Entailed(stronger);
+            return Decision::Entailed(stronger);
         }
         let trivial = self.scored.trivial.binary_search(&candidate).is_ok();
-        self.judge(candidate).1.filter(|_| !trivial).map_or(Verdict::Trivial, Verdict::Rejected)
+        self.judge(candidate).1.filter(|_| !trivial).map_or(Decision::Trivial, Decision::Rejected)
+    }
+
+    /// Any candidate as a probe, with the band and the typical error that its evidence gives.
+    pub fn probe(&self, candidate: Candidate) -> Probe {
+        let scored = &self.scored;
+        let spelt = || scored.space.spell(candidate, &scored.factors).0;
+        let (rule, kind) =
+            (self.get(candidate).map_or_else(spelt, |finding| finding.rule.clone()), scored.space.kind(candidate));
+        let error = scored.evidence[candidate.form].mean_miss().map_or(LEAST_NOISE, f64::exp2);
+        Probe {
+            rule,
+            kind,
+            band: if kind == Kind::Separation { EXACT } else { self.figures(candidate).tolerance },
+            noise: if matches!(kind, Kind::Bound | Kind::Presence) { SLACK_NOISE * error } else { error },
+        }
     }
 
     fn judge(&self, candidate: Candidate) -> (Figures, Option<Shortfall>) {
@@ -196,4 +138,8 @@ impl Findings<'_> {
             candidate.op,
         )
     }
+}
+
+pub(crate) fn oriented(figures: Figures, swapped: bool) -> Figures {
+    Figures { offset: figures.offset.map(|offset| if swapped { -offset } else { offset }), ..figures }
 }

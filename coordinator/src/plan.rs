@@ -6,14 +6,13 @@ use std::sync::Arc;
 
 use autogram_common::Result;
 use autogram_common::evidence::Evidence;
+use autogram_common::scored::Scored;
 use autogram_common::snapshots::{BLOCK, blocks};
 use autogram_common::space::{Factor, Factors, Shape, Space};
 use autogram_common::task::score::ScoreTask;
 use autogram_common::task::survey::Dataset;
 use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
-
-use crate::Scored;
 
 /// Form-points in a task: a second or two of work for one core.
 pub const DEFAULT_TASK_SIZE: u64 = 500_000_000;

@@ -26,16 +26,16 @@ impl Settings {
         let Self { ceiling, min_hold, confidence } = self;
         if !(ceiling > 0.0 && ceiling <= WIDEST) {
             return Err(bad_input!(
-                "--ceiling is {ceiling}, and must be above 0 and at most {WIDEST}; write 5% as 0.05"
+                "`ceiling` is {ceiling}, and must be above 0 and at most {WIDEST}; write 5% as 0.05"
             ));
         }
         if !(min_hold > 0.0 && min_hold < 1.0) {
             return Err(bad_input!(
-                "--min-hold is {min_hold}, and must be above 0 and below 1, which no lower bound reaches"
+                "`min_hold` is {min_hold}, and must be above 0 and below 1, which no lower bound reaches"
             ));
         }
         if !(0.5..1.0).contains(&confidence) {
-            return Err(bad_input!("--confidence is {confidence}, and must be at least 0.5 and below 1"));
+            return Err(bad_input!("`confidence` is {confidence}, and must be at least 0.5 and below 1"));
         }
         Ok(self)
     }
@@ -48,7 +48,7 @@ impl Settings {
             return Ok(());
         }
         Err(bad_input!(
-            "too few snapshots to accept anything: there are {snapshots}, and {needed} are needed at --min-hold {} and --confidence {}",
+            "too few snapshots to accept anything: there are {snapshots}, and {needed} are needed at `min_hold` {} and `confidence` {}",
             self.min_hold,
             self.confidence
         ))

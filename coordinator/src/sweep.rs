@@ -31,7 +31,7 @@ pub struct Decided {
 }
 
 impl Decided {
-    pub fn new(findings: &Findings<'_>, recall: Option<f64>) -> Self {
+    pub fn new(findings: &Findings, recall: Option<f64>) -> Self {
         Self {
             settings: findings.settings,
             accepted: findings.accepted.iter().map(|finding| (finding.candidate, finding.status)).collect(),

@@ -1,4 +1,4 @@
-//! The gRPC service and its messages, generated from `autogram/v1/coordinator.proto`.
+//! The gRPC service and the schema of a stored run, generated from the files in `autogram/`.
 //!
 //! This crate is internal to Autogram and has no stable interface.
 
@@ -9,6 +9,11 @@ pub const PROTOCOL: u32 = 1;
 pub const HEARTBEATS_A_LEASE: u32 = 4;
 
 tonic::include_proto!("autogram.v1");
+
+/// What a run stores in format 2.
+pub mod run {
+    tonic::include_proto!("autogram.run.v2");
+}
 
 impl From<worker_message::Body> for WorkerMessage {
     fn from(body: worker_message::Body) -> Self {

@@ -25,15 +25,15 @@ pub(crate) fn explain(service: Service, cause: &object_store::Error) -> Option<E
         _ if text.contains("redirect without LOCATION") => {
             bad_input!("the bucket is in another region; set AWS_REGION")
         }
-        _ if code == Some("RequestTimeout") => Error::Passing(said),
+        _ if code == Some("RequestTimeout") => Error::Retryable(said),
         (Some(300..=407 | 410..=428), _) => bad_input!("the store refused the request ({said})"),
         (_, object_store::Error::NotImplemented { .. } | object_store::Error::NotSupported { .. }) => {
             bad_input!("{said}")
         }
         _ if CREDENTIAL_SERVICES.iter().any(|path| text.contains(path)) => {
-            Error::Passing(format!("no credentials were found ({said}); {advice}"))
+            Error::Retryable(format!("no credentials were found ({said}); {advice}"))
         }
-        _ => Error::Passing(said),
+        _ => Error::Retryable(said),
     })
 }
 
@@ -74,7 +74,7 @@ mod tests {
     fn only_faults_that_may_pass_are_tried_again() {
         let status = |status: &str| explained(Service::S3, &format!("Server returned non-2xx status code: {status}"));
         for passing in ["503 Service Unavailable", "429 Too Many Requests", "400 <Code>RequestTimeout</Code>"] {
-            assert!(matches!(status(passing), Error::Passing(_)), "{passing}");
+            assert!(matches!(status(passing), Error::Retryable(_)), "{passing}");
         }
         for hopeless in ["400 Bad Request", "401 Unauthorized", "404 <Code>ContainerNotFound</Code>"] {
             assert!(matches!(status(hopeless), Error::Input(_)), "{hopeless}");

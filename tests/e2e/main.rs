@@ -5,6 +5,7 @@ mod cluster;
 mod inducers;
 mod input;
 mod known;
+mod library;
 mod mine;
 mod names;
 mod operate;

@@ -7,14 +7,13 @@ pub mod input;
 mod profile;
 mod proxy;
 mod score;
-pub mod simulate;
 
 use autogram_common::Result;
 use autogram_common::task::{Outcome, Task, Work};
 
 #[derive(Default)]
 pub struct Worker {
-    datasets: input::Datasets,
+    pub datasets: input::Datasets,
     spaces: score::Spaces,
 }
 

@@ -7,8 +7,7 @@ use autogram_common::space::{Factors, Space};
 use autogram_common::task::proxy::{Proxy, ProxyTask};
 use autogram_common::{Result, logic};
 use autogram_kernel::Block;
-
-use crate::simulate::proxy::Generated;
+use autogram_simulate::Generated;
 
 pub(crate) fn proxy(task: &ProxyTask) -> Result<Proxy> {
     let Generated { data, grammar, planted, incidental } = Generated::new(*task)?;

@@ -1,6 +1,5 @@
 //! Fit and score tasks: reads the blocks that a range of forms needs, and runs the kernel on them.
 
-use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use autogram_common::evidence::Evidence;
@@ -10,13 +9,9 @@ use autogram_common::space::Space;
 use autogram_common::task::score::{Ratios, ScoreTask, Scores};
 use autogram_common::task::survey::Dataset;
 use autogram_common::{Error, Result, logic, snapshots};
-use autogram_kernel::{Block, Row};
 use rayon::prelude::*;
 
 use crate::input::{Datasets, Staged};
-
-/// Small blocks are read several at a time, up to about this much memory.
-const BYTES_AT_ONCE: usize = 24 << 20;
 
 /// The space of the latest task. A job's tasks all have the same one.
 #[derive(Default)]
@@ -56,7 +51,7 @@ pub(crate) fn fit(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> Res
     let staged = datasets.open(&task.dataset)?;
     let space = spaces.open(task, &staged)?;
     let mut ratios = Ratios::new();
-    read(&scopes(task, &space), task.blocks.clone(), &staged, |blocks| {
+    staged.each(&scopes(task, &space), task.blocks.clone(), |blocks| {
         ratios.extend(autogram_kernel::ratios(&space, task.forms.clone(), blocks))
     })?;
     Ok(ratios)
@@ -70,7 +65,7 @@ pub(crate) fn score(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> R
     let (mut evidence, mut points) = (vec![Evidence::default(); task.forms.len()], 0);
     let screen = || if task.blocks.start == 0 { logic::trivial(&space, task.forms.clone()) } else { Vec::new() };
     let mut score = || {
-        read(&scopes(task, &space), task.blocks.clone(), &staged, |blocks| {
+        staged.each(&scopes(task, &space), task.blocks.clone(), |blocks| {
             let scored = autogram_kernel::score(&space, &task.factors, task.forms.clone(), blocks);
             evidence.par_iter_mut().zip(scored).for_each(|(sum, more)| sum.absorb(more));
             points += blocks.iter().map(|block| (bindings * block.len) as u64).sum::<u64>();
@@ -87,29 +82,4 @@ pub(crate) fn score(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> R
 
 fn scopes<'a>(task: &ScoreTask, space: &'a Space) -> Vec<&'a GroundScope> {
     space.cut_by_scope(task.forms.clone()).into_iter().map(|(scope, _)| scope).collect()
-}
-
-/// Hands a range of blocks to `each`, a few at a time, with the variables that the scopes read.
-pub(crate) fn read(
-    scopes: &[&GroundScope],
-    range: Range<usize>,
-    staged: &Staged,
-    mut each: impl FnMut(&[Block]),
-) -> Result<()> {
-    let mut needed = vec![false; staged.catalog().variables.len()];
-    let variables = scopes.iter().flat_map(|scope| &scope.reads).flat_map(|reads| reads.all());
-    variables.for_each(|variable| needed[*variable as usize] = true);
-    let previous = scopes.iter().flat_map(|scope| &scope.leaves).any(|leaf| leaf.delta);
-
-    let at_once = (BYTES_AT_ONCE / size_of::<Row>() / needed.len().max(1)).clamp(1, range.len().max(1));
-    let mut blocks = vec![Block::default(); at_once];
-    for first in range.clone().step_by(at_once) {
-        let blocks = &mut blocks[..at_once.min(range.end - first)];
-        blocks
-            .par_iter_mut()
-            .enumerate()
-            .try_for_each(|(offset, block)| staged.read(first + offset, &needed, previous, block))?;
-        each(blocks);
-    }
-    Ok(())
 }

@@ -4,6 +4,11 @@
 //! coordinator that was itself stalled does not take every worker for dead.
 
 mod stage;
+fn pause_after(earlier_faults: usize) -> Duration {
+    let pauses = ExponentialBuilder::new().with_min_delay(FIRST_PAUSE).with_max_delay(LONGEST_PAUSE);
+    pauses.without_max_times().build().nth(earlier_faults).unwrap_or(LONGEST_PAUSE)
+}
+
 #[cfg(test)]
 mod tests;
 
@@ -14,6 +19,7 @@ use autogram_common::task::Task;
 use autogram_common::text::counted;
 use autogram_common::{Error, Result};
 use autogram_proto::HEARTBEATS_A_LEASE;
+use backon::{BackoffBuilder, ExponentialBuilder};
 use bytes::Bytes;
 use serde::Serialize;
 use tokio::sync::mpsc::UnboundedSender;
@@ -23,8 +29,9 @@ pub(crate) use self::stage::Stage;
 use self::stage::{Entry, State};
 use crate::REMINDERS;
 
-/// The pause after a task's first passing fault. It doubles with each further one, five times at most.
-const BACK_OFF: Duration = Duration::from_secs(1);
+/// The pause after a task's first retryable fault. It doubles with each further one, up to the longest.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(32);
 /// When having no workers is first reported.
 const FIRST_REMINDER: Duration = Duration::from_secs(1);
 
@@ -50,7 +57,7 @@ pub(crate) enum Order {
 
 /// What happened so far, for `run.json`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-pub(crate) struct Tally {
+pub(crate) struct JobCounts {
     /// Sessions: a worker that connects again counts again.
     pub(crate) workers: u64,
     pub(crate) tasks_run: u64,
@@ -106,7 +113,7 @@ pub(crate) struct Board {
     pub(crate) clue: Option<String>,
     /// Another, while etcd lists live workers.
     pub(crate) unreached: Option<String>,
-    pub(crate) tally: Tally,
+    pub(crate) counts: JobCounts,
 }
 
 impl Board {
@@ -122,7 +129,7 @@ impl Board {
             deserted: Duration::ZERO,
             clue: None,
             unreached: None,
-            tally: Tally::default(),
+            counts: JobCounts::default(),
         }
     }
 
@@ -169,9 +176,9 @@ impl Board {
         if let Phase::Ended(failure) = &self.phase {
             worker.send(Order::End(failure.clone()));
         }
-        self.tally.workers += 1;
+        self.counts.workers += 1;
         self.clue = None;
-        let id = WorkerId(self.tally.workers);
+        let id = WorkerId(self.counts.workers);
         self.workers.insert(id, worker);
         id
     }
@@ -202,10 +209,10 @@ impl Board {
                     return self.ignore(&name);
                 }
                 debug!(worker = name, task = stage.describe(lease.position), "task done");
-                self.tally.tasks_run += 1;
+                self.counts.tasks_run += 1;
             }
             Err(_) if lease.expired || stage.entries[lease.position].state == State::Done => self.ignore(&name),
-            Err(Error::Passing(cause)) => self.set_back(id, &name, lease.position, Setback::Fault(cause)),
+            Err(Error::Retryable(cause)) => self.set_back(id, &name, lease.position, Setback::Fault(cause)),
             Err(Error::Input(cause)) => self.fail(Error::Input(format!("{cause} (on worker {name})"))),
             Err(hopeless) => {
                 let place = format!("{} on worker {name}", stage.describe(lease.position));
@@ -273,7 +280,7 @@ impl Board {
             let entry = &stage.entries[position];
             if matches!(entry.state, State::Running { copies: 2.., .. }) {
                 info!(worker = worker.name, task = stage.describe(position), "second copy of a straggler");
-                self.tally.second_copies += 1;
+                self.counts.second_copies += 1;
             }
             self.leases += 1;
             worker.ready = false;
@@ -293,11 +300,11 @@ impl Board {
                 stage.give_up(position, self.now);
                 return;
             }
-            Setback::Fault(cause) => (format!("worker {worker}: {cause}"), BACK_OFF * (1 << failed_on.len().min(5))),
+            Setback::Fault(cause) => (format!("worker {worker}: {cause}"), pause_after(failed_on.len())),
             Setback::Lost(cause) => {
                 let cause = format!(
                     "worker {worker} was lost while running it ({cause}); if it ran out of memory, \
-                     give workers more or lower --task-size"
+                     give workers more or lower `task_size`"
                 );
                 self.clue = Some(format!("{task}: {cause}"));
                 (cause, Duration::ZERO)
@@ -313,7 +320,7 @@ impl Board {
         }
         warn!(task, cause, "task will be tried again");
         trace!(monotonic_counter.autogram.retries = 1_u64);
-        self.tally.retries += 1;
+        self.counts.retries += 1;
     }
 
     fn miss_workers(&mut self, step: Duration) {
@@ -326,8 +333,8 @@ impl Board {
         self.deserted += step;
         let clue = self.clue.as_deref().or(self.unreached.as_deref());
         if self.deserted >= self.limits.wait {
-            let advice = clue.unwrap_or("start some with `autogram worker`, or raise --wait");
-            self.fail(Error::Passing(format!("no workers for {} s; {advice}", self.limits.wait.as_secs())));
+            let advice = clue.unwrap_or("start some with `autogram worker`, or raise `wait`");
+            self.fail(Error::Retryable(format!("no workers for {} s; {advice}", self.limits.wait.as_secs())));
         } else if reminders(self.deserted) != before {
             let seconds_left = (self.limits.wait - self.deserted).as_secs();
             warn!(seconds_left, clue, "no workers; waiting for one");
@@ -336,7 +343,7 @@ impl Board {
 
     fn ignore(&mut self, worker: &str) {
         info!(worker, "late or repeated result ignored");
-        self.tally.results_ignored += 1;
+        self.counts.results_ignored += 1;
     }
 
     fn fail(&mut self, error: Error) {

@@ -68,7 +68,7 @@ impl Scene {
 const DONE: Result<Bytes> = Ok(Bytes::new());
 
 fn fault() -> Result<Bytes> {
-    Err(Error::Passing("the store is down".into()))
+    Err(Error::Retryable("the store is down".into()))
 }
 
 #[test]
@@ -84,7 +84,7 @@ fn heartbeats_keep_a_lease_and_silence_ends_it() {
     scene.answer(&spare, second, DONE);
     scene.answer(&slow, first, DONE);
     assert_eq!(scene.delivered(), Ok(vec![0]));
-    assert_eq!((scene.board.tally.retries, scene.board.tally.results_ignored), (1, 2));
+    assert_eq!((scene.board.counts.retries, scene.board.counts.results_ignored), (1, 2));
 }
 
 #[test]

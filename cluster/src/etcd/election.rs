@@ -99,7 +99,7 @@ impl Election {
             Standing::Behind(leader) => format!("the coordinator at {leader} leads now"),
             Standing::Ended { .. } => "another coordinator has ended the job".into(),
         };
-        Err(Error::Passing(format!("this coordinator was deposed and publishes nothing: {successor}")))
+        Err(Error::Retryable(format!("this coordinator was deposed and publishes nothing: {successor}")))
     }
 
     pub(crate) async fn announce_end(&self, failed: bool) -> Result<()> {

@@ -64,7 +64,7 @@ impl Etcd {
     /// Connects only when first used.
     fn new(given: &EtcdOptions, ttl: Duration) -> Result<Self> {
         if given.job.is_empty() || !given.job.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c)) {
-            return Err(bad_input!("--job {:?}: use only letters, digits, '-', '_' and '.'", given.job));
+            return Err(bad_input!("`job` {:?}: use only letters, digits, '-', '_' and '.'", given.job));
         }
         let tls = given.authority.is_some()
             || given.identity.is_some()
@@ -103,16 +103,16 @@ impl Etcd {
         let error = match tokio::time::timeout(TIMEOUT, answer).await {
             Ok(Ok(answer)) => return Ok(answer),
             Ok(Err(etcd_client::Error::GRpcStatus(status))) => {
-                match wire::refusal(&status, "--etcd-ca and --etcd-cert") {
+                match wire::refusal(&status, "`etcd_ca` and `etcd_cert`") {
                     Error::Input(cause) if cause.starts_with("etcdserver:") => {
-                        bad_input!("{cause}; check --etcd-user and AUTOGRAM_ETCD_PASSWORD")
+                        bad_input!("{cause}; check `etcd_user` and AUTOGRAM_ETCD_PASSWORD")
                     }
                     other => other,
                 }
             }
             Ok(Err(etcd_client::Error::TransportError(cause))) => Error::Input(autogram_store::chain(&cause)),
-            Ok(Err(cause)) => Error::Passing(cause.to_string()),
-            Err(_) => Error::Passing(format!("no answer in {} s", TIMEOUT.as_secs())),
+            Ok(Err(cause)) => Error::Retryable(cause.to_string()),
+            Err(_) => Error::Retryable(format!("no answer in {} s", TIMEOUT.as_secs())),
         };
         Err(error.at(format_args!("etcd at {}", self.endpoints.join(","))))
     }
@@ -159,13 +159,13 @@ async fn patiently<T, F: Future<Output = Result<T>>>(wait: Duration, attempt: im
     let mut failing_since = None;
     loop {
         match attempt().await {
-            Err(Error::Passing(cause)) => {
+            Err(Error::Retryable(cause)) => {
                 let since = failing_since.get_or_insert_with(|| {
                     warn!(cause, "etcd is out of reach; trying again");
                     Instant::now()
                 });
                 if since.elapsed() >= wait {
-                    return Err(Error::Passing(format!("{cause}; gave up after {} s", wait.as_secs())));
+                    return Err(Error::Retryable(format!("{cause}; gave up after {} s", wait.as_secs())));
                 }
                 tokio::time::sleep(RETRY).await;
             }

@@ -1,9 +1,9 @@
 //! A worker's life: find the coordinator, work for it, and find the next one if it is lost.
 
+mod options;
 mod runner;
 mod session;
 
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use autogram_common::task::Work;
@@ -12,27 +12,11 @@ use autogram_store::runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
 
+pub use self::options::{Directory, WorkerOptions};
 use self::runner::Runner;
 use self::session::Session;
 use crate::etcd::{Lookup, Roster};
-use crate::{EtcdOptions, REMINDERS, RETRY, Token};
-
-pub struct WorkerOptions {
-    pub directory: Directory,
-    pub token: Option<Token>,
-    /// The authority that signed the coordinator's certificate, if the system does not know it.
-    pub authority: Option<PathBuf>,
-    /// The name in that certificate, if it is not the host in the coordinator's address.
-    pub tls_name: Option<String>,
-    /// How long to go without a coordinator.
-    pub wait: Duration,
-}
-
-/// Where the coordinator's address comes from.
-pub enum Directory {
-    Fixed(String),
-    Etcd(EtcdOptions),
-}
+use crate::{REMINDERS, RETRY};
 
 /// Why a worker stopped, other than by failing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,12 +97,12 @@ impl Worker<'_> {
                 Ok(Lookup::Leader(address)) => Session::open(&address, &self.name, self.options).await,
                 Ok(Lookup::Ended) => break,
                 Ok(Lookup::Nobody { ended_lately: true }) if out_of_time && !has_worked => break,
-                Ok(Lookup::Nobody { .. }) => Err(Error::Passing("etcd names none for this --job".into())),
+                Ok(Lookup::Nobody { .. }) => Err(Error::Retryable("etcd names none for this `job`".into())),
                 Err(error) => Err(error),
             };
-            let Err(Error::Passing(cause)) = attempt else { return attempt.map(Some) };
+            let Err(Error::Retryable(cause)) = attempt else { return attempt.map(Some) };
             if out_of_time {
-                return Err(Error::Passing(format!("no coordinator for {} s: {cause}", self.options.wait.as_secs())));
+                return Err(Error::Retryable(format!("no coordinator for {} s: {cause}", self.options.wait.as_secs())));
             }
             if since.elapsed() >= next_reminder {
                 info!(cause, "waiting for a coordinator");

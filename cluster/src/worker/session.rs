@@ -16,14 +16,14 @@ use tonic::{Request, Streaming};
 use tracing::{info, warn};
 use url::{Host, Url};
 
-use super::WorkerOptions;
+use super::options::WorkerOptions;
 use super::runner::Runner;
 use crate::security::trusting;
 use crate::{BUILD, wire};
 
 /// How long a coordinator has to answer a greeting or a farewell.
 const ANSWER: Duration = Duration::from_secs(5);
-const TLS_FLAGS: &str = "--tls-ca and --tls-name";
+const TLS_FLAGS: &str = "`tls_ca` and `tls_name`";
 
 pub(super) struct Session {
     outbox: UnboundedSender<WorkerMessage>,
@@ -35,7 +35,8 @@ impl Session {
     pub(super) async fn open(address: &str, name: &str, options: &WorkerOptions) -> Result<Self> {
         let url = wire::url(address, options.authority.is_some() || options.tls_name.is_some())?;
         let greeting = timeout(ANSWER, Self::greet(endpoint(&url, options)?, name, options)).await;
-        let session = greeting.unwrap_or_else(|_| Err(Error::Passing(format!("no answer in {} s", ANSWER.as_secs()))));
+        let session =
+            greeting.unwrap_or_else(|_| Err(Error::Retryable(format!("no answer in {} s", ANSWER.as_secs()))));
         let coordinator = wire::origin(&url);
         session.inspect(|_| info!(coordinator, name, "joined")).map_err(|error| error.at(&coordinator))
     }
@@ -56,7 +57,7 @@ impl Session {
             Some(Heard::Welcome(welcome)) => {
                 Ok(Self { outbox, inbox, heartbeat: Duration::from_millis(welcome.heartbeat_ms.max(1)) })
             }
-            _ => Err(Error::Passing("the session closed before it began".into())),
+            _ => Err(Error::Retryable("the session closed before it began".into())),
         }
     }
 

@@ -1,6 +1,7 @@
 //! The type checker. It needs no data, and reports every fault that it finds.
 
 use itertools::Itertools;
+use serde::Deserialize;
 
 use super::{FORMAT, Grammar, MAX_KEYS, MAX_LEVEL, MAX_TERMS, Pattern, Scope, Signal};
 use crate::rule::{Argument, Leaf, is_name, parse_leaf};
@@ -9,7 +10,7 @@ use crate::{Result, bad_input};
 
 const NAME_RULE: &str = "must be letters, digits and underscores, not start with a digit, and not be \"for\"";
 
-pub(super) fn format(format: u32) -> Result<()> {
+fn format(format: u32) -> Result<()> {
     if format == FORMAT {
         return Ok(());
     }
@@ -17,6 +18,20 @@ pub(super) fn format(format: u32) -> Result<()> {
 }
 
 impl Grammar {
+    /// Parses and type-checks a grammar file.
+    pub fn from_json(text: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        let text = text.trim_start_matches('\u{feff}');
+        let malformed = |cause| bad_input!("malformed grammar: {cause}");
+        format(serde_json::from_str::<Versioned>(text).map_err(malformed)?.format)?;
+        let grammar: Self = serde_json::from_str(text).map_err(malformed)?;
+        grammar.check()?;
+        Ok(grammar)
+    }
+
     pub fn check(&self) -> Result<()> {
         format(self.format)?;
         let mut faults = Vec::new();

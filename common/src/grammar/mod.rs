@@ -7,18 +7,15 @@ pub mod unit;
 
 use std::collections::BTreeMap;
 
+pub use pattern::Pattern;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-pub use pattern::Pattern;
-
-use crate::{Result, bad_input};
 
 pub const FORMAT: u32 = 1;
 pub const MAX_LEVEL: u8 = 3;
 /// The most keys of a signal, and the most variables of a scope.
 pub const MAX_KEYS: usize = 4;
-/// The most leaves on one side of a form.
+/// The most leaves on one side of an enumerated form.
 pub const MAX_TERMS: usize = 4;
 
 /// A bounded space of candidate rules over named variables.
@@ -114,20 +111,6 @@ pub struct Scope {
 }
 
 impl Grammar {
-    /// Parses and type-checks a grammar file.
-    pub fn from_json(text: &str) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            format: u32,
-        }
-        let text = text.trim_start_matches('\u{feff}');
-        let malformed = |cause| bad_input!("malformed grammar: {cause}");
-        check::format(serde_json::from_str::<Versioned>(text).map_err(malformed)?.format)?;
-        let grammar: Self = serde_json::from_str(text).map_err(malformed)?;
-        grammar.check()?;
-        Ok(grammar)
-    }
-
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a grammar is plain data") + "\n"
     }

@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::{Entity, Grounding, Tuple};
+use crate::Result;
 use crate::catalog::{Catalog, Variable};
 use crate::grammar::{Grammar, MAX_KEYS, Pattern, Signal};
 use crate::labels::{self, Labelled};
@@ -40,7 +41,15 @@ struct Placer<'a> {
     families: Vec<Vec<(Tuple, Variable)>>,
 }
 
-pub(super) fn place(grammar: Grammar, catalog: Arc<Catalog>) -> Grounding {
+impl Grounding {
+    /// Type-checks the grammar and matches it with the names.
+    pub fn new(grammar: Grammar, catalog: Arc<Catalog>) -> Result<Self> {
+        grammar.check()?;
+        Ok(place(grammar, catalog))
+    }
+}
+
+fn place(grammar: Grammar, catalog: Arc<Catalog>) -> Grounding {
     let mut placer = Placer::new(&grammar, &catalog);
     let everything = || 0..catalog.variables.len() as Variable;
     let (filtered, plain): (Vec<_>, Vec<_>) =

@@ -1,6 +1,6 @@
 //! Which variables a leaf reads at each binding.
 
-use super::Tuple;
+use super::tuple::Tuple;
 use crate::catalog::Variable;
 use crate::rule::{Argument, Leaf};
 
@@ -34,6 +34,20 @@ impl Reads {
         }
         reads.starts.push(reads.variables.len() as u32);
         reads
+    }
+
+    /// From how many variables each binding has, and [`Self::all`]. `None` if those do not add up.
+    pub fn from_counts(counts: &[u32], variables: Vec<Variable>) -> Option<Self> {
+        let mut starts = vec![0u32];
+        for count in counts {
+            starts.push(starts[starts.len() - 1].checked_add(*count)?);
+        }
+        (starts[counts.len()] as usize == variables.len()).then_some(Self { starts, variables })
+    }
+
+    /// How many variables each binding has.
+    pub fn counts(&self) -> Vec<u32> {
+        self.starts.windows(2).map(|pair| pair[1] - pair[0]).collect()
     }
 
     /// In name order. Empty where the leaf is absent.

@@ -1,14 +1,15 @@
 //! What follows from what. `~=` is read as `=`, a product or ratio is opaque, and a verdict of
 //! "unknown" counts as not proved.
 
+mod axioms;
 mod problem;
 mod solver;
 
 use std::ops::Range;
 
-use problem::{Atom, Problem};
-
-use crate::rule::{Aggregate, Argument, Leaf, Rule};
+pub use self::axioms::contains;
+use self::problem::{Atom, Problem};
+use crate::rule::{Leaf, Rule};
 use crate::space::{Candidate, Factors, Shape, Space};
 
 /// The candidates of `forms` that are valid or unsatisfiable.
@@ -41,24 +42,6 @@ pub fn trivial(space: &Space, forms: Range<usize>) -> Vec<Candidate> {
 pub fn prove(goal: &Rule, premises: &[&Rule], slack: f64) -> Option<Vec<usize>> {
     let (problem, origins) = Problem::new(goal, premises, slack);
     Some(solver::prove(&problem)?.into_iter().map(|premise| origins[premise]).collect())
-}
-
-/// Whether every variable that `part` reads is one that the aggregate `whole` reads.
-pub fn contains(whole: &Leaf, part: &Leaf) -> bool {
-    let covers = |(whole, part): (&Argument, &Argument)| *whole == Argument::All || whole == part;
-    whole.aggregate.is_some()
-        && !whole.delta
-        && !part.delta
-        && whole.signal == part.signal
-        && whole.arguments.iter().zip(&part.arguments).all(covers)
-}
-
-/// The aggregates' axioms: whether `low <= high` on any data.
-fn always_below(low: &Leaf, high: &Leaf) -> bool {
-    let within = |extreme, whole: &Leaf, part: &Leaf| {
-        whole.aggregate == Some(extreme) && part.aggregate != Some(Aggregate::Sum) && contains(whole, part)
-    };
-    low != high && (within(Aggregate::Min, low, high) || within(Aggregate::Max, high, low))
 }
 
 impl Problem {

@@ -47,7 +47,7 @@ fn unknowns_of(side: &Side) -> Vec<Unknown<'_>> {
 
 impl Unknown<'_> {
     fn below(self, other: Self) -> bool {
-        matches!((self, other), (Self::Leaf(low), Self::Leaf(high)) if super::always_below(low, high))
+        matches!((self, other), (Self::Leaf(low), Self::Leaf(high)) if super::axioms::always_below(low, high))
     }
 }
 

@@ -3,12 +3,13 @@
 mod lex;
 mod parse;
 mod print;
-
-use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
+mod side;
 
 pub use lex::is_name;
 pub use parse::parse_leaf;
+use serde::{Deserialize, Serialize};
+pub use side::{Side, compared};
+use smallvec::SmallVec;
 
 use crate::grammar::MAX_KEYS;
 
@@ -35,15 +36,6 @@ pub struct Condition {
     pub attribute: String,
     pub variable: u8,
     pub value: String,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Side {
-    /// `0` when empty.
-    Sum(Vec<Leaf>),
-    Multiple(f64, Leaf),
-    Product(Leaf, Leaf),
-    Ratio(Leaf, Leaf),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -162,29 +154,15 @@ impl Leaf {
     }
 }
 
-impl Side {
-    pub fn leaves(&self) -> Vec<&Leaf> {
-        match self {
-            Self::Sum(leaves) => leaves.iter().collect(),
-            Self::Multiple(_, leaf) => vec![leaf],
-            Self::Product(a, b) | Self::Ratio(a, b) => vec![a, b],
-        }
-    }
-
-    pub fn map(&self, mut change: impl FnMut(&Leaf) -> Leaf) -> Self {
-        match self {
-            Self::Sum(leaves) => Self::Sum(leaves.iter().map(change).collect()),
-            Self::Multiple(factor, leaf) => Self::Multiple(*factor, change(leaf)),
-            Self::Product(a, b) => Self::Product(change(a), change(b)),
-            Self::Ratio(a, b) => Self::Ratio(change(a), change(b)),
-        }
-    }
-}
-
 impl Rule {
     /// The left side's leaves, then the right side's.
     pub fn leaves(&self) -> Vec<&Leaf> {
         [self.left.leaves(), self.right.leaves()].concat()
+    }
+
+    /// The two sides that are [`compared`] at each point.
+    pub fn compared(&self) -> [Side; 2] {
+        compared(self.left.clone(), self.right.clone())
     }
 
     /// The same rule, with variable `to[v]` in place of each variable `v`.

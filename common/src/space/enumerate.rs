@@ -62,8 +62,8 @@ pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, index: u32) -> Vec<F
     let mut forms = Vec::new();
     let mut offer = |shape, left, right| {
         let form = Form { scope: index, shape, left, right };
-        // Every spelling is offered, and the least one is kept.
-        if form.canonical(symmetry.as_deref()).0 == form {
+        // Of a form and its mirror image, the lesser is kept.
+        if symmetry.as_ref().is_none_or(|images| form <= form.mirrored(images).canonical(None).0) {
             forms.push(form);
         }
     };
@@ -81,7 +81,7 @@ pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, index: u32) -> Vec<F
         }
         let results = plain.iter().filter(|c| grammar.level >= 3 && c.0 != a.0 && c.0 != b.0);
         for c in results.filter(|c| multiplies(a.1, b.1, c.1)) {
-            offer(Shape::Product, Terms::one(c.0), Terms::new([a.0, b.0]).unwrap_or_default());
+            offer(Shape::Product, Terms::one(c.0), Terms::from_iter([a.0, b.0]));
         }
     }
     forms.sort_unstable();
@@ -91,14 +91,13 @@ pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, index: u32) -> Vec<F
 /// Sums against sums, with at most one delta in all.
 fn sums(group: &Group, terms: usize, offer: &mut impl FnMut(Shape, Terms, Terms)) {
     let of = |sizes: std::ops::Range<usize>| sizes.flat_map(|size| group.plain.iter().copied().combinations(size));
-    let plain: Vec<Terms> = of(0..terms + 1).filter_map(Terms::new).collect();
+    let plain: Vec<Terms> = of(0..terms + 1).map(Terms::from_iter).collect();
     let with_delta = of(0..terms).cartesian_product(&group.deltas);
-    let with_delta: Vec<Terms> =
-        with_delta.filter_map(|(rest, delta)| Terms::new(rest.into_iter().chain([*delta]))).collect();
+    let with_delta: Vec<Terms> = with_delta.map(|(rest, delta)| rest.into_iter().chain([*delta]).collect()).collect();
     for (lefts, rights) in [(&plain, &plain), (&plain, &with_delta), (&with_delta, &plain)] {
         for (left, right) in lefts.iter().cartesian_product(rights) {
-            if !left.is_empty() && !left.iter().any(|leaf| right.contains(leaf)) {
-                offer(Shape::Sum, *left, *right);
+            if Form::is_ordered(left, right) && !left.iter().any(|leaf| right.contains(leaf)) {
+                offer(Shape::Sum, left.clone(), right.clone());
             }
         }
     }

@@ -1,17 +1,15 @@
 //! Forms, and the candidates that an operator makes of them.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
-use crate::grammar::MAX_TERMS;
 use crate::histogram::EXACT;
 use crate::rule::Op;
+use crate::text::significant;
 
 /// One side's leaves, as sorted positions in the scope's leaves. Shorter sides sort first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Terms {
-    len: u8,
-    leaves: [u16; MAX_TERMS],
-}
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Terms(SmallVec<[u16; 8]>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Shape {
@@ -23,7 +21,7 @@ pub enum Shape {
     Product,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Form {
     /// A position in the space's scopes.
     pub scope: u32,
@@ -59,33 +57,40 @@ pub enum Kind {
 }
 
 impl Terms {
-    /// `None` for more leaves than a side can have.
-    pub fn new(leaves: impl IntoIterator<Item = u16>) -> Option<Self> {
-        let mut terms = Self::default();
-        for leaf in leaves {
-            *terms.leaves.get_mut(usize::from(terms.len))? = leaf;
-            terms.len += 1;
-        }
-        terms.leaves[..usize::from(terms.len)].sort_unstable();
-        Some(terms)
-    }
-
     pub fn one(leaf: u16) -> Self {
-        Self { len: 1, leaves: [leaf, 0, 0, 0] }
+        Self(SmallVec::from_slice(&[leaf]))
     }
 
     /// The same side with `to[leaf]` in place of each leaf.
-    pub fn mapped(mut self, to: &[u16]) -> Self {
-        let leaves = &mut self.leaves[..usize::from(self.len)];
-        leaves.iter_mut().for_each(|leaf| *leaf = to[usize::from(*leaf)]);
-        leaves.sort_unstable();
-        self
+    pub fn mapped(&self, to: &[u16]) -> Self {
+        self.iter().map(|leaf| to[usize::from(*leaf)]).collect()
     }
 
     /// The leaves whose bit is set in `mask`.
-    pub fn subset(self, mask: u32) -> Self {
-        let kept = self.iter().enumerate().filter(|(place, _)| mask >> place & 1 == 1);
-        Self::new(kept.map(|(_, leaf)| *leaf)).unwrap_or(self)
+    pub fn subset(&self, mask: u32) -> Self {
+        self.iter().enumerate().filter(|(place, _)| mask >> place & 1 == 1).map(|(_, leaf)| *leaf).collect()
+    }
+}
+
+impl FromIterator<u16> for Terms {
+    fn from_iter<I: IntoIterator<Item = u16>>(leaves: I) -> Self {
+        let mut leaves = SmallVec::from_iter(leaves);
+        leaves.sort_unstable();
+        Self(leaves)
+    }
+}
+
+impl Ord for Terms {
+    #[inline]
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        (self.len(), &self[..]).cmp(&(other.len(), &other[..]))
+    }
+}
+
+impl PartialOrd for Terms {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
     }
 }
 
@@ -94,7 +99,7 @@ impl std::ops::Deref for Terms {
 
     #[inline]
     fn deref(&self) -> &[u16] {
-        &self.leaves[..usize::from(self.len).min(MAX_TERMS)]
+        &self.0
     }
 }
 
@@ -118,7 +123,7 @@ impl Factor {
             (spread / (sorted.len() as f64).sqrt()).clamp(NEGLIGIBLE, 5.0 * NEGLIGIBLE)
         };
         let k = if ratio.abs() < 1.0 { ratio.recip() } else { ratio };
-        let mut rounded = (0..12).filter_map(|digits| format!("{k:.digits$e}").parse::<f64>().ok());
+        let mut rounded = (1..=12).map(|digits| significant(k, digits));
         let k = rounded.find(|rounded| (rounded / k - 1.0).abs() <= slack)?;
         Some(if ratio.abs() < 1.0 { Self { left: k, right: 1.0 } } else { Self { left: 1.0, right: k } })
     }
@@ -154,27 +159,32 @@ impl Form {
     /// The least spelling of this form, and whether its sides changed places to get there.
     /// `symmetry` is the scope's.
     pub fn canonical(self, symmetry: Option<&[u16]>) -> (Self, bool) {
-        let own = self.ordered();
-        symmetry.map_or(own, |images| own.min(self.mirrored(images).ordered()))
+        let image = symmetry.map(|images| self.mirrored(images).ordered());
+        image.into_iter().fold(self.ordered(), Ord::min)
     }
 
-    pub fn mirrored(self, images: &[u16]) -> Self {
-        Self { left: self.left.mapped(images), right: self.right.mapped(images), ..self }
+    pub fn mirrored(&self, images: &[u16]) -> Self {
+        Self { left: self.left.mapped(images), right: self.right.mapped(images), ..*self }
     }
 
     /// The shorter side goes left, unless it is 0.
+    pub(super) fn is_ordered(left: &Terms, right: &Terms) -> bool {
+        !left.is_empty() && (right.is_empty() || left <= right)
+    }
+
     fn ordered(self) -> (Self, bool) {
-        let swap = self.left.is_empty() || (!self.right.is_empty() && self.right < self.left);
+        let swap = !Self::is_ordered(&self.left, &self.right);
         if swap { (Self { left: self.right, right: self.left, ..self }, true) } else { (self, false) }
     }
 
     /// Each form that is left when some terms of a sum are dropped, with the terms dropped.
     pub fn parts(self) -> impl Iterator<Item = (Self, Self)> {
+        let masks = 1..(1u32 << self.size()) - 1;
         let pick = move |mask: u32| Self {
             left: self.left.subset(mask),
             right: self.right.subset(mask >> self.left.len()),
             ..self
         };
-        (1..(1u32 << self.size()) - 1).map(move |mask| (pick(mask), pick(!mask)))
+        masks.map(move |mask| (pick(mask), pick(!mask)))
     }
 }

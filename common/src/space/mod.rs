@@ -6,13 +6,13 @@ mod spelling;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-
-use itertools::Itertools;
-use rayon::prelude::*;
-use smallvec::{SmallVec, smallvec};
+use std::sync::Arc;
 
 pub use enumerate::estimate;
 pub use form::{Candidate, Factor, Form, Kind, Shape, Terms};
+use itertools::Itertools;
+use rayon::prelude::*;
+use smallvec::{SmallVec, smallvec};
 
 use crate::ground::{GroundScope, Grounding};
 use crate::rule::{Leaf, Op};
@@ -28,7 +28,7 @@ pub type Factors = BTreeMap<usize, Factor>;
 
 #[derive(Debug)]
 pub struct Space {
-    pub grounding: Grounding,
+    pub grounding: Arc<Grounding>,
     pub scopes: Vec<GroundScope>,
     /// Sorted, and so grouped by scope.
     pub forms: Vec<Form>,
@@ -64,11 +64,11 @@ impl Space {
             .enumerate()
             .flat_map_iter(|(index, scope)| enumerate::forms(grammar, scope, index as u32))
             .collect();
-        Ok(Self::of(grounding, scopes, forms))
+        Ok(Self::of(grounding.into(), scopes, forms))
     }
 
     /// A space that was enumerated before.
-    pub fn of(grounding: Grounding, scopes: Vec<GroundScope>, forms: Vec<Form>) -> Self {
+    pub fn of(grounding: Arc<Grounding>, scopes: Vec<GroundScope>, forms: Vec<Form>) -> Self {
         let symmetries = scopes.iter().map(GroundScope::symmetry).collect();
         let signs = signs(&grounding, &scopes);
         Self { grounding, scopes, forms, symmetries, signs }
@@ -98,7 +98,8 @@ impl Space {
 
     /// The position of a form in any spelling, and whether its sides are exchanged there.
     pub fn find(&self, form: Form) -> Option<(usize, bool)> {
-        let (form, swapped) = form.canonical(self.symmetry(form.scope));
+        let symmetry = self.symmetry(form.scope);
+        let (form, swapped) = form.canonical(symmetry);
         Some((self.forms.binary_search(&form).ok()?, swapped))
     }
 

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::{Candidate, Factors, Form, Shape, Space, Terms};
 use crate::ground::GroundScope;
-use crate::rule::{Op, Rule, Side};
+use crate::rule::{Op, Rule, Side, compared};
 
 impl Space {
     /// The rule for a candidate as reports give it, and whether its left side is the form's right
@@ -21,10 +21,10 @@ impl Space {
         let form = &self.forms[candidate.form];
         let scope = self.scope(form);
         let leaf = |index: u16| scope.leaves[usize::from(index)].clone();
-        let sum = |terms: Terms| Side::Sum(terms.iter().copied().map(leaf).collect());
+        let sum = |terms: &Terms| Side::Sum(terms.iter().copied().map(leaf).collect());
         let factor = factors.get(&candidate.form).copied().unwrap_or(super::Factor::ONE);
         let swapped = factor.left != 1.0 || (candidate.op == Op::AtLeast && !form.right.is_empty());
-        let (first, second) = if swapped { (form.right, form.left) } else { (form.left, form.right) };
+        let (first, second) = if swapped { (&form.right, &form.left) } else { (&form.left, &form.right) };
         let right = match form.shape {
             Shape::Sum => sum(second),
             Shape::Multiple => Side::Multiple(factor.left * factor.right, leaf(second[0])),
@@ -32,6 +32,18 @@ impl Space {
         };
         let op = if swapped { candidate.op.flipped() } else { candidate.op };
         (Rule { over: scope.over.clone(), left: sum(first), op, right }, swapped)
+    }
+
+    /// What is compared at each point of the form at this position, over its scope's leaves.
+    pub fn compared(&self, index: usize, factors: &Factors) -> [Side<u16>; 2] {
+        let form = &self.forms[index];
+        let factor = factors.get(&index).copied().unwrap_or(super::Factor::ONE);
+        let sum = |terms: &Terms| Side::Sum(terms.to_vec());
+        match form.shape {
+            Shape::Sum => compared(sum(&form.left), sum(&form.right)),
+            Shape::Multiple => [Side::Multiple(factor.left, form.left[0]), Side::Multiple(factor.right, form.right[0])],
+            Shape::Product => [sum(&form.left), Side::Product(form.right[0], form.right[1])],
+        }
     }
 
     /// The candidates that a rule over signals spells: at most one for each scope. A rule without
@@ -66,7 +78,7 @@ fn form_of(rule: &Rule, scope: &GroundScope, index: u32) -> Option<Form> {
         _ => return None,
     };
     let terms = |leaves: Vec<_>| {
-        Terms::new(leaves.into_iter().map(|leaf| scope.leaf(leaf).map(|leaf| leaf as u16)).collect::<Option<Vec<_>>>()?)
+        leaves.into_iter().map(|leaf| scope.leaf(leaf).map(|leaf| leaf as u16)).collect::<Option<Terms>>()
     };
     Some(Form { scope: index, shape, left: terms(left)?, right: terms(right)? })
 }

@@ -85,7 +85,7 @@ proptest! {
         let scope = &space.scopes[0];
         let sums = space.forms.iter().filter(|form| form.shape == Shape::Sum && !form.leaves().any(|leaf| scope.leaves[leaf].is_statistic()));
         let text = |side: Terms| side.iter().map(|leaf| scope.leaves[usize::from(*leaf)].text(&scope.over.variables)).collect();
-        let listed = sums.map(|form| spelling([text(form.left), text(form.right)], variables)).sorted().collect_vec();
+        let listed = sums.map(|form| spelling([text(form.left.clone()), text(form.right.clone())], variables)).sorted().collect_vec();
         prop_assert_eq!(listed, Vec::from_iter(brute_force(signals, variables, terms, level)));
     }
 

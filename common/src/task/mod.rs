@@ -31,7 +31,7 @@ pub enum Outcome {
     Survey(survey::Survey),
     Fit(score::Ratios),
     Score(score::Scores),
-    Profile(profile::Profile),
+    Profile(Vec<profile::RuleTotals>),
     Proxy(proxy::Proxy),
 }
 

@@ -26,7 +26,7 @@ pub struct SurveyTask {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ReadOptions {
-    pub shape: Option<Shape>,
+    pub shape: Option<Orientation>,
     /// One column, or a date's and then a time of day's.
     pub time_columns: Vec<String>,
     pub no_time: bool,
@@ -57,7 +57,7 @@ pub struct ReadOptions {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Shape {
+pub enum Orientation {
     /// A row is a snapshot.
     Wide,
     /// A row is one series or entity at one time.
@@ -119,8 +119,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn shape(&self) -> Shape {
-        if self.values.is_empty() { Shape::Wide } else { Shape::Long }
+    pub fn shape(&self) -> Orientation {
+        if self.values.is_empty() { Orientation::Wide } else { Orientation::Long }
     }
 }
 

@@ -12,9 +12,9 @@ use autogram_common::{Result, bad_input};
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
+use truth::Truth;
 
 use crate::{Settings, decide, sweep};
-use truth::Truth;
 
 const FORMAT: u32 = 1;
 pub const CEILINGS: [f64; 4] = [0.01, 0.02, 0.05, 0.1];
@@ -135,7 +135,7 @@ impl Calibration {
         self.trials.iter().find(|trial| Some(trial.settings) == self.chosen).ok_or_else(|| {
             let allowed = counted(self.allowed, "false core rule");
             bad_input!(
-                "no setting stays within {allowed}; give `autogram calibrate` stricter ones, or a larger --budget"
+                "no setting stays within {allowed}; give `autogram calibrate` stricter ones, or a larger `budget`"
             )
         })
     }

@@ -5,16 +5,17 @@ use std::sync::Arc;
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
 use autogram_common::rule::{Aggregate, Argument, Leaf, Rule};
+use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Factors, Space};
 use autogram_common::task::Outcome;
 use autogram_common::task::proxy::Proxy;
 use autogram_common::{Result, logic};
 use itertools::Itertools;
 
-use crate::{Findings, Scored, Status, Verdict};
+use crate::{Decision, Findings, Status};
 
 pub(super) struct Truth {
-    pub(super) scored: Scored,
+    pub(super) scored: Arc<Scored>,
     pub(super) planted: Vec<Candidate>,
     /// For each scope, all that is true there by construction.
     facts: Vec<Vec<Rule>>,
@@ -32,19 +33,19 @@ impl Truth {
             .map(|scope| rules().flat_map(|rule| images(rule, scope.over.variables.len())).collect());
         let facts = facts.collect();
         Ok(Self {
-            scored: Scored::new(space, Factors::new(), proxy.evidence, proxy.trivial, proxy.snapshots),
+            scored: Scored::new(space, Factors::new(), proxy.evidence, proxy.trivial, proxy.snapshots).into(),
             planted,
             facts,
         })
     }
 
     /// How many planted rules are in the core, or follow from it.
-    pub(super) fn recovered(&self, findings: &Findings<'_>) -> usize {
-        let stands = |candidate: &&Candidate| match findings.verdict(**candidate) {
-            Verdict::Accepted(found) | Verdict::Entailed(found) => {
+    pub(super) fn recovered(&self, findings: &Findings) -> usize {
+        let stands = |candidate: &&Candidate| match findings.decision(**candidate) {
+            Decision::Accepted(found) | Decision::Entailed(found) => {
                 matches!(found.status, Status::Core | Status::Derived)
             }
-            Verdict::Trivial | Verdict::Rejected(_) => false,
+            Decision::Trivial | Decision::Rejected(_) => false,
         };
         self.planted.iter().filter(stands).count()
     }

@@ -24,14 +24,14 @@ pub(super) enum Key {
 }
 
 /// A quoted name, ready to be matched.
-pub(super) struct Column {
+pub(crate) struct Column {
     pattern: Pattern,
     /// The labels that it gives, if it has any. Others are ignored.
     labels: Option<Vec<String>>,
 }
 
 impl Column {
-    pub(super) fn new(quoted: &str) -> Self {
+    pub(crate) fn new(quoted: &str) -> Self {
         // Each hole gets a name of its own, so that `{x}_{x}` matches the whole family.
         let (mut template, mut keys) = (String::new(), Vec::new());
         for (place, piece) in quoted.split('{').enumerate() {
@@ -58,7 +58,7 @@ impl Column {
         }
     }
 
-    pub(super) fn matches(&self, name: &str) -> bool {
+    pub(crate) fn matches(&self, name: &str) -> bool {
         let mut any = false;
         self.splits(name, |_| any = true);
         any
@@ -73,7 +73,7 @@ fn with_labels(name: &str, wanted: &[String]) -> Option<String> {
 }
 
 /// A signal that a quoted leaf could mean.
-struct Reading {
+struct SignalMatch {
     signal: usize,
     keys: Vec<Key>,
     /// Each hole is an entity, with nothing around it.
@@ -126,7 +126,7 @@ fn reading(
     signal: usize,
     members: &[&(Tuple, Variable)],
     grounding: &Grounding,
-) -> Option<Reading> {
+) -> Option<SignalMatch> {
     let count = grounding.grammar.signals[signal].keys.len();
     let entity = |tuple: &Tuple, key: usize| grounding.entities[tuple[key] as usize].as_str();
     // A step with no small factor visits every row and column of a matrix.
@@ -162,5 +162,5 @@ fn reading(
             None => keys.push(Key::Entity(constant?)),
         }
     }
-    (!taken.contains(&0)).then_some(Reading { signal, keys, exact })
+    (!taken.contains(&0)).then_some(SignalMatch { signal, keys, exact })
 }

@@ -8,9 +8,10 @@ use autogram_common::space::Candidate;
 use autogram_common::text::{percent, rate};
 use serde::Serialize;
 
-use super::{Entry, Half, Known, candidate, resolve};
+use super::file::{Entry, Half, Known};
+use super::resolve::{candidate, resolve};
 use crate::accept::{Figures, STRICT_HOLD, Shortfall};
-use crate::{Finding, Findings, Status, Verdict};
+use crate::{Decision, Finding, Findings, Status};
 
 /// `known` in `report.json`.
 #[derive(Clone, Debug, Serialize)]
@@ -31,7 +32,7 @@ pub struct Recalled {
     /// As the file has it.
     pub known: String,
     pub half: Half,
-    pub result: Outcome,
+    pub result: Recovery,
     /// Empty where there is no more to say.
     pub reason: String,
     /// The same rule over the grammar's signals.
@@ -47,7 +48,7 @@ pub struct Recalled {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Outcome {
+pub enum Recovery {
     Recovered,
     /// It was scored, and the data does not bear it out.
     Rejected,
@@ -55,13 +56,13 @@ pub enum Outcome {
 }
 
 impl Known {
-    pub fn recall(&self, findings: &Findings<'_>, reinductions: usize) -> Recall {
+    pub fn recall(&self, findings: &Findings, reinductions: usize) -> Recall {
         let mut rules: Vec<Recalled> = self.rules.iter().map(|entry| recalled(entry, findings)).collect();
         let known: BTreeSet<String> = rules.iter().filter_map(|rule| rule.id.clone()).collect();
         rules.iter_mut().for_each(|rule| rule.vouches_for.retain(|id| !known.contains(id)));
         let share = |wanted: &[Half]| {
             let asked = rules.iter().filter(|rule| wanted.contains(&rule.half));
-            let (found, all) = (asked.clone().filter(|rule| rule.result == Outcome::Recovered).count(), asked.count());
+            let (found, all) = (asked.clone().filter(|rule| rule.result == Recovery::Recovered).count(), asked.count());
             (all > 0).then(|| found as f64 / all as f64)
         };
         Recall {
@@ -74,14 +75,14 @@ impl Known {
     }
 }
 
-fn recalled(entry: &Entry, findings: &Findings<'_>) -> Recalled {
+fn recalled(entry: &Entry, findings: &Findings) -> Recalled {
     let space = &findings.scored.space;
     let resolved = resolve(&entry.rule, &space.grounding);
     let mut recalled = Recalled {
         line: entry.line,
         known: entry.rule.to_string(),
         half: entry.half,
-        result: Outcome::NotExpressible,
+        result: Recovery::NotExpressible,
         reason: String::new(),
         rule: resolved.as_ref().ok().map(Rule::to_string),
         id: None,
@@ -98,21 +99,21 @@ fn recalled(entry: &Entry, findings: &Findings<'_>) -> Recalled {
     if figures.points > 0 {
         (recalled.hold_rate, recalled.lower_bound) = (Some(figures.hold_rate), Some(figures.lower_bound));
     }
-    let (finding, reason) = match findings.verdict(candidate) {
-        Verdict::Accepted(finding) => match other_factor(&rule, finding, findings) {
-            Some(reason) => return Recalled { result: Outcome::Rejected, reason, ..recalled },
+    let (finding, reason) = match findings.decision(candidate) {
+        Decision::Accepted(finding) => match other_factor(&rule, finding, findings) {
+            Some(reason) => return Recalled { result: Recovery::Rejected, reason, ..recalled },
             None => (finding, looser(&rule, finding)),
         },
-        Verdict::Entailed(stronger) => (stronger, format!("it follows from {}", stronger.rule)),
-        Verdict::Trivial if logic::prove(&rule, &[], 0.0).is_some() => {
-            return Recalled { result: Outcome::Recovered, reason: "it is true of any data".into(), ..recalled };
+        Decision::Entailed(stronger) => (stronger, format!("it follows from {}", stronger.rule)),
+        Decision::Trivial if logic::prove(&rule, &[], 0.0).is_some() => {
+            return Recalled { result: Recovery::Recovered, reason: "it is true of any data".into(), ..recalled };
         }
-        Verdict::Trivial => {
-            return Recalled { result: Outcome::Rejected, reason: "it is true of no data".into(), ..recalled };
+        Decision::Trivial => {
+            return Recalled { result: Recovery::Rejected, reason: "it is true of no data".into(), ..recalled };
         }
-        Verdict::Rejected(shortfall) => {
+        Decision::Rejected(shortfall) => {
             return Recalled {
-                result: Outcome::Rejected,
+                result: Recovery::Rejected,
                 reason: why_rejected(shortfall, &figures, findings),
                 ..recalled
             };
@@ -120,7 +121,7 @@ fn recalled(entry: &Entry, findings: &Findings<'_>) -> Recalled {
     };
     let (id, status, vouches_for) =
         (Some(finding.id.clone()), Some(finding.status), dominating(candidate, &figures, findings));
-    Recalled { result: Outcome::Recovered, reason, id, status, vouches_for, ..recalled }
+    Recalled { result: Recovery::Recovered, reason, id, status, vouches_for, ..recalled }
 }
 
 fn looser(known: &Rule, finding: &Finding) -> String {
@@ -131,7 +132,7 @@ fn looser(known: &Rule, finding: &Finding) -> String {
 }
 
 /// A multiple is the known one only if the fitted factor is within the ceiling of the known factor.
-fn other_factor(known: &Rule, finding: &Finding, findings: &Findings<'_>) -> Option<String> {
+fn other_factor(known: &Rule, finding: &Finding, findings: &Findings) -> Option<String> {
     let multiple = |rule: &Rule| {
         [&rule.left, &rule.right].into_iter().find_map(|side| match side {
             Side::Multiple(factor, leaf) => Some((*factor, leaf.signal.clone())),
@@ -144,7 +145,7 @@ fn other_factor(known: &Rule, finding: &Finding, findings: &Findings<'_>) -> Opt
     apart.then(|| format!("the data gives another factor: {}", finding.rule.body()))
 }
 
-fn why_rejected(shortfall: Shortfall, figures: &Figures, findings: &Findings<'_>) -> String {
+fn why_rejected(shortfall: Shortfall, figures: &Figures, findings: &Findings) -> String {
     let measured = format!(
         "it holds at {} of points, with a lower bound of {}",
         rate(figures.hold_rate),
@@ -161,7 +162,7 @@ fn why_rejected(shortfall: Shortfall, figures: &Figures, findings: &Findings<'_>
 
 /// The lower bound grows with the hold-rate and with the snapshots, so whatever has more of both
 /// than an accepted rule of its kind is accepted with it.
-fn dominating(known: Candidate, figures: &Figures, findings: &Findings<'_>) -> Vec<String> {
+fn dominating(known: Candidate, figures: &Figures, findings: &Findings) -> Vec<String> {
     let kind = findings.scored.space.kind(known);
     let dominates = |other: &&Finding| {
         other.kind == kind

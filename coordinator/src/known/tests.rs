@@ -4,12 +4,13 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use autogram_common::catalog::{Cable, Catalog};
-use autogram_common::labels;
-use itertools::iproduct;
+use autogram_common::{Result, labels};
+use itertools::{Itertools, iproduct};
 
+use super::file::Entry;
 use super::*;
 use crate::induce::names::Names;
-use crate::induce::{Induced, Inducer, Request};
+use crate::induce::{Induced, Inducer, Request, Searchable, induce};
 
 fn wan() -> Arc<Catalog> {
     let routers = ["new_york", "oslo", "paris", "rome", "riga"];
@@ -32,7 +33,7 @@ fn fabric() -> Arc<Catalog> {
 
 #[track_caller]
 fn check(catalog: &Arc<Catalog>, cases: &[(&str, &str)]) {
-    let space = steer(&Names, catalog, 1, None).unwrap().space;
+    let space = induce(&Names, catalog, 1, None).unwrap().space;
     for (typed, expected) in cases {
         let resolved = resolve(&typed.parse().unwrap(), &space.grounding);
         let found = resolved.and_then(|rule| candidate(&rule, &space).map(|_| rule.to_string()));
@@ -135,11 +136,11 @@ impl Inducer for Spy {
     }
 }
 
-fn steered(rules: &[(&str, Half)], spoil: fn(&mut Induced)) -> (Steered, Vec<String>) {
+fn steered(rules: &[(&str, Half)], spoil: fn(&mut Induced)) -> (Searchable, Vec<String>) {
     let rules = rules.iter().map(|(rule, half)| Entry { line: 1, rule: rule.parse().unwrap(), half: *half });
     let (known, spy) = (Known { text: String::new(), rules: rules.collect() }, Spy(RefCell::default(), spoil));
     let catalog = Arc::new(Catalog::of(iproduct!(1..5, ["in", "out", "held"]).map(|(n, word)| format!("t{n}_{word}"))));
-    (steer(&spy, &catalog, 1, Some(&known)).unwrap(), spy.0.into_inner())
+    (induce(&spy, &catalog, 1, Some(&known)).unwrap(), spy.0.into_inner())
 }
 
 #[test]

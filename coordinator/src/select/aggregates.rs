@@ -6,7 +6,8 @@ use autogram_common::space::{Kind, Terms};
 use itertools::Itertools;
 
 use super::chance::is_reached;
-use super::{Ruling, premises};
+use super::premises;
+use super::ruling::Ruling;
 use crate::{Finding, Findings, Status};
 
 /// The least hold-rate of a balance of totals, since a wide spread hides an offset.
@@ -17,7 +18,7 @@ const CENTRED: f64 = 0.001;
 const LEVEL_LUCK: f64 = 0.04;
 
 /// For a rule that is not derived.
-pub(super) fn flattered(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+pub(super) fn flattered(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     if reads_itself(findings, finding) {
         return Some(Ruling::new(Status::Chance, [], "at most bindings its two sides read the same variables"));
     }
@@ -40,13 +41,13 @@ pub(super) fn flattered(findings: &Findings<'_>, finding: &Finding) -> Option<Ru
 }
 
 /// Whether a rule mostly compares variables with themselves, as when a family has one member.
-fn reads_itself(findings: &Findings<'_>, finding: &Finding) -> bool {
+fn reads_itself(findings: &Findings, finding: &Finding) -> bool {
     /// Enough bindings to tell, and few enough where each reads a thousand variables.
     const SAMPLE: usize = 256;
     let space = &findings.scored.space;
     let form = &space.forms[finding.candidate.form];
     let scope = space.scope(form);
-    let added = |side: Terms, binding: usize| {
+    let added = |side: &Terms, binding: usize| {
         let terms =
             side.iter().map(|leaf| (&scope.leaves[usize::from(*leaf)], scope.reads[usize::from(*leaf)].at(binding)));
         let terms =
@@ -54,15 +55,15 @@ fn reads_itself(findings: &Findings<'_>, finding: &Finding) -> bool {
         terms.collect::<Option<Vec<_>>>().map(|terms| terms.concat().into_iter().sorted_unstable().collect_vec())
     };
     let same =
-        |binding: &usize| added(form.left, *binding).is_some_and(|left| Some(left) == added(form.right, *binding));
+        |binding: &usize| added(&form.left, *binding).is_some_and(|left| Some(left) == added(&form.right, *binding));
     let sample = || space.shared_bindings(form).take(SAMPLE);
     2 * sample().filter(same).count() > sample().count()
 }
 
 /// Two families whose members match by magnitude alone have sums that match, and the sums beat their
 /// control wherever families differ in size.
-fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
-    let (scored, space) = (findings.scored, &findings.scored.space);
+fn inherited(findings: &Findings, finding: &Finding) -> Option<Ruling> {
+    let (scored, space) = (&findings.scored, &findings.scored.space);
     let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
     if finding.kind != Kind::Equality || finding.rule.leaves().len() != 2 || !summed {
         return None;
@@ -90,7 +91,7 @@ fn inherited(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
 /// Totals average away all but what their parts share, such as a daily cycle, so any two rise and
 /// fall together, which the control takes for a law. Only their level is left to tell by: a
 /// coincidence lands anywhere within the ceiling, and a law on zero.
-fn totals(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+fn totals(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     let summed = finding.rule.leaves().iter().all(|leaf| leaf.aggregate.is_some());
     let real = match finding.kind {
         _ if !summed || !finding.rule.over.variables.is_empty() => true,

@@ -6,7 +6,7 @@ use autogram_common::rule::Op;
 use autogram_common::space::{Form, Kind, Terms};
 use autogram_common::text::rate;
 
-use super::Ruling;
+use super::ruling::Ruling;
 use crate::accept::{Count, Test, presence};
 use crate::{Finding, Findings, Status};
 
@@ -32,7 +32,7 @@ const MIN_MULTIPLE_BINDINGS: usize = 3;
 /// Unless the band is this share of the ceiling or less.
 const TIGHT: f64 = 0.1;
 
-pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+pub(super) fn chance(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     let (space, form) = (&findings.scored.space, finding.candidate.form);
     let (evidence, bindings) = (&findings.scored.evidence[form], space.shared_bindings(&space.forms[form]).count());
     let test = Test { kind: finding.kind, op: finding.candidate.op };
@@ -86,15 +86,15 @@ pub(super) fn chance(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
 
 /// Whether two terms of one side move far more than the rule misses by. The parts of a constant
 /// whole do, and the control, which moves a side as one, cannot see it.
-fn cancels(findings: &Findings<'_>, finding: &Finding) -> bool {
-    let (scored, form) = (findings.scored, findings.scored.space.forms[finding.candidate.form]);
+fn cancels(findings: &Findings, finding: &Finding) -> bool {
+    let (scored, form) = (&findings.scored, &findings.scored.space.forms[finding.candidate.form]);
     let moves = |leaf: &&u16| {
-        let (alone, _) = scored.space.find(Form { left: Terms::one(**leaf), right: Terms::default(), ..form })?;
+        let (alone, _) = scored.space.find(Form { left: Terms::one(**leaf), right: Terms::default(), ..*form })?;
         let movement = &scored.evidence[alone].movement;
         let share = (movement.quantile(0.75)? - movement.quantile(0.25)?) / 2.0;
         Some(scored.digests[alone].miss? + share.log2() >= scored.digests[finding.candidate.form].miss? + CANCELLED)
     };
-    [form.left, form.right].iter().any(|side| side.iter().filter(|leaf| moves(leaf) == Some(true)).count() >= 2)
+    [&form.left, &form.right].iter().any(|side| side.iter().filter(|leaf| moves(leaf) == Some(true)).count() >= 2)
         && !form.right.is_empty()
 }
 
@@ -106,7 +106,7 @@ fn crossed(evidence: &Evidence, op: Op) -> f64 {
 
 /// A limit stops the points that come near it. Where one side is merely smaller as a rule, about as
 /// many go over.
-fn tails_over(findings: &Findings<'_>, evidence: &Evidence, op: Op) -> bool {
+fn tails_over(findings: &Findings, evidence: &Evidence, op: Op) -> bool {
     let (points, ceiling) = (evidence.all(), histogram::within(findings.settings.ceiling));
     let (near, over) = match op {
         Op::AtMost => (points.count(1 - FAR..=ceiling), points.count(ceiling + 1..=FAR)),

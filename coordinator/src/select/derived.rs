@@ -7,7 +7,8 @@ use autogram_common::rule::{Op, Rule};
 use autogram_common::space::{Candidate, Kind};
 use itertools::Itertools;
 
-use super::{Ruling, aggregates, guard, parts, premises};
+use super::ruling::Ruling;
+use super::{aggregates, guard, parts, premises};
 use crate::{Finding, Findings, Status};
 
 /// A rule whose miss is this many bits below a premise's says more than that premise can.
@@ -19,8 +20,9 @@ struct Premise {
     rule: Rule,
 }
 
-pub(super) fn derive(findings: &mut Findings<'_>) {
-    let (scored, space) = (findings.scored, &findings.scored.space);
+pub(super) fn derive(findings: &mut Findings) {
+    let scored = &std::sync::Arc::clone(&findings.scored);
+    let space = &scored.space;
     let standing =
         findings.accepted.iter().filter(|finding| finding.status == Status::Core).map(|finding| finding.candidate);
     let (mut core, rest): (Vec<_>, Vec<_>) =
@@ -51,7 +53,7 @@ pub(super) fn derive(findings: &mut Findings<'_>) {
 }
 
 /// A scope comes after those whose rules it can sum or take over.
-fn finest_first(findings: &Findings<'_>) -> Vec<u32> {
+fn finest_first(findings: &Findings) -> Vec<u32> {
     let space = &findings.scored.space;
     let order = (0..space.scopes.len() as u32).sorted_by_key(|index| {
         let scope = &space.scopes[*index as usize];
@@ -63,7 +65,7 @@ fn finest_first(findings: &Findings<'_>) -> Vec<u32> {
 }
 
 /// Equations go first, shortest and then closest. Of other rules, the plainest and surest goes first.
-fn turn(findings: &Findings<'_>, finding: &Finding) -> impl Ord + use<> {
+fn turn(findings: &Findings, finding: &Finding) -> impl Ord + use<> {
     let leaves = finding.rule.leaves();
     let in_steps = |figure: f64| (figure * 1e6) as i64;
     let statistics = leaves.iter().filter(|leaf| leaf.is_statistic()).count();
@@ -76,7 +78,7 @@ fn turn(findings: &Findings<'_>, finding: &Finding) -> impl Ord + use<> {
 }
 
 /// A factor within the ceiling of 1 is only an accepted equality's offset.
-fn restated(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+fn restated(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     let equality = findings.get(parts::plain(findings, finding, findings.settings.ceiling)?)?;
     Some(Ruling::new(
         Status::Derived,
@@ -85,8 +87,8 @@ fn restated(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
     ))
 }
 
-fn proved(findings: &Findings<'_>, finding: &Finding, premises: &[Premise]) -> Option<Ruling> {
-    let scored = findings.scored;
+fn proved(findings: &Findings, finding: &Finding, premises: &[Premise]) -> Option<Ruling> {
+    let scored = &findings.scored;
     let goal = scored.space.literal(finding.candidate, &scored.factors).0;
     let miss = |candidate: Candidate| {
         scored.digests[candidate.form].miss.filter(|_| scored.space.kind(candidate) == Kind::Equality)

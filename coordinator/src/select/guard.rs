@@ -5,11 +5,12 @@
 
 use autogram_common::histogram::{self, FAR};
 use autogram_common::space::{Candidate, Form, Kind};
+use autogram_common::stats::wilson;
 use autogram_common::text::{percent, rate};
 
-use super::Ruling;
-use crate::accept::{Bar, Count, STRICT_HOLD, Test, Z_99, wilson};
-use crate::{Finding, Findings, Status, Verdict};
+use super::ruling::Ruling;
+use crate::accept::{Bar, Count, STRICT_HOLD, Test, Z_99};
+use crate::{Decision, Finding, Findings, Status};
 
 /// One-sided 99.9%: every form has a try at holding only under a guard, and few at another offset.
 const Z_99_9: f64 = 3.090_232_306;
@@ -19,12 +20,13 @@ const ONE_SIDED: f64 = 0.8;
 const MIN_SHIFT: f64 = 0.2;
 
 /// `None` for a rule with no guard, and for one that holds only under its guard.
-pub(super) fn guarded(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
+pub(super) fn guarded(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     let space = &findings.scored.space;
-    let form = space.forms[finding.candidate.form];
+    let form = space.forms[finding.candidate.form].clone();
     let declared = Some(space.scope(&form)).filter(|scope| !scope.over.guard.is_empty())?.declared;
-    let whole = Form { scope: space.scopes.iter().position(|scope| scope.declared == declared)? as u32, ..form };
-    let (general, swapped) = (space.candidate(whole, finding.candidate.op)?, space.find(whole)?.1);
+    let whole =
+        Form { scope: space.scopes.iter().position(|scope| scope.declared == declared)? as u32, ..form.clone() };
+    let (general, swapped) = (space.candidate(whole.clone(), finding.candidate.op)?, space.find(whole)?.1);
     let bindings = space.shared_bindings(&form).count() as u64;
 
     let (inside, outside) = hold_rates(findings, finding, general);
@@ -34,7 +36,7 @@ pub(super) fn guarded(findings: &Findings<'_>, finding: &Finding) -> Option<Ruli
     if only_here {
         return None;
     }
-    let (Verdict::Accepted(stands) | Verdict::Entailed(stands)) = findings.verdict(general) else {
+    let (Decision::Accepted(stands) | Decision::Entailed(stands)) = findings.decision(general) else {
         let reason = format!(
             "it holds at {} of the other points, and the guard has too few bindings to explain the difference",
             rate(outside)
@@ -53,7 +55,7 @@ pub(super) fn guarded(findings: &Findings<'_>, finding: &Finding) -> Option<Ruli
 }
 
 /// Within the ceiling, under the guard and elsewhere.
-fn hold_rates(findings: &Findings<'_>, finding: &Finding, general: Candidate) -> (f64, f64) {
+fn hold_rates(findings: &Findings, finding: &Finding, general: Candidate) -> (f64, f64) {
     let count = |candidate: Candidate| {
         let evidence = &findings.scored.evidence[candidate.form];
         Test { kind: finding.kind, op: candidate.op }.count(
@@ -70,7 +72,7 @@ fn hold_rates(findings: &Findings<'_>, finding: &Finding, general: Candidate) ->
 }
 
 /// The distance between the two medians, if the guard explains it.
-fn shift(findings: &Findings<'_>, finding: &Finding, general: Candidate, swapped: bool, bindings: u64) -> Option<f64> {
+fn shift(findings: &Findings, finding: &Finding, general: Candidate, swapped: bool, bindings: u64) -> Option<f64> {
     let residuals = |candidate: Candidate| findings.scored.evidence[candidate.form].all();
     let (own, usual) =
         (residuals(finding.candidate), residuals(general).quantile(0.5)? * if swapped { -1.0 } else { 1.0 });

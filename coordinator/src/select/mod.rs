@@ -6,31 +6,15 @@ mod derived;
 mod guard;
 mod parts;
 mod premises;
+mod ruling;
 
-use autogram_common::space::Candidate;
 use rayon::prelude::*;
 
+use self::ruling::Ruling;
 use crate::{Finding, Findings, Status};
 
-/// A status, with its grounds.
-struct Ruling {
-    status: Status,
-    because: Vec<Candidate>,
-    reason: String,
-}
-
-impl Ruling {
-    fn new(status: Status, because: impl IntoIterator<Item = Candidate>, reason: impl Into<String>) -> Self {
-        Self { status, because: because.into_iter().collect(), reason: reason.into() }
-    }
-
-    fn apply(self, finding: &mut Finding) {
-        (finding.status, finding.because, finding.reason) = (self.status, self.because, self.reason);
-    }
-}
-
 /// Every rule starts as core, and keeps the status of the first test that it fails.
-pub(crate) fn select(findings: &mut Findings<'_>) {
+pub(crate) fn select(findings: &mut Findings) {
     sift(findings, parts::padded);
     sift(findings, chance::chance);
     let wholes = parts::wholes(findings);
@@ -38,7 +22,7 @@ pub(crate) fn select(findings: &mut Findings<'_>) {
     derived::derive(findings);
 }
 
-fn sift(findings: &mut Findings<'_>, test: impl Fn(&Findings<'_>, &Finding) -> Option<Ruling> + Sync) {
+fn sift(findings: &mut Findings, test: impl Fn(&Findings, &Finding) -> Option<Ruling> + Sync) {
     let standing = findings
         .accepted
         .par_iter()

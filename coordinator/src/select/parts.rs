@@ -5,7 +5,7 @@ use autogram_common::rule::Op;
 use autogram_common::space::{Candidate, Form, Kind, Shape};
 use rustc_hash::FxHashMap;
 
-use super::Ruling;
+use super::ruling::Ruling;
 use crate::{Finding, Findings, Status};
 
 /// How much a term must shrink the miss, in bits, to earn its place.
@@ -14,14 +14,14 @@ const WORTH: f64 = 1.0;
 const OFTEN_FAR: f64 = 0.1;
 
 /// Each part's form with that of the rest, as sums.
-fn parts<'a>(findings: &'a Findings<'_>, finding: &Finding) -> impl Iterator<Item = (usize, Form)> + 'a {
+fn parts<'a>(findings: &'a Findings, finding: &Finding) -> impl Iterator<Item = (usize, Form)> + 'a {
     let space = &findings.scored.space;
-    let form = Form { shape: Shape::Sum, ..space.forms[finding.candidate.form] };
+    let form = Form { shape: Shape::Sum, ..space.forms[finding.candidate.form].clone() };
     form.parts().filter_map(|(part, rest)| Some((space.find(part)?.0, rest)))
 }
 
-pub(super) fn padded(findings: &Findings<'_>, finding: &Finding) -> Option<Ruling> {
-    let (scored, own) = (findings.scored, finding.candidate.form);
+pub(super) fn padded(findings: &Findings, finding: &Finding) -> Option<Ruling> {
+    let (scored, own) = (&findings.scored, finding.candidate.form);
     let miss = scored.digests[own].miss.filter(|_| finding.kind == Kind::Equality)?;
     let product = scored.space.forms[own].shape == Shape::Product;
     let shorter = parts(findings, finding).map(|(form, _)| Candidate { form, op: Op::Near });
@@ -40,7 +40,7 @@ pub(super) fn padded(findings: &Findings<'_>, finding: &Finding) -> Option<Rulin
 }
 
 /// For each form that is part of a standing equality, and cannot stand alone, that equality.
-pub(super) fn wholes(findings: &Findings<'_>) -> FxHashMap<usize, Candidate> {
+pub(super) fn wholes(findings: &Findings) -> FxHashMap<usize, Candidate> {
     let space = &findings.scored.space;
     let standing = findings.accepted.iter().filter(|finding| {
         finding.status == Status::Core
@@ -56,7 +56,7 @@ pub(super) fn wholes(findings: &Findings<'_>) -> FxHashMap<usize, Candidate> {
         };
         // Where most routers are stubs, both halves of their balance are accepted, and both fail badly elsewhere.
         let mended = |part: usize| far(part) >= OFTEN_FAR && far(whole.candidate.form) < far(part) / 10.0;
-        for (part, _) in parts(findings, whole).filter(|(part, rest)| !accepted(*rest) || mended(*part)) {
+        for (part, _) in parts(findings, whole).filter(|(part, rest)| !accepted(rest.clone()) || mended(*part)) {
             let closest = wholes.entry(part).or_insert(whole.candidate);
             if miss(whole.candidate) < miss(*closest) {
                 *closest = whole.candidate;
@@ -67,7 +67,7 @@ pub(super) fn wholes(findings: &Findings<'_>) -> FxHashMap<usize, Candidate> {
 }
 
 pub(super) fn truncated(
-    findings: &Findings<'_>,
+    findings: &Findings,
     finding: &Finding,
     wholes: &FxHashMap<usize, Candidate>,
 ) -> Option<Ruling> {
@@ -81,13 +81,14 @@ pub(super) fn truncated(
 }
 
 /// For a multiple whose factor is within `slack` of 1 or -1, the equality without the factor.
-pub(super) fn plain(findings: &Findings<'_>, multiple: &Finding, slack: f64) -> Option<Candidate> {
+pub(super) fn plain(findings: &Findings, multiple: &Finding, slack: f64) -> Option<Candidate> {
     let (space, index) = (&findings.scored.space, multiple.candidate.form);
-    let (form, ratio) = (space.forms[index], findings.scored.factors.get(&index).map_or(1.0, |factor| factor.ratio()));
+    let (form, ratio) =
+        (space.forms[index].clone(), findings.scored.factors.get(&index).map_or(1.0, |factor| factor.ratio()));
     if form.shape != Shape::Multiple || ratio.abs().min(ratio.abs().recip()) < 1.0 - slack {
         return None;
     }
-    let both = autogram_common::space::Terms::new([form.left[0], form.right[0]])?;
+    let both = autogram_common::space::Terms::from_iter([form.left[0], form.right[0]]);
     let (left, right) = if ratio > 0.0 { (form.left, form.right) } else { (both, Default::default()) };
     space.candidate(Form { shape: Shape::Sum, left, right, ..form }, Op::Near)
 }

@@ -3,10 +3,9 @@
 use autogram_common::ground::GroundScope;
 use autogram_common::logic;
 use autogram_common::rule::{Aggregate, Argument, Leaf, Op, Rule, Side};
+use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Form, Kind, Space};
 use itertools::Itertools;
-
-use crate::Scored;
 
 /// The consequences of a core rule among the leaves of scope `target`.
 pub(super) fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {

@@ -1,9 +1,9 @@
-//! What an earlier release stored still opens whole. `tests/formats/N` is a run in format N, and is
-//! never regenerated.
+//! What an earlier release stored still opens whole. `tests/formats/N` holds runs in format N, with what
+//! the release that mined them printed. Nothing in it is ever regenerated.
 
 use serde_json::Value;
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Ran, Sandbox};
 
 const FORMAT_1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/1");
 
@@ -32,6 +32,50 @@ fn a_format_1_run_opens_whole() {
     assert!(sandbox.ok(&format!("check {run} '{FORMAT_1}/wan.csv' --json")).stdout.contains("\"ok\":true"));
 }
 
+const CASES: [&str; 4] = ["counters", "guards", "level3", "known"];
+
+#[test]
+fn format_1_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
+    let sandbox = Sandbox::new();
+    for case in CASES {
+        let folder = format!("{FORMAT_1}/{case}");
+        for transcript in sandbox.read(&format!("{folder}/expected.txt")).split("$ autogram ").skip(1) {
+            let (command, expected) = transcript.split_once('\n').unwrap();
+            let ran = Ran::of(sandbox.command(command).current_dir(&folder));
+            assert_eq!(ran.stdout, expected, "{case}: {command}\n{}", ran.stderr);
+        }
+    }
+}
+
+#[test]
+fn format_1_runs_are_rescored_to_the_figures_of_their_release() {
+    let sandbox = Sandbox::new();
+    for case in CASES {
+        sandbox.ok(&format!("rescore '{FORMAT_1}/{case}/run' --out sweep --ceiling 0.02 --min-hold 0.6"));
+        let now = sandbox.json("sweep/ceiling-0.02_min-hold-0.6_confidence-0.99/report.json");
+        let then = sandbox.json(&format!("{FORMAT_1}/{case}/rescored.json"));
+        assert_eq!(accepted(&now), accepted(&then), "{case}");
+        assert_eq!(now["known"]["recall"], then["known"]["recall"], "{case}");
+    }
+}
+
+#[test]
+fn check_and_export_need_no_evidence_and_damage_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("simulate wan --routers 4 --snapshots 60 --out wan.csv");
+    sandbox.mine("wan.csv");
+    for file in ["evidence.bin", "names.bin"] {
+        let mut bytes = std::fs::read(sandbox.path(&format!("run/{file}"))).unwrap();
+        bytes.truncate(bytes.len() - 2);
+        sandbox.write(&format!("run/{file}"), bytes);
+        sandbox.refused("rescore run --out sweep", &[file, "damaged"]);
+        if file == "evidence.bin" {
+            assert!(sandbox.ok("check run wan.csv").stdout.contains("ok"));
+            assert!(sandbox.ok("export run --format sql").stdout.contains("SELECT"));
+        }
+    }
+}
+
 #[test]
 fn a_format_1_grammar_and_known_file_still_mine() {
     let report = Sandbox::new()
@@ -45,8 +89,8 @@ fn a_later_format_is_refused_by_number() {
     sandbox.write("run/report.json", r#"{"format": 2}"#);
     sandbox.refused("rescore run --out sweep", &["report.json", "has format 2"]);
     sandbox.write("run/report.json", sandbox.read(&format!("{FORMAT_1}/run/report.json")));
-    sandbox.write("run/evidence.bin", b"autogram evidence\n\x02\0\0\0");
-    sandbox.refused("rescore run --out sweep", &["evidence.bin", "has format 2"]);
+    sandbox.write("run/evidence.bin", b"autogram evidence\n\x03\0\0\0");
+    sandbox.refused("rescore run --out sweep", &["evidence.bin", "has format 3"]);
 }
 
 #[test]

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use autogram_common::ground::Grounding;
 use autogram_common::logic;
+use autogram_common::scored::Scored;
 use autogram_common::space::{Factors, Kind, Space};
 use autogram_coordinator::induce::names::Names;
 use autogram_coordinator::induce::{Inducer, Request};
-use autogram_coordinator::{Scored, Settings, Status, Verdict, decide};
+use autogram_coordinator::{Decision, Settings, Status, decide};
 use autogram_kernel::Block;
-use autogram_worker::simulate::Wan;
+use autogram_simulate::Wan;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-fn scored(wan: Wan, level: u8) -> Scored {
+fn scored(wan: Wan, level: u8) -> Arc<Scored> {
     let data = wan.generate();
     let catalog = Arc::new(data.catalog());
     let mut grammar = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap().grammar;
@@ -22,7 +23,7 @@ fn scored(wan: Wan, level: u8) -> Scored {
     let forms = 0..space.forms.len();
     let evidence = autogram_kernel::score(&space, &Factors::new(), forms.clone(), &Block::cut(&data.series));
     let trivial = logic::trivial(&space, forms);
-    Scored::new(space, Factors::new(), evidence, trivial, data.snapshots())
+    Scored::new(space, Factors::new(), evidence, trivial, data.snapshots()).into()
 }
 
 fn case() -> impl Strategy<Value = (Wan, u8, Settings)> {
@@ -72,7 +73,7 @@ proptest! {
             });
             if eligible && dominates {
                 dominating += 1;
-                prop_assert!(!matches!(findings.verdict(candidate), Verdict::Rejected(_)), "{}", scored.space.spell(candidate, &scored.factors).0);
+                prop_assert!(!matches!(findings.decision(candidate), Decision::Rejected(_)), "{}", scored.space.spell(candidate, &scored.factors).0);
             }
         }
         prop_assert!(dominating > findings.accepted.len() / 2);

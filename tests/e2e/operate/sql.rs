@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use autogram_coordinator::{RunFolder, decide};
+use autogram::Run;
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::prelude::{CsvReadOptions, SessionConfig, SessionContext};
 
@@ -30,16 +30,15 @@ fn violations(sandbox: &Sandbox, file: &str) -> BTreeMap<String, Vec<String>> {
 
 /// Compares the queries' rows with the scorer's histograms, and with the diagnostics by binding.
 fn returns_what_the_miner_counts(sandbox: &Sandbox, file: &str) {
-    let (rows, folder) = (violations(sandbox, file), RunFolder::at(sandbox.path("run").to_str().unwrap()).unwrap());
-    let scored = folder.scored().unwrap();
-    let findings = decide(&scored, &folder.settings().unwrap());
+    let (rows, run) = (violations(sandbox, file), Run::open(sandbox.path("run").to_str().unwrap()).unwrap());
+    let findings = run.findings().unwrap();
     assert!(rows.len() == findings.core().len() && rows.values().any(|rows| !rows.is_empty()));
     for finding in findings.core() {
         let (rows, diagnosis) = (&rows[&finding.id], diagnosis(sandbox, &finding.id.as_str().into()));
         assert_eq!(diagnosis["failing"], rows.len(), "{}", finding.rule);
         if finding.kind == autogram_common::space::Kind::Equality {
             let (all, band) = (
-                scored.evidence[finding.candidate.form].all(),
+                findings.scored.evidence[finding.candidate.form].all(),
                 autogram_common::histogram::within(finding.figures.tolerance),
             );
             assert_eq!(all.total() - all.count(-band..=band), rows.len() as u64, "{}", finding.rule);

@@ -1,22 +1,11 @@
 //! One side of a form at one binding, ready to be compared.
 
 use autogram_common::snapshots::BLOCK;
-use autogram_common::space::{Factor, Form, Shape, Terms};
 
 use crate::Row;
-use crate::leaves::Leaves;
 
 /// Rough values are clamped to this, so that their differences are finite.
 const ROUGH_MAX: f32 = f32::MAX / 4.0;
-
-/// How to compute a side. Forms that have the same side share it.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Recipe {
-    Sum(Terms),
-    /// A leaf times the `f64` with these bits.
-    Scaled(u16, u64),
-    Product(u16, u16),
-}
 
 #[derive(Clone)]
 #[repr(C, align(64))]
@@ -32,43 +21,6 @@ pub(crate) struct Lane {
     pub(crate) nonzero: u64,
     /// Of those, the ones too large or too small for their rough value to be trusted.
     pub(crate) extreme: u64,
-}
-
-impl Recipe {
-    pub(crate) fn of(form: &Form, factor: Factor) -> [Self; 2] {
-        match (form.shape, &form.left[..], &form.right[..]) {
-            (Shape::Multiple, [a], [b]) => {
-                [Self::Scaled(*a, factor.left.to_bits()), Self::Scaled(*b, factor.right.to_bits())]
-            }
-            (Shape::Product, _, [a, b]) => [Self::Sum(form.left), Self::Product(*a, *b)],
-            (_, [rest @ .., last], []) if !rest.is_empty() => {
-                [Self::Sum(form.left.subset((1 << rest.len()) - 1)), Self::Scaled(*last, (-1.0f64).to_bits())]
-            }
-            _ => [Self::Sum(form.left), Self::Sum(form.right)],
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn compute(self, leaves: &Leaves<'_>, binding: usize, out: &mut Row) {
-        let row = |leaf: u16| leaves.row(leaf, binding);
-        match self {
-            Self::Sum(terms) => match &terms[..] {
-                [] => out.fill(0.0),
-                // Adding zero keeps the copy inline, in vector registers.
-                [only] => out.iter_mut().zip(row(*only)).for_each(|(out, a)| *out = a + 0.0),
-                [a, b, rest @ ..] => {
-                    out.iter_mut().zip(row(*a)).zip(row(*b)).for_each(|((out, a), b)| *out = a + b);
-                    for leaf in rest {
-                        out.iter_mut().zip(row(*leaf)).for_each(|(out, more)| *out += more);
-                    }
-                }
-            },
-            Self::Scaled(leaf, factor) => {
-                out.iter_mut().zip(row(leaf)).for_each(|(out, a)| *out = f64::from_bits(factor) * a)
-            }
-            Self::Product(a, b) => out.iter_mut().zip(row(a)).zip(row(b)).for_each(|((out, a), b)| *out = a * b),
-        }
-    }
 }
 
 impl Lane {
@@ -95,7 +47,7 @@ impl Lane {
 
 /// The positions of the set bits.
 #[inline(always)]
-pub(crate) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
+pub fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let next = (mask != 0).then_some(mask.trailing_zeros() as usize % BLOCK);
         mask &= mask.wrapping_sub(1);
@@ -105,13 +57,13 @@ pub(crate) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
 
 /// Pairs each snapshot of a block with a distant one, for the control: `at` with `at ^ distance`.
 #[derive(Clone, Copy)]
-pub(crate) struct Shift {
+pub(crate) struct Pairing {
     pub(crate) distance: usize,
     /// The snapshots whose partner comes later.
     earlier: u64,
 }
 
-impl Shift {
+impl Pairing {
     pub(crate) const NONE: Self = Self { distance: 0, earlier: u64::MAX };
 
     /// The longest distance that leaves most of `len` snapshots a partner. It is a whole number of vectors.

@@ -9,6 +9,7 @@ use autogram_common::snapshots::BLOCK;
 use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 
+use crate::evaluate::evaluate;
 use crate::{Block, Row};
 
 const MISSING: Row = [f64::NAN; BLOCK];
@@ -64,7 +65,7 @@ impl<'a> Leaves<'a> {
 
 /// The block's snapshots at which some variable that the scopes read is neither zero nor missing.
 /// The others are collection gaps.
-pub fn live(scopes: &[&GroundScope], block: &Block) -> u64 {
+pub(crate) fn live(scopes: &[&GroundScope], block: &Block) -> u64 {
     let all = u64::MAX.checked_shr((BLOCK - block.len) as u32).unwrap_or(0);
     let variables = || {
         scopes.iter().flat_map(|scope| &scope.reads).flat_map(|reads| reads.all()).map(|variable| *variable as usize)
@@ -125,24 +126,16 @@ fn aggregate<'a, const N: usize>(leaf: &Leaf, mut members: impl ExactSizeIterato
     if leaf.aggregate == Some(Aggregate::Avg) { total.map(|sum| sum / count) } else { total }
 }
 
-/// The two sides that a rule compares at one binding, as the scorer has them: `a + b ~= 0` compares
-/// `a` with `-b`. A leaf that the scope lacks is missing.
-pub fn sides(scope: &GroundScope, rule: &Rule, block: &Block, binding: usize) -> (Row, Row) {
-    let row =
-        |leaf: &Leaf| scope.leaf(leaf).map_or(MISSING, |index| value(leaf, scope.reads[index].at(binding), block));
-    let both = |a: Row, b: Row, join: fn(f64, f64) -> f64| -> Row { from_fn(|at| join(a[at], b[at])) };
-    let sum = |leaves: &[Leaf]| leaves.iter().map(row).reduce(|a, b| both(a, b, |a, b| a + b)).unwrap_or([0.0; BLOCK]);
-    let side = |side: &Side| match side {
-        Side::Sum(leaves) => sum(leaves),
-        Side::Multiple(factor, leaf) => row(leaf).map(|value| factor * value),
-        Side::Product(a, b) => both(row(a), row(b), |a, b| a * b),
-        Side::Ratio(a, b) => both(row(a), row(b), |a, b| a / b),
-    };
-    match (&rule.left, &rule.right) {
-        (Side::Sum(left), Side::Sum(right)) if right.is_empty() && left.len() > 1 => {
-            let (rest, last) = left.split_at(left.len() - 1);
-            (sum(rest), sum(last).map(|value| -value))
-        }
-        (left, right) => (side(left), side(right)),
-    }
+/// A rule's compared sides, over the positions of its scope's leaves. The scope must have them all.
+pub(crate) fn numbered(scope: &GroundScope, rule: &Rule) -> [Side<u16>; 2] {
+    rule.compared().map(|side| side.map(|leaf| scope.leaf(leaf).expect("a rule's scope has its leaves") as u16))
+}
+
+/// The values of two sides at one binding.
+pub(crate) fn sides(scope: &GroundScope, sides: &[Side<u16>; 2], block: &Block, binding: usize) -> (Row, Row) {
+    let row = |leaf: u16| value(&scope.leaves[usize::from(leaf)], scope.reads[usize::from(leaf)].at(binding), block);
+    let (mut left, mut right) = (MISSING, MISSING);
+    evaluate(&sides[0], row, &mut left);
+    evaluate(&sides[1], row, &mut right);
+    (left, right)
 }

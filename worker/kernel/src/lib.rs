@@ -4,15 +4,17 @@
 //! This crate is internal to Autogram and has no stable interface.
 
 mod block;
+mod evaluate;
 mod lane;
 mod leaves;
 mod ratios;
 mod score;
+pub mod sweep;
 mod tally;
 mod vector;
 
 pub use block::{Block, Row};
-pub use leaves::{live, sides};
+pub use lane::bits;
 pub use ratios::ratios;
 pub use score::{Instructions, score, score_with};
 

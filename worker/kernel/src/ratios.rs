@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use autogram_common::snapshots::held_out;
 use autogram_common::space::{Shape, Space};
+use autogram_common::stats::quantile;
 use autogram_common::task::score::Ratios;
 use rayon::prelude::*;
 
@@ -34,7 +35,5 @@ fn median(leaves: &Leaves<'_>, left: u16, right: u16, bindings: usize) -> Option
     };
     // Bindings are thinned after the idle ones are left out, or a sparse family would have no sample.
     let busy: Vec<usize> = (0..bindings).filter(|binding| at(*binding).next().is_some()).collect();
-    let mut ratios: Vec<f64> = busy.iter().copied().step_by(busy.len() / SAMPLE + 1).flat_map(at).collect();
-    let middle = ratios.len().checked_sub(1)? / 2;
-    Some(*ratios.select_nth_unstable_by(middle, f64::total_cmp).1)
+    quantile(busy.iter().copied().step_by(busy.len() / SAMPLE + 1).flat_map(at), 0.5)
 }

@@ -3,16 +3,18 @@
 use std::ops::Range;
 
 use autogram_common::evidence::Evidence;
+use autogram_common::rule::Side;
 use autogram_common::snapshots::{BLOCK, held_out};
-use autogram_common::space::{Factor, Factors, Space, Terms};
+use autogram_common::space::{Factors, Space};
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::Block;
-use crate::lane::{Lane, Recipe, Shift};
+use crate::evaluate::evaluate;
+use crate::lane::{Lane, Pairing};
 use crate::leaves::Leaves;
-use crate::tally::{Counter, HeldOut, Pair, Scalar, Tally};
+use crate::tally::{Counter, FormCounts, HeldOut, Pair, Scalar};
 use crate::vector::Vector;
 
 /// Forms scored together. More share more of their sides, until their tallies outgrow the caches.
@@ -71,38 +73,43 @@ fn control_stride(bindings: usize) -> usize {
 
 /// Forms of one scope, in terms of their distinct sides.
 struct Batch {
-    recipes: Vec<Recipe>,
-    /// Each form's two sides, as positions in `recipes`, and its number of leaves.
+    sides: Vec<Side<u16>>,
+    /// Each form's two sides, as positions in `sides`, and its number of leaves.
     forms: Vec<(usize, usize, usize)>,
     bindings: usize,
 }
 
 /// What one thread has counted.
 struct Share {
-    tallies: Vec<Tally>,
+    tallies: Vec<FormCounts>,
     /// For each block and then each form, the snapshots with a graded point and with a present one.
     seen: Vec<[u64; 2]>,
 }
 
+/// Equal for equal sides, and unlike a side it can be hashed.
+fn identity(side: &Side<u16>) -> impl Eq + std::hash::Hash + use<> {
+    let factor = if let Side::Multiple(factor, _) = side { factor.to_bits() } else { 0 };
+    (std::mem::discriminant(side), side.leaves().into_iter().copied().collect::<Vec<_>>(), factor)
+}
+
 impl Batch {
     fn new(space: &Space, factors: &Factors, forms: Range<usize>, bindings: usize) -> Self {
-        let (mut recipes, mut places) = (Vec::new(), FxHashMap::default());
+        let (mut sides, mut places) = (Vec::new(), FxHashMap::default());
         let forms = forms.map(|index| {
-            let form = &space.forms[index];
-            let [left, right] = Recipe::of(form, factors.get(&index).copied().unwrap_or(Factor::ONE)).map(|recipe| {
-                *places.entry(recipe).or_insert_with(|| {
-                    recipes.push(recipe);
-                    recipes.len() - 1
+            let [left, right] = space.compared(index, factors).map(|side| {
+                *places.entry(identity(&side)).or_insert_with(|| {
+                    sides.push(side);
+                    sides.len() - 1
                 })
             });
-            (left, right, form.size())
+            (left, right, space.forms[index].size())
         });
-        Self { forms: forms.collect(), recipes, bindings }
+        Self { forms: forms.collect(), sides, bindings }
     }
 
     fn score(&self, instructions: Instructions, blocks: &[Leaves<'_>]) -> Vec<Evidence> {
         let couples = self.bindings.div_ceil(2);
-        let rows = self.bindings * blocks.len() * (self.forms.len() + self.recipes.len());
+        let rows = self.bindings * blocks.len() * (self.forms.len() + self.sides.len());
         let shares = (rows / MIN_SHARE).clamp(1, 2 * rayon::current_num_threads());
         let counted = (0..shares).into_par_iter().map(|share| {
             let couples = couples * share / shares..couples * (share + 1) / shares;
@@ -131,13 +138,13 @@ impl Batch {
     #[inline(always)]
     fn count(&self, counter: impl Counter, blocks: &[Leaves<'_>], couples: Range<usize>) -> Share {
         let mut share = Share {
-            tallies: vec![Tally::new(); self.forms.len()],
+            tallies: vec![FormCounts::new(); self.forms.len()],
             seen: vec![[0; 2]; self.forms.len() * blocks.len()],
         };
         let stride = control_stride(self.bindings);
-        let mut lanes = [(); 2].map(|()| vec![Lane::EMPTY; self.recipes.len()]);
+        let mut lanes = [(); 2].map(|()| vec![Lane::EMPTY; self.sides.len()]);
         for (leaves, seen) in blocks.iter().zip(share.seen.chunks_mut(self.forms.len())) {
-            let (held_out, shift) = (HeldOut::of(leaves.block.index), Shift::within(leaves.block.len));
+            let (held_out, shift) = (HeldOut::of(leaves.block.index), Pairing::within(leaves.block.len));
             for first in couples.clone() {
                 // Of an odd number, the middle binding borrows the first as its control.
                 let second = first + self.bindings.div_ceil(2);
@@ -145,12 +152,12 @@ impl Batch {
                     if binding + 1 < self.bindings {
                         leaves.prefetch(binding + 1);
                     }
-                    for (lane, recipe) in lanes.iter_mut().zip(&self.recipes) {
+                    for (lane, side) in lanes.iter_mut().zip(&self.sides) {
                         // Zero is the same at every binding.
-                        if first > couples.start && *recipe == Recipe::Sum(Terms::default()) {
+                        if first > couples.start && side.is_zero() {
                             continue;
                         }
-                        recipe.compute(leaves, binding, &mut lane.exact);
+                        evaluate(side, |leaf| leaves.row(leaf, binding), &mut lane.exact);
                         counter.describe(lane, leaves.live);
                     }
                 }
@@ -159,7 +166,7 @@ impl Batch {
                     for ((&(left, right, size), tally), seen) in
                         self.forms.iter().zip(&mut share.tallies).zip(&mut *seen)
                     {
-                        let pair = Pair { left: &lanes[own][left], right: &lanes[own][right], shift: Shift::NONE };
+                        let pair = Pair { left: &lanes[own][left], right: &lanes[own][right], shift: Pairing::NONE };
                         let control = Pair { right: &lanes[1 - own][right], shift, ..pair };
                         *seen = [seen[0] | pair.graded(), seen[1] | pair.present()];
                         if pair.graded() != 0 {
@@ -173,7 +180,7 @@ impl Batch {
                             counter.count_control(movement, &mut tally.control);
                         }
                         if size == 2 {
-                            Pair { shift: Shift::NONE, ..control }.count_order(counter, &mut tally.crossed);
+                            Pair { shift: Pairing::NONE, ..control }.count_order(counter, &mut tally.crossed);
                         }
                         if size <= 2 {
                             pair.count_zeros(held_out.mask, &mut tally.zeros[0]);

@@ -2,10 +2,9 @@
 
 use autogram_common::evidence::{Evidence, Zeros};
 use autogram_common::histogram::{self, BINS, Bin, FAR, Histogram};
-
 use autogram_common::snapshots::{BLOCK, held_out};
 
-use crate::lane::{Lane, Shift, bits};
+use crate::lane::{Lane, Pairing, bits};
 
 /// The miss never counts an error as smaller than this share of the larger side.
 pub(crate) const MISS_FLOOR: f32 = 1.0 / (1 << 14) as f32;
@@ -19,7 +18,7 @@ pub(crate) const SLOTS: usize = BINS.next_power_of_two();
 pub(crate) type Counts = [u32; SLOTS];
 
 #[derive(Clone)]
-pub(crate) struct Tally {
+pub(crate) struct FormCounts {
     /// The fit half, then the held-out half.
     pub(crate) halves: [Counts; 2],
     /// For one leaf, its movement.
@@ -33,7 +32,7 @@ pub(crate) struct Tally {
 /// A block's held-out snapshots.
 pub(crate) struct HeldOut {
     pub(crate) mask: u64,
-    /// Where each snapshot's half starts in [`Tally::halves`].
+    /// Where each snapshot's half starts in [`FormCounts::halves`].
     pub(crate) slots: [i32; BLOCK],
 }
 
@@ -49,7 +48,7 @@ impl HeldOut {
 pub(crate) struct Pair<'a> {
     pub(crate) left: &'a Lane,
     pub(crate) right: &'a Lane,
-    pub(crate) shift: Shift,
+    pub(crate) shift: Pairing,
 }
 
 impl Pair<'_> {
@@ -110,7 +109,7 @@ pub(crate) const fn slot(bin: Bin) -> usize {
 pub(crate) trait Counter: Copy {
     /// Fills in the rest of a lane from its exact values.
     fn describe(self, lane: &mut Lane, live: u64);
-    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut Tally);
+    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut FormCounts);
     fn count_control(self, pair: Pair<'_>, control: &mut Counts);
     /// The snapshots at which the left rough value is below the right one, and above.
     fn order(self, left: &Lane, right: &Lane) -> [u64; 2];
@@ -125,7 +124,7 @@ impl Counter for Scalar {
         lane.describe(live);
     }
 
-    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut Tally) {
+    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut FormCounts) {
         for at in bits(pair.graded()) {
             tally.halves[(held_out.mask >> at & 1) as usize][pair.slot(at)] += 1;
             tally.miss += pair.miss(at);
@@ -142,7 +141,7 @@ impl Counter for Scalar {
     }
 }
 
-impl Tally {
+impl FormCounts {
     pub(crate) fn new() -> Self {
         Self { halves: [[0; _]; 2], control: [0; _], miss: 0, zeros: Default::default(), crossed: [0; 3] }
     }

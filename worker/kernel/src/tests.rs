@@ -11,6 +11,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
+use crate::leaves::{live, numbered, sides};
 
 const VARIABLES: usize = 8;
 
@@ -73,7 +74,7 @@ proptest! {
             let (scope, rule) = (space.scope(&space.forms[index]), space.spell(Candidate { form: index, op: Op::Near }, &factors).0);
             let mut counts = std::collections::BTreeMap::new();
             for (block, binding) in blocks.iter().flat_map(|block| (0..scope.bindings.len()).map(move |binding| (block, binding))) {
-                let (left, right) = sides(scope, &rule, block, binding);
+                let (left, right) = sides(scope, &numbered(scope, &rule), block, binding);
                 let points = lane::bits(live(&[scope], block)).map(|at| (left[at], right[at]));
                 for (left, right) in points.filter(|(a, b)| a.is_finite() && b.is_finite() && (*a, *b) != (0.0, 0.0)) {
                     *counts.entry(histogram::bin(left, right)).or_default() += 1;

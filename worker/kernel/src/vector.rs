@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, i32x8, u32x8};
 
 use crate::lane::{Lane, bits};
-use crate::tally::{Counter, Counts, HeldOut, MISS_FLOOR, MISS_SHIFT, Pair, SLOTS, Tally, slot};
+use crate::tally::{Counter, Counts, FormCounts, HeldOut, MISS_FLOOR, MISS_SHIFT, Pair, SLOTS, slot};
 
 const WIDTH: usize = 8;
 /// More than single precision can be off by, in a residual near the widest ceiling or below. The two
@@ -124,7 +124,7 @@ impl<S: Simd> Counter for Vector<S> {
     }
 
     #[inline(always)]
-    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut Tally) {
+    fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut FormCounts) {
         let (mut slots, graded) = ([0; BLOCK], pair.graded());
         let sorted = self.sort(pair, &mut slots);
         for (slot, half) in slots.iter_mut().zip(&held_out.slots) {

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use autogram_common::Result;
+use autogram_common::stats::{bracket, quantile};
 use itertools::Itertools;
 
 use super::limits;
@@ -32,7 +33,9 @@ impl Pace {
     }
 
     pub(super) fn typical(paces: &[Self]) -> Option<Self> {
-        let median = |of: fn(&Self) -> i64| paces.iter().map(of).sorted_unstable().nth(paces.len() / 2);
+        let median = |of: fn(&Self) -> i64| {
+            bracket(&mut paces.iter().map(of).collect_vec(), 0.5, |gap| *gap as f64).map(|middle| middle.upper)
+        };
         Some(Self { usual: median(|pace| pace.usual)?, short: median(|pace| pace.short)? })
     }
 
@@ -64,9 +67,8 @@ fn round_step(step: i64) -> i64 {
 impl Grid {
     /// A snapshot at each of the polls' times.
     pub(super) fn exact(polls: &[i64], known_step: Option<i64>) -> Self {
-        let gaps = polls.windows(2).map(|pair| pair[1] - pair[0]).sorted_unstable();
-        let step =
-            gaps.into_iter().nth(polls.len().saturating_sub(2) / 2).filter(|_| polls.len() > 4 || known_step.is_none());
+        let usual = quantile(polls.windows(2).map(|pair| (pair[1] - pair[0]) as f64), 0.5);
+        let step = usual.map(|gap| gap as i64).filter(|_| polls.len() > 4 || known_step.is_none());
         Self { times: polls.to_vec(), step: step.or(known_step).unwrap_or(1), resampled: false }
     }
 

@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use autogram_common::task::survey::{ReadOptions, Reading};
-use autogram_common::text::thousands;
+use autogram_common::text::{quoted, thousands};
 use autogram_common::{Result, bad_input};
 use chrono::DateTime;
 use rayon::prelude::*;
 
 use super::blocks::{Band, Blocks};
-use super::cell::quoted;
 use super::counters::{self, Trend};
 use super::grid::{Grid, Pace};
 use super::ingest::{Ingested, Timing};
@@ -24,7 +23,7 @@ const PACED_VALUES: usize = 1 << 17;
 
 /// What became of one series.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Tally {
+pub(super) struct SeriesSummary {
     trend: Trend,
     pub(super) polls: u32,
     pub(super) blanks: u32,
@@ -35,7 +34,7 @@ pub(super) struct Tally {
     pub(super) missing: u32,
 }
 
-impl Tally {
+impl SeriesSummary {
     fn of(series: &Series, missing: u32) -> Self {
         Self {
             trend: Trend::of(series),
@@ -57,7 +56,7 @@ pub(super) struct History {
     /// Series with no value at all, which are no variables.
     pub(super) empty: Vec<SeriesId>,
     /// For each series.
-    pub(super) tallies: Vec<Tally>,
+    pub(super) tallies: Vec<SeriesSummary>,
     /// For each variable.
     pub(super) counters: Vec<bool>,
 }
@@ -74,7 +73,7 @@ impl History {
         let mut is_counter = vec![false; series];
         let pass = Pass { data, grid: &grid, options };
         let mut blocks = Blocks::new(&data.spilled, series, grid.times.len())?;
-        let mut tallies = vec![Tally::default(); series];
+        let mut tallies = vec![SeriesSummary::default(); series];
         blocks.write(&vec![true; series], &mut tallies, |members, band, tallies, memory| {
             pass.fill(&is_counter, members, band, tallies, memory)
         })?;
@@ -124,7 +123,7 @@ impl Pass<'_> {
         is_counter: &[bool],
         members: Range<SeriesId>,
         band: &mut Band,
-        tallies: &mut [Tally],
+        tallies: &mut [SeriesSummary],
         (gathered, history): &mut (Gathered, Vec<f64>),
     ) -> Result<()> {
         let Self { data, grid, options } = self;
@@ -133,7 +132,7 @@ impl Pass<'_> {
         if in_place && !grid.resampled && !options.absent_is_zero && !is_counter.contains(&true) {
             band.leave_in_place();
             for (tally, series) in tallies.iter_mut().zip(series) {
-                *tally = Tally::of(series, (grid.times.len() - series.times.len()) as u32);
+                *tally = SeriesSummary::of(series, (grid.times.len() - series.times.len()) as u32);
             }
             return Ok(());
         }
@@ -147,14 +146,15 @@ impl Pass<'_> {
                 grid.levels(series, options.absent_is_zero, history);
             }
             band.set(member, history);
-            tallies[member] = Tally::of(series, history.iter().map(|value| u32::from(!value.is_finite())).sum());
+            tallies[member] =
+                SeriesSummary::of(series, history.iter().map(|value| u32::from(!value.is_finite())).sum());
         }
         Ok(())
     }
 }
 
 /// A few clashes are a collector's retries or a clock's change. Many mean that the table was misread.
-fn check_conflicts(data: &Ingested, ids: &[SeriesId], tallies: &[Tally]) -> Result<()> {
+fn check_conflicts(data: &Ingested, ids: &[SeriesId], tallies: &[SeriesSummary]) -> Result<()> {
     let clashing = || {
         ids.iter()
             .map(|id| (&data.names[*id as usize], &tallies[*id as usize]))
@@ -165,8 +165,8 @@ fn check_conflicts(data: &Ingested, ids: &[SeriesId], tallies: &[Tally]) -> Resu
     let Some((name, tally)) = clashing().next().filter(|_| conflicts * 4 > polls) else { return Ok(()) };
     let time = DateTime::from_timestamp_millis(tally.first_conflict).filter(|_| data.timing == Timing::Dated);
     Err(bad_input!(
-        "{} has different values at one time, {}, and so it goes {} times; give --label-column for a column that tells \
-         the rows apart, --file-label if each file is one device, --time-column for finer times, or --no-time",
+        "{} has different values at one time, {}, and so it goes {} times; give `label_column` for a column that tells \
+         the rows apart, `file_label` if each file is one device, `time_column` for finer times, or `no_time`",
         quoted(name),
         time.map_or((tally.first_conflict as f64 / 1e3).to_string(), |time| time.to_string()),
         thousands(conflicts)

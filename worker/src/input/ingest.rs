@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use autogram_common::task::survey::{DateOrder, Layout, ReadOptions, Reading};
-
 use autogram_common::{Result, bad_input, labels};
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -53,7 +52,7 @@ pub(super) fn ingest(sources: &[Source], options: &ReadOptions, like: Option<&Re
     let mut found = intake.found.into_inner().expect("no holder panics");
     if spilled.times.is_empty() {
         let cause = if found.rows_without_time > 0 {
-            "no row has a time; give --time-column or --no-time"
+            "no row has a time; give `time_column` or `no_time`"
         } else {
             "empty: there is no row of data"
         };
@@ -93,7 +92,7 @@ fn date_order(intake: &Intake, like: Option<&Reading>) -> Result<Option<DateOrde
         (true, true) => "some dates have the day first and some the month",
     };
     let place = intake.found().first_date.take().map(|(_, place)| place).unwrap_or_default();
-    Err(bad_input!("{place} is ambiguous: {cause}; give --date-order dmy or --date-order mdy"))
+    Err(bad_input!("{place} is ambiguous: {cause}; give `date_order` dmy or `date_order` mdy"))
 }
 
 /// Files without times lie side by side, unless they have a variable in common.
@@ -101,7 +100,7 @@ fn turns(found: &Found, sources: &[Source]) -> Result<Vec<usize>> {
     if let (Some((position, _)), false) = (found.untimed.iter().min(), found.times.is_empty()) {
         let file = &sources[*position].location;
         return Err(bad_input!(
-            "{file}: this file has no time column, but others do; leave it out, or give --time-column"
+            "{file}: this file has no time column, but others do; leave it out, or give `time_column`"
         ));
     }
     let (mut turns, mut next) = (vec![0; sources.len()], FxHashMap::default());

@@ -5,13 +5,14 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use autogram_common::task::survey::{Decimal, Layout, ReadOptions};
+use autogram_common::text::quoted;
 use autogram_common::{Error, Result, bad_input};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::cell::number::Notation;
 use super::cell::time::{Calendar, NO_TIME, Seen};
-use super::cell::{Batch, Fault, Numbers, quoted};
+use super::cell::{Batch, Fault, Numbers};
 use super::layout::{Roles, words};
 use super::names::{self, BETWEEN_LABELS, Columns, Entities, Names, SeriesId};
 use super::source::Source;

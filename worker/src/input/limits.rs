@@ -29,8 +29,8 @@ pub(super) fn check_grid(variables: usize, snapshots: usize, values: u64) -> Res
         return Ok(());
     };
     Err(bad_input!(
-        "a grid of {} variables by {} snapshots is over the limit of {limit}; give a longer --step or less data, \
-         or leave out a label that changes with every row with --ignore-column",
+        "a grid of {} variables by {} snapshots is over the limit of {limit}; give a longer `step` or less data, \
+         or leave out a label that changes with every row with `ignore_column`",
         thousands(variables as u64),
         thousands(snapshots as u64)
     ))

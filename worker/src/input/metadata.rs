@@ -5,34 +5,27 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::catalog::{Cable, Catalog};
 use autogram_common::text::{counted, some_of};
+use autogram_common::words::lower_words;
+use autogram_common::words::vocabulary::{DEVICES, FAR_ENDS, FIRST_MARKS, NAMES, NEAR_ENDS, PORTS, SECOND_MARKS};
 use autogram_common::{Result, bad_input, labels};
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::cell::{Batch, number};
-use super::layout::words::{is_unnamed, words};
+use super::layout::words::is_unnamed;
 use super::source::Source;
 use super::{parquet, text};
 
-const FAR: [&str; 14] = [
-    "peer",
-    "remote",
-    "far",
-    "neighbor",
-    "neighbour",
-    "dst",
-    "dest",
-    "destination",
-    "target",
-    "to",
-    "b",
-    "z",
-    "2",
-    "right",
-];
-const NEAR: [&str; 8] = ["local", "near", "src", "source", "from", "a", "1", "left"];
-const PORT: [&str; 8] = ["port", "interface", "if", "ifname", "iface", "intf", "int", "ifindex"];
-const DEVICE: [&str; 9] = ["device", "router", "switch", "node", "host", "hostname", "sysname", "entity", "name"];
+/// Lists of words, any of which a column's name may have.
+type Cue = &'static [&'static [&'static str]];
+const FAR: Cue = &[FAR_ENDS, SECOND_MARKS];
+const NEAR: Cue = &[NEAR_ENDS, FIRST_MARKS];
+const PORT: Cue = &[PORTS];
+const DEVICE: Cue = &[DEVICES, NAMES];
+
+fn has(cue: Cue, word: &str) -> bool {
+    cue.iter().any(|list| list.contains(&word))
+}
 
 /// A table with its blank and unnamed columns left out.
 struct Sheet {
@@ -61,25 +54,25 @@ impl Sheet {
     }
 
     /// Whether a column's name has a word of the list. A number at a word's end is a word.
-    fn says(&self, column: usize, list: &[&str]) -> bool {
-        words(&self.header[column]).iter().any(|word| {
+    fn says(&self, column: usize, cue: Cue) -> bool {
+        lower_words(&self.header[column]).iter().any(|word| {
             let (letters, digits) = word.split_at(word.trim_end_matches(|c: char| c.is_ascii_digit()).len());
-            let numbered_end = DEVICE.contains(&letters) || PORT.contains(&letters) || letters == "end";
+            let numbered_end = has(DEVICE, letters) || has(PORT, letters) || letters == "end";
             let alone = letters.is_empty() && *word != self.header[column];
-            list.contains(&letters) || list.contains(&digits) && (numbered_end || alone)
+            has(cue, letters) || has(cue, digits) && (numbered_end || alone)
         })
     }
 
     /// The columns of the near end and of the far end, if their names tell.
     fn named_ends(&self) -> Option<[Vec<usize>; 2]> {
         let bare = |column: usize| {
-            words(&self.header[column]).len() == 1 && (self.says(column, &FAR) || self.says(column, &NEAR))
+            lower_words(&self.header[column]).len() == 1 && (self.says(column, FAR) || self.says(column, NEAR))
         };
         let end = |far: bool| {
-            let side = || (0..self.header.len()).filter(move |column| self.says(*column, &FAR) == far);
+            let side = || (0..self.header.len()).filter(move |column| self.says(*column, FAR) == far);
             let device =
-                side().find(|column| !self.says(*column, &PORT) && (self.says(*column, &DEVICE) || bare(*column)))?;
-            Some([device].into_iter().chain(side().find(|column| self.says(*column, &PORT))).collect_vec())
+                side().find(|column| !self.says(*column, PORT) && (self.says(*column, DEVICE) || bare(*column)))?;
+            Some([device].into_iter().chain(side().find(|column| self.says(*column, PORT))).collect_vec())
         };
         let (near, far) = (end(false)?, end(true)?);
         (near.len() == far.len()).then_some([near, far])
@@ -91,7 +84,7 @@ pub(super) fn topology(source: &Source, encoding: Option<&str>) -> Result<Vec<Ca
     let mut sheet = Sheet::read(source, encoding)?;
     let (file, width) = (&source.location, sheet.header.len());
     let ends = match sheet.named_ends() {
-        Some(ends) if ends[0].len() == 2 || width != 4 || (0..width).all(|column| !sheet.says(column, &PORT)) => ends,
+        Some(ends) if ends[0].len() == 2 || width != 4 || (0..width).all(|column| !sheet.says(column, PORT)) => ends,
         _ if width == 2 || width == 4 => {
             // With no header, the first row is a cable, and its devices come again.
             if sheet.columns.iter().flatten().any(|cell| *cell == sheet.header[0] || *cell == sheet.header[width / 2]) {
@@ -132,13 +125,14 @@ pub(super) fn annotations(
             "{file}: annotations need a header and rows, with a column of entities and one for each attribute"
         ));
     }
-    let called =
-        |list: &[&str]| all.clone().find(|column| list.contains(&words(&sheet.header[*column]).concat().as_str()));
+    let called = |list: &[&str]| {
+        all.clone().find(|column| list.contains(&lower_words(&sheet.header[*column]).concat().as_str()))
+    };
     let stacked = called(&["attribute", "key"]).zip(called(&["value"])).filter(|_| all.len() == 3);
     let free = || all.clone().filter(|column| stacked.is_none_or(|(key, value)| ![key, value].contains(column)));
     let is_key = |column: &usize| sheet.columns[*column].iter().all_unique();
     let named = free().filter(|column| {
-        sheet.says(*column, &DEVICE) && words(&sheet.header[*column]).iter().all(|word| DEVICE.contains(&word.as_str()))
+        sheet.says(*column, DEVICE) && lower_words(&sheet.header[*column]).iter().all(|word| has(DEVICE, word))
     });
     let entities = named.min_by_key(|column| !is_key(column)).or_else(|| free().next()).unwrap_or(0);
     let mut annotations: BTreeMap<String, BTreeMap<String, String>> = BTreeMap::new();

@@ -32,14 +32,17 @@ mod text;
 mod tile;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use autogram_common::catalog::Catalog;
+use autogram_common::ground::GroundScope;
 use autogram_common::snapshots::BLOCK;
 use autogram_common::task::survey::{Dataset, Survey, SurveyTask};
 use autogram_common::{Error, Result};
-use autogram_kernel::Block;
+use autogram_kernel::{Block, Row};
 use autogram_store::Location;
+use rayon::prelude::*;
 
 use self::blocks::Blocks;
 use self::names::SeriesId;
@@ -48,6 +51,8 @@ use self::survey::Inputs;
 
 /// A job has one data set, or two when it checks new data. Older ones give their disk back.
 const KEPT: usize = 4;
+/// Small blocks are read several at a time, up to about this much memory.
+const BYTES_AT_ONCE: usize = 24 << 20;
 
 /// The staged data that this worker has surveyed or opened.
 #[derive(Default)]
@@ -120,6 +125,26 @@ fn folder(stage: &str, key: &str) -> Result<Location> {
 impl Staged {
     pub fn catalog(&self) -> &Arc<Catalog> {
         &self.catalog
+    }
+
+    /// Hands a range of blocks to `each`, a few at a time, with the variables that the scopes read.
+    pub fn each(&self, scopes: &[&GroundScope], range: Range<usize>, mut each: impl FnMut(&[Block])) -> Result<()> {
+        let mut needed = vec![false; self.catalog().variables.len()];
+        let variables = scopes.iter().flat_map(|scope| &scope.reads).flat_map(|reads| reads.all());
+        variables.for_each(|variable| needed[*variable as usize] = true);
+        let previous = scopes.iter().flat_map(|scope| &scope.leaves).any(|leaf| leaf.delta);
+
+        let at_once = (BYTES_AT_ONCE / size_of::<Row>() / needed.len().max(1)).clamp(1, range.len().max(1));
+        let mut blocks = vec![Block::default(); at_once];
+        for first in range.clone().step_by(at_once) {
+            let blocks = &mut blocks[..at_once.min(range.end - first)];
+            blocks
+                .par_iter_mut()
+                .enumerate()
+                .try_for_each(|(offset, block)| self.read(first + offset, &needed, previous, block))?;
+            each(blocks);
+        }
+        Ok(())
     }
 
     /// Reads block `index` into `block`, reusing its memory. `needed` has a flag for each variable,

@@ -2,11 +2,10 @@
 
 use std::sync::{Mutex, RwLock};
 
-use autogram_common::text::thousands;
+use autogram_common::text::{quoted, thousands};
 use autogram_common::{Result, bad_input, labels};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::cell::quoted;
 use super::limits;
 
 /// A variable's number until the catalog is sorted. It differs from run to run.
@@ -29,7 +28,7 @@ impl Names {
             let id = *known.entry(name).or_insert(next as SeriesId);
             if known.len() > limits::VARIABLES {
                 let limit = thousands(limits::VARIABLES as u64);
-                return Err(bad_input!("over the limit of {limit} variables; choose fewer with --value-column"));
+                return Err(bad_input!("over the limit of {limit} variables; choose fewer with `value_column`"));
             }
             Ok(id)
         };
@@ -159,7 +158,7 @@ impl Entities {
         for ((label, value), values) in pairs.iter().zip(&mut known.values) {
             if !values.contains(*value) && values.insert((*value).into()) && values.len() > limits::LABEL_VALUES {
                 let limit = thousands(limits::LABEL_VALUES as u64);
-                return Err(bad_input!("label {label:?} is over the limit of {limit} values; give --ignore-column"));
+                return Err(bad_input!("label {label:?} is over the limit of {limit} values; give `ignore_column`"));
             }
         }
         pairs.extend(fixed.iter().map(|(label, value)| (label.as_str(), value.as_str())));

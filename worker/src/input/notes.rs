@@ -1,19 +1,19 @@
 //! The few lines that tell the user what was decided about their data, and what was found in it.
 
-use autogram_common::task::survey::{DateOrder, Reading, Shape};
+use autogram_common::task::survey::{DateOrder, Orientation, Reading};
 use autogram_common::text::{counted, some_of, thousands};
 use itertools::Itertools;
 
 use super::counters::is_meant;
-use super::history::{History, Tally};
+use super::history::{History, SeriesSummary};
 use super::ingest::{Ingested, Timing};
 
 pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading: &Reading) -> Vec<String> {
     let listed = |what: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{what}: {}", some_of(names)));
     let found = &data.found;
     let order = data.date_order.map(|order| match order {
-        DateOrder::DayFirst => "the day before the month (--date-order)",
-        DateOrder::MonthFirst => "the month before the day (--date-order)",
+        DateOrder::DayFirst => "the day before the month (`date_order`)",
+        DateOrder::MonthFirst => "the month before the day (`date_order`)",
     });
     let manners = found.manners.iter().map(String::as_str).chain(order).join("; ");
     let patterns = reading.options.counters.iter().chain(&reading.options.gauges);
@@ -27,9 +27,9 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
         history
             .grid
             .resampled
-            .then(|| format!("Polls were brought to a common grid of {} (--step)", span(history.grid.step))),
+            .then(|| format!("Polls were brought to a common grid of {} (`step`)", span(history.grid.step))),
         counters(history, reading, data.timing),
-        listed("Warning: no variable fits --counter or --gauge", unmet.map(String::as_str).collect()),
+        listed("Warning: no variable fits `counter` or `gauge`", unmet.map(String::as_str).collect()),
         repeats(history),
         missing(history, found.rows_without_time, reading.options.absent_is_zero),
     ];
@@ -43,8 +43,8 @@ fn layout(data: &Ingested, Reading { layout, .. }: &Reading) -> Option<String> {
         Some("") => "time in the unnamed column".into(),
         Some(name) => format!("time in {name:?}"),
     };
-    if layout.shape() == Shape::Wide {
-        return Some(format!("Layout: wide; {time} (--layout, --time-column)"));
+    if layout.shape() == Orientation::Wide {
+        return Some(format!("Layout: wide; {time} (`layout`, `time_column`)"));
     }
     let all = |names: &[String]| some_of(names.iter().map(String::as_str));
     let parts = [
@@ -56,17 +56,17 @@ fn layout(data: &Ingested, Reading { layout, .. }: &Reading) -> Option<String> {
             values => counted(values.len(), "measure"),
         }),
     ];
-    Some(format!("Layout: long; {} (--layout, --time-column, --label-column)", parts.into_iter().flatten().join("; ")))
+    Some(format!("Layout: long; {} (`layout`, `time_column`, `label_column`)", parts.into_iter().flatten().join("; ")))
 }
 
 fn counters(history: &History, reading: &Reading, timing: Timing) -> Option<String> {
     let count = history.counters.iter().filter(|counter| **counter).count();
     let per = if timing == Timing::Untimed { "snapshot" } else { "second" };
     let which = some_of(reading.counters.iter().map(String::as_str));
-    (count > 0).then(|| format!("Read {} as rates a {per}: {which} (--counter, --gauge)", counted(count, "counter")))
+    (count > 0).then(|| format!("Read {} as rates a {per}: {which} (`counter`, `gauge`)", counted(count, "counter")))
 }
 
-fn total(history: &History, of: fn(&Tally) -> u32) -> u64 {
+fn total(history: &History, of: fn(&SeriesSummary) -> u32) -> u64 {
     history.ids.iter().map(|id| u64::from(of(&history.tallies[*id as usize]))).sum()
 }
 
@@ -96,8 +96,8 @@ fn missing(history: &History, rows_without_time: usize, absent_is_zero: bool) ->
     }
     let parts = [
         (blanks, "empty, NaN, infinite or N/A"),
-        (absent, if absent_is_zero { "with no row" } else { "with no row (--absent-is-zero)" }),
-        (unrated, "at a counter's reset or gap (--max-gap)"),
+        (absent, if absent_is_zero { "with no row" } else { "with no row (`absent_is_zero`)" }),
+        (unrated, "at a counter's reset or gap (`max_gap`)"),
         (rows_without_time as u64, "whole rows with no time"),
     ];
     counts("Missing values", &parts)

@@ -62,5 +62,5 @@ impl Scratch {
 
 fn failure(cause: std::io::Error) -> Error {
     let folder = std::env::temp_dir();
-    Error::Passing(format!("scratch file in {}: {cause}; set TMPDIR to a folder with more room", folder.display()))
+    Error::Retryable(format!("scratch file in {}: {cause}; set TMPDIR to a folder with more room", folder.display()))
 }

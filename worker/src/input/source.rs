@@ -2,7 +2,6 @@
 
 use std::io::{self, Read, Seek};
 use std::ops::Range;
-
 use std::sync::OnceLock;
 
 use autogram_common::{Error, Result, bad_input};
@@ -164,7 +163,7 @@ impl Source {
     }
 
     fn changed(&self) -> Error {
-        Error::Passing(format!("{}: the file changed while it was being read", self.location))
+        Error::Retryable(format!("{}: the file changed while it was being read", self.location))
     }
 
     /// Pass its errors to [`Self::failure`].

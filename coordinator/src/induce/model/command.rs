@@ -23,8 +23,8 @@ pub struct Program {
 impl Program {
     /// `line` is split into words as a shell would, and nothing in it is expanded. `model` is for the record.
     pub fn new(line: &str, model: Option<String>, timeout: Duration) -> Result<Self> {
-        let mut words = shell_words::split(line).map_err(|cause| bad_input!("--command: {cause}"))?.into_iter();
-        let program = words.next().ok_or_else(|| bad_input!("--command is empty; give a program and its arguments"))?;
+        let mut words = shell_words::split(line).map_err(|cause| bad_input!("`command`: {cause}"))?.into_iter();
+        let program = words.next().ok_or_else(|| bad_input!("`command` is empty; give a program and its arguments"))?;
         Ok(Self { program, arguments: words.collect(), model, timeout })
     }
 
@@ -32,7 +32,7 @@ impl Program {
         let mut command = Command::new(&self.program);
         command.args(&self.arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child =
-            command.spawn().map_err(|cause| bad_input!("cannot run it: {cause}; --command uses no shell"))?;
+            command.spawn().map_err(|cause| bad_input!("cannot run it: {cause}; `command` uses no shell"))?;
         // A program need not read its input, so a broken pipe is no fault.
         let (input, prompt) = (child.stdin.take(), prompt.to_owned());
         thread::spawn(move || input.map(|mut input| input.write_all(prompt.as_bytes())));

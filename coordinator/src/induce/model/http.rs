@@ -4,6 +4,7 @@ use std::io::Read;
 use std::time::Duration;
 
 use autogram_common::{Error, Result, bad_input};
+use backon::{BackoffBuilder, ExponentialBuilder};
 use chrono::{DateTime, Utc};
 use reqwest::blocking::Client;
 use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
@@ -13,7 +14,7 @@ use serde_json::Value;
 use super::schema::InOrder;
 use super::shapes::clipped;
 
-const TRIES: u32 = 4;
+const TRIES: usize = 4;
 /// Doubled after each try, unless the server says how long to wait.
 const FIRST_WAIT: Duration = Duration::from_millis(500);
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
@@ -33,31 +34,29 @@ pub(super) struct Endpoint {
 
 enum Failure {
     /// With the wait that the server asks for.
-    Passing(String, Option<Duration>),
+    Retryable(String, Option<Duration>),
     Final(Error),
 }
 
 impl Endpoint {
     pub(super) fn post(&self, body: &Value) -> Result<Value> {
         let body = serde_json::to_string(&InOrder(body)).expect("JSON is plain data");
-        let (client, mut tries) = (self.client()?, 0);
+        let client = self.client()?;
+        let mut waits = ExponentialBuilder::new().with_min_delay(FIRST_WAIT).with_max_times(TRIES - 1).build();
         loop {
-            tries += 1;
-            match self.attempt(&client, &body) {
+            let (cause, asked) = match self.attempt(&client, &body) {
                 Ok(reply) => return Ok(reply),
                 Err(Failure::Final(error)) => return Err(error),
-                Err(Failure::Passing(cause, _)) if tries == TRIES => {
-                    return Err(Error::Passing(format!("{cause}; gave up after {TRIES} tries")));
-                }
-                Err(Failure::Passing(cause, Some(wait))) if wait > LONGEST_WAIT => {
-                    return Err(Error::Passing(format!("{cause}; try again in {} s, as it asks", wait.as_secs())));
-                }
-                Err(Failure::Passing(cause, wait)) => {
-                    let wait = wait.unwrap_or(FIRST_WAIT * (1 << (tries - 1)));
-                    tracing::warn!(?cause, ?wait, "the model's server failed, and will be asked again");
-                    std::thread::sleep(wait);
-                }
+                Err(Failure::Retryable(cause, asked)) => (cause, asked),
+            };
+            let usual =
+                waits.next().ok_or_else(|| Error::Retryable(format!("{cause}; gave up after {TRIES} tries")))?;
+            let wait = asked.unwrap_or(usual);
+            if wait > LONGEST_WAIT {
+                return Err(Error::Retryable(format!("{cause}; try again in {} s, as it asks", wait.as_secs())));
             }
+            tracing::warn!(?cause, ?wait, "the model's server failed, and will be asked again");
+            std::thread::sleep(wait);
         }
     }
 
@@ -84,7 +83,7 @@ impl Endpoint {
         let mut bytes = Vec::new();
         response.take(MAX_REPLY).read_to_end(&mut bytes).map_err(|cause| match cause.downcast::<reqwest::Error>() {
             Ok(cause) => self.broken(&cause.without_url()),
-            Err(cause) => Failure::Passing(cause.to_string(), None),
+            Err(cause) => Failure::Retryable(cause.to_string(), None),
         })?;
         let text = self.without_key(&String::from_utf8_lossy(&bytes));
         let reply: Option<Value> = serde_json::from_str(&text).ok();
@@ -105,7 +104,7 @@ impl Endpoint {
         if cause.is_timeout() {
             return Failure::Final(timed_out(self.timeout));
         }
-        Failure::Passing(format!("cannot reach it: {}", root_cause(cause)), None)
+        Failure::Retryable(format!("cannot reach it: {}", root_cause(cause)), None)
     }
 
     fn refusal(&self, status: StatusCode, reply: &Value, text: &str, wait: Option<Duration>) -> Failure {
@@ -114,17 +113,17 @@ impl Endpoint {
         let cause = format!("HTTP {}: {:?}", status.as_u16(), clipped(message.unwrap_or(text).trim(), MAX_QUOTE));
         Failure::Final(match status.as_u16() {
             429 if reply["error"]["code"] == "insufficient_quota" => Error::Fatal(cause),
-            408 | 409 | 429 | 500.. => return Failure::Passing(cause, wait),
-            200..=299 => Error::Fatal(format!("{cause}; that is not JSON, so check --endpoint")),
-            300..=399 => bad_input!("{cause}; redirects are not followed, so give the final URL as --endpoint"),
+            408 | 409 | 429 | 500.. => return Failure::Retryable(cause, wait),
+            200..=299 => Error::Fatal(format!("{cause}; that is not JSON, so check `endpoint`")),
+            300..=399 => bad_input!("{cause}; redirects are not followed, so give the final URL as `endpoint`"),
             401 | 403 => bad_input!("{cause}; check {}", self.key_variable),
-            _ => bad_input!("{cause}; check --endpoint, --model and --max-tokens"),
+            _ => bad_input!("{cause}; check `endpoint`, `model` and `max_tokens`"),
         })
     }
 }
 
 pub(super) fn timed_out(timeout: Duration) -> Error {
-    Error::Passing(format!("timed out after {} s; raise --model-timeout", timeout.as_secs()))
+    Error::Retryable(format!("timed out after {} s; raise `model_timeout`", timeout.as_secs()))
 }
 
 fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {

@@ -7,16 +7,17 @@ mod provider;
 mod reply;
 mod saved;
 mod schema;
+mod section;
 mod shapes;
 mod summary;
 
 use autogram_common::{Result, bad_input};
-use serde_json::json;
-
 pub use command::Program;
-pub use prompt::{Context, Prompt, escaped};
+pub use prompt::{Context, Prompt};
 pub use provider::{Api, Server, ServerOptions};
 pub use saved::Saved;
+pub use section::escaped;
+use serde_json::json;
 
 use super::{Induced, Inducer, Request};
 
@@ -67,7 +68,7 @@ impl Inducer for Model {
             if calls.len() == MAX_CALLS {
                 return Err(bad_input!(
                     "{model} gave no usable grammar in {MAX_CALLS} replies. The last one's faults:\n{faults}\n\
-                     Try a stronger model, describe the names with --context, or use --inducer names"
+                     Try a stronger model, describe the names with `context`, or use `inducer` names"
                 ));
             }
             prompt = draft.corrected(&text, &faults);

@@ -1,14 +1,13 @@
 //! The prompt. It is made from a [`Request`] and the operator's own words, so it holds no measurement.
 
-use std::fmt::Write;
-
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::Grounding;
-use autogram_common::text::{printable, thousands};
+use autogram_common::text::thousands;
 use autogram_common::{Error, Result, bad_input};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::schema::{self, InOrder};
+use super::schema::{self};
+use super::section::{quoted, section};
 use super::shapes::clipped;
 use super::summary::summarise;
 use crate::induce::names::Names;
@@ -73,8 +72,8 @@ impl<'a> Draft<'a> {
         let closing = closing(request);
         if opening.len() + closing.len() + MIN_ROOM > MAX_PROMPT {
             return Err(bad_input!(
-                "the grammar is too long to widen in a prompt of {} characters; raise --level, shorten any --context, \
-                 or use --inducer names",
+                "the grammar is too long to widen in a prompt of {} characters; raise `level`, shorten any `context`, \
+                 or use `inducer` names",
                 thousands(MAX_PROMPT as u64 + 1)
             ));
         }
@@ -136,31 +135,6 @@ fn closing(request: Request<'_>) -> String {
         section("The earlier grammar", [json!(widen.previous)]),
         section("Shapes of rules that it cannot express", widen.shapes.iter().map(|shape| json!(shape))),
     )
-}
-
-/// A heading and a line of JSON for each item, or nothing if there is none.
-pub(super) fn section(heading: &str, items: impl IntoIterator<Item = Value>) -> String {
-    let lines: String = items.into_iter().map(|item| quoted(&item) + "\n").collect();
-    if lines.is_empty() { lines } else { format!("\n## {heading}\n{lines}") }
-}
-
-fn quoted(value: &Value) -> String {
-    escaped(&serde_json::to_string(&InOrder(value)).expect("JSON is plain data"))
-}
-
-/// The same JSON, with no character in its strings that could break a line or drive a terminal.
-pub fn escaped(json: &str) -> String {
-    let mut safe = String::with_capacity(json.len());
-    for c in json.chars() {
-        let plain =
-            printable(c.encode_utf8(&mut [0; 4])).len() == c.len_utf8() && !matches!(c, '\u{2028}' | '\u{2029}');
-        if plain || c == '\n' {
-            safe.push(c);
-        } else {
-            _ = write!(safe, "\\u{:04x}", u32::from(c));
-        }
-    }
-    safe
 }
 
 #[cfg(test)]

@@ -95,7 +95,7 @@ impl Server {
         let ServerOptions { endpoint, key, model, max_tokens, timeout } = options;
         let key_variable = api.key_variable();
         if endpoint.is_none() && (key.is_none() || model.is_none()) {
-            return Err(bad_input!("set {key_variable} and give --model, or give the --endpoint of your own server"));
+            return Err(bad_input!("set {key_variable} and give `model`, or give the `endpoint` of your own server"));
         }
         let (url, headers) = (api.url(endpoint.as_deref())?, api.headers(key.as_deref())?);
         Ok(Self { api, endpoint: Endpoint { url, headers, key, key_variable, timeout }, model, max_tokens })
@@ -129,16 +129,16 @@ impl Server {
         match ending {
             Some(Ending::Complete(text)) => Ok(Answer { text, model: clipped(model, MAX_QUOTE) }),
             Some(Ending::CutOff) => Err(bad_input!(
-                "the reply was cut off, at {} tokens or at the end of the model's context; raise --max-tokens or the \
+                "the reply was cut off, at {} tokens or at the end of the model's context; raise `max_tokens` or the \
                  server's context size",
                 self.max_tokens
             )),
             Some(Ending::Refused(why)) => Err(Error::Fatal(format!(
-                "the model refused: {:?}; `autogram induce --print-prompt` shows what it was asked",
+                "the model refused: {:?}; `autogram induce` with `print_prompt` shows what it was asked",
                 clipped(&why, MAX_QUOTE)
             ))),
             None => Err(Error::Fatal(format!(
-                "this is no reply of the {} interface: {}; check --endpoint",
+                "this is no reply of the {} interface: {}; check `endpoint`",
                 self.name(),
                 clipped(&reply.to_string(), MAX_QUOTE)
             ))),

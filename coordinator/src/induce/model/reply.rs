@@ -15,7 +15,7 @@ pub(super) fn vet(reply: &str, request: Request<'_>) -> Result<(Grammar, Vec<Str
     // The level is the user's to choose, until a known rule asks for more.
     let level = request.widen.map_or(request.level, |widen| grammar.level.max(widen.previous.level).max(request.level));
     let note = (grammar.level > level)
-        .then(|| format!("The model proposed level {}; this is level {level}, which --level changes", grammar.level));
+        .then(|| format!("The model proposed level {}; this is level {level}, which `level` changes", grammar.level));
     grammar.level = level;
 
     let grounding = Grounding::new(grammar, request.catalog.clone())?;
@@ -28,7 +28,7 @@ pub(super) fn vet(reply: &str, request: Request<'_>) -> Result<(Grammar, Vec<Str
     if space.candidates().next().is_none() {
         return Err(bad_input!("no scope has both a binding and a leaf, so the grammar has no candidate"));
     }
-    Ok((space.grounding.grammar, note.into_iter().collect()))
+    Ok((space.grounding.grammar.clone(), note.into_iter().collect()))
 }
 
 /// A model that is not held to the schema may think aloud first, or fence its JSON.

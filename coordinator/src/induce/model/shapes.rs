@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use autogram_common::words::{Grain, words_at};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -21,7 +22,7 @@ pub(super) fn sample(items: &[&str], limit: usize) -> Value {
     if shown == items.len() { json!(some) } else { json!({"count": items.len(), "some": some}) }
 }
 
-pub(super) struct Shape<'a> {
+pub(super) struct NameGroup<'a> {
     /// The text before each word, and after the last.
     punctuation: Vec<&'a str>,
     /// For each place, the words seen there, sorted.
@@ -30,7 +31,7 @@ pub(super) struct Shape<'a> {
 }
 
 /// The commonest shape comes first.
-pub(super) fn group<'a>(names: impl Iterator<Item = &'a str>) -> Vec<Shape<'a>> {
+pub(super) fn group<'a>(names: impl Iterator<Item = &'a str>) -> Vec<NameGroup<'a>> {
     let mut members: BTreeMap<Vec<&str>, Vec<&str>> = BTreeMap::new();
     for name in names {
         let mut punctuation = Vec::new();
@@ -48,16 +49,16 @@ pub(super) fn group<'a>(names: impl Iterator<Item = &'a str>) -> Vec<Shape<'a>> 
         for name in &members {
             seen.iter_mut().zip(words(name)).for_each(|(seen, word)| _ = seen.insert(word));
         }
-        Shape { punctuation, words: seen.into_iter().map(Vec::from_iter).collect(), members }
+        NameGroup { punctuation, words: seen.into_iter().map(Vec::from_iter).collect(), members }
     });
     shapes.sorted_by_key(|shape| Reverse(shape.members.len())).collect()
 }
 
 fn words(name: &str) -> impl Iterator<Item = &str> {
-    name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+    words_at(name, Grain::Separators)
 }
 
-impl Shape<'_> {
+impl NameGroup<'_> {
     /// Whether `describe` would name every word.
     pub(super) fn fits(&self, words: usize) -> bool {
         self.words.iter().all(|seen| seen.len() <= words)

@@ -9,8 +9,8 @@ use autogram_common::labels;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::prompt::section;
-use super::shapes::{self, MAX_NAME, Shape, clipped, sample};
+use super::section::section;
+use super::shapes::{self, MAX_NAME, NameGroup, clipped, sample};
 
 /// How much is said of each part, where a list is too long to give whole.
 #[derive(Clone, Copy)]
@@ -127,7 +127,7 @@ fn kinds<'a>(grounding: &'a Grounding, templates: &[Template<'a>]) -> BTreeMap<&
     kinds.into_iter().map(|(kind, entities)| (kind, named(entities))).collect()
 }
 
-fn template_section(templates: &[Template<'_>], grouped: &[Shape<'_>], detail: Detail) -> String {
+fn template_section(templates: &[Template<'_>], grouped: &[NameGroup<'_>], detail: Detail) -> String {
     let with_keys = |template: &Template<'_>| {
         let keys = template.signal.keys.iter().zip(&template.entities);
         let keys: Vec<_> = keys.map(|(key, all)| format!("{}: {} of kind {}", key.name, all.len(), key.kind)).collect();

@@ -12,10 +12,10 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use statrs::function::gamma::ln_gamma;
 
 use super::dictionary::Dictionary;
+use super::hints::{is_port, is_total};
 use super::metadata::Metadata;
 use super::proposals::{MAX_VALUE, Values, propose};
 use super::tokens::{Lexicon, Runs, Token, hole, is_hole};
-use super::vocabulary::{is_port, is_total};
 
 /// Description lengths, in bits. A word costs `WORD` and its surprise, in a value as in a template,
 /// so that a prefix of every name favours nothing.
@@ -39,7 +39,7 @@ pub(super) struct Found {
 }
 
 /// The names, read with one more class.
-struct Reading<'a> {
+struct Partition<'a> {
     values: Values<'a>,
     /// Sorted, each with its number of names.
     templates: Vec<(Vec<Token>, usize)>,
@@ -47,7 +47,7 @@ struct Reading<'a> {
 }
 
 /// The names of one template.
-struct Tally {
+struct TemplateUse {
     count: usize,
     first: Vec<u32>,
     /// A bit for each hole that has had a second value.
@@ -88,7 +88,7 @@ impl<'a> Search<'a> {
 
     /// With many measures, `r1_eth0` is cheaper as one value than as two. Such a class gives way
     /// to the class inside it, and the rest is found in a later round.
-    fn innermost(&self, reading: Reading<'a>, metadata: &Metadata) -> Reading<'a> {
+    fn innermost(&self, reading: Partition<'a>, metadata: &Metadata) -> Partition<'a> {
         let whole = reading.values.iter().map(|value| self.lexicon.text(value));
         let values: Runs = reading.values.iter().collect();
         let inside = Search::new(self.lexicon, &values, self.class);
@@ -101,7 +101,7 @@ impl<'a> Search<'a> {
     }
 
     /// Leaves a word that starts or ends every value, as in `on r1`, to the templates.
-    fn trimmed(&self, reading: Reading<'a>) -> Reading<'a> {
+    fn trimmed(&self, reading: Partition<'a>) -> Partition<'a> {
         let first = reading.values[0];
         let words = first.iter().positions(|token| self.lexicon.is_word(*token)).collect_vec();
         let (&[_, second, ..], &[.., last_but_one, _]) = (&words[..], &words[..]) else { return reading };
@@ -113,19 +113,19 @@ impl<'a> Search<'a> {
             let rests = rests.filter(|rests| self.separates(separator, &reading) && rests.iter().all(named))?;
             self.read(&rests, f64::INFINITY)
         });
-        let same = |shorter: &Reading| shorter.templates.len() == reading.templates.len();
+        let same = |shorter: &Partition| shorter.templates.len() == reading.templates.len();
         shorter.filter(same).map_or(reading, |shorter| self.trimmed(shorter))
     }
 
     /// Whether a token parts two fields. A dot or a hyphen does so only if the templates have it too.
-    fn separates(&self, token: Token, reading: &Reading) -> bool {
+    fn separates(&self, token: Token, reading: &Partition) -> bool {
         let outside = || reading.templates.iter().any(|each| each.0.contains(&token));
         !self.lexicon.is_word(token) && (!self.lexicon.is_tight(token) || outside())
     }
 
     /// Whether a class is made of a recurring `part` and something else, unlike `core-1` and `edge-1`,
     /// which are whole names that happen to be alike.
-    fn is_compound(&self, whole: &Reading, part: &Reading) -> bool {
+    fn is_compound(&self, whole: &Partition, part: &Partition) -> bool {
         let own = hole(self.class);
         let frames = || part.templates.iter().filter(|each| each.0.len() > 1 && each.0.contains(&own));
         let covered: usize = frames().map(|each| each.1).sum();
@@ -154,12 +154,12 @@ impl<'a> Search<'a> {
 
     /// A bad class leaves about a template a name, which is slow to count. So each is given up at
     /// a limit, and the limit is raised until some class comes in under it.
-    fn best(&self) -> Option<Reading<'a>> {
+    fn best(&self) -> Option<Partition<'a>> {
         const FEW_VALUES: usize = 4096;
         let flat: f64 = self.names.iter().map(|name| self.template_bits(name)).sum();
         let mut sets = propose(self.lexicon, self.names, FEW_VALUES);
         let (mut limit, mut all_proposed) = (512.0, self.names.len() <= FEW_VALUES);
-        let mut best: Option<Reading> = None;
+        let mut best: Option<Partition> = None;
         loop {
             if !all_proposed && limit > FEW_VALUES as f64 * (VALUE + WORD) {
                 (sets, all_proposed) = (propose(self.lexicon, self.names, usize::MAX), true);
@@ -182,7 +182,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn model_bits(&self, reading: &Reading) -> f64 {
+    fn model_bits(&self, reading: &Partition) -> f64 {
         self.value_bits(&reading.values) + reading.templates.iter().map(|each| self.template_bits(&each.0)).sum::<f64>()
     }
 
@@ -205,13 +205,13 @@ impl<'a> Search<'a> {
     }
 
     /// `None` once the values and templates alone cost more than `limit`.
-    fn read(&self, values: &[&'a [Token]], limit: f64) -> Option<Reading<'a>> {
+    fn read(&self, values: &[&'a [Token]], limit: f64) -> Option<Partition<'a>> {
         if values.len() as f64 * (VALUE + WORD) > limit {
             return None;
         }
         let mut bits = self.value_bits(values);
         let dictionary = Dictionary::new(values.iter().map(|value| (self.class, *value)));
-        let mut tallies: FxHashMap<Vec<Token>, Tally> = FxHashMap::default();
+        let mut tallies: FxHashMap<Vec<Token>, TemplateUse> = FxHashMap::default();
         let (mut template, mut found) = (Vec::new(), Vec::new());
         for name in self.names.iter() {
             dictionary.read(name, &mut template, &mut found);
@@ -223,17 +223,17 @@ impl<'a> Search<'a> {
             if bits > limit {
                 return None;
             }
-            tallies.insert(template.clone(), Tally::of(&found));
+            tallies.insert(template.clone(), TemplateUse::of(&found));
         }
         let tallies = tallies.into_iter().sorted_unstable_by(|a, b| a.0.cmp(&b.0)).collect_vec();
         let distinct = tallies.iter().map(|each| &each.1).unique_by(|tally| (tally.count, tally.fingerprint));
         bits += distinct.map(|tally| tally.bits(values.len())).sum::<f64>();
         let templates = tallies.into_iter().map(|(template, tally)| (template, tally.count)).collect();
-        Some(Reading { values: values.to_vec(), templates, bits })
+        Some(Partition { values: values.to_vec(), templates, bits })
     }
 
     /// Adds the values that only some templates have, such as a neighbour that reports nothing itself.
-    fn grow(&self, mut reading: Reading<'a>) -> Reading<'a> {
+    fn grow(&self, mut reading: Partition<'a>) -> Partition<'a> {
         for _ in 0..GROWTH_ROUNDS {
             let fresh = self.fresh_values(&reading);
             if fresh.is_empty() {
@@ -257,7 +257,7 @@ impl<'a> Search<'a> {
     }
 
     /// What a small template has where a larger one has a hole.
-    fn fresh_values<'r>(&self, reading: &'r Reading) -> BTreeSet<&'r [Token]> {
+    fn fresh_values<'r>(&self, reading: &'r Partition) -> BTreeSet<&'r [Token]> {
         let own = hole(self.class);
         let holes = |template: &[Token]| template.iter().filter(|token| **token == own).count();
         // A matrix that is nearly full has all the values that there are.
@@ -290,14 +290,14 @@ fn in_one_hole<'r>(template: &'r [Token], teacher: &[Token], own: Token) -> Vec<
     runs.filter(|run| run.len() <= MAX_VALUE).collect()
 }
 
-impl Reading<'_> {
+impl Partition<'_> {
     fn is_paired(&self, class: usize) -> bool {
         let twice = |template: &[Token]| template.iter().filter(|token| **token == hole(class)).count() > 1;
         self.templates.iter().any(|(template, count)| *count > 2 && twice(template))
     }
 }
 
-impl Tally {
+impl TemplateUse {
     fn of(values: &[u32]) -> Self {
         let mut tally = Self { count: 0, first: values.to_vec(), varied: 0, fingerprint: 0 };
         tally.add(values);

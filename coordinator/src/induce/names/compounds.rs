@@ -6,9 +6,9 @@ use itertools::Itertools;
 
 use super::classes::{Class, Found};
 use super::dictionary::Dictionary;
+use super::hints::is_port;
 use super::metadata::Metadata;
 use super::tokens::{Lexicon, Runs, Token, hole, is_hole};
-use super::vocabulary::is_port;
 
 pub(super) fn mend(lexicon: &Lexicon, names: &Runs, found: Found, metadata: &Metadata) -> Vec<Class> {
     let Found { classes: mut mended, mut templates } = found;

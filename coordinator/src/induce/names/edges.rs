@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 
 use autogram_common::catalog::Catalog;
 use autogram_common::grammar::Pattern;
+use autogram_common::words::{Grain, in_word, pieces};
 use itertools::Itertools;
 
-use super::family::{Family, Layout, Origin, Slot, Source};
+use super::family::{Families, Family, Origin, Slot, Source};
 use super::metadata::Metadata;
-use super::tokens::{Grain, in_word, pieces};
 
 /// Only families this small are suspected of being misread, and only this many large ones are tried.
 const FEW: usize = 32;
 
-pub(super) fn tidy(layout: &mut Layout, catalog: &Catalog, metadata: &Metadata) {
+pub(super) fn tidy(layout: &mut Families, catalog: &Catalog, metadata: &Metadata) {
     reread(layout, catalog);
     let origins: BTreeSet<Origin> = layout.slots().map(|slot| slot.origin.clone()).collect();
     for origin in origins {
@@ -23,7 +23,7 @@ pub(super) fn tidy(layout: &mut Layout, catalog: &Catalog, metadata: &Metadata) 
 
 /// Beside `new` and `york`, taking the longest entity reads `d_new_york` as a family with one key.
 /// Such names move to a larger family that reads them with its own entities.
-fn reread(layout: &mut Layout, catalog: &Catalog) {
+fn reread(layout: &mut Families, catalog: &Catalog) {
     let mut families = std::mem::take(&mut layout.families);
     families.sort_by_key(|family| std::cmp::Reverse(family.variables.len()));
     let mut kept: Vec<Family> = Vec::new();
@@ -42,7 +42,7 @@ fn reread(layout: &mut Layout, catalog: &Catalog) {
     layout.set(kept);
 }
 
-fn read_as(layout: &Layout, catalog: &Catalog, family: &Family, other: &Family) -> Option<Family> {
+fn read_as(layout: &Families, catalog: &Catalog, family: &Family, other: &Family) -> Option<Family> {
     let Source::Template(texts) = &other.source else { return None };
     let keys = (0..other.slots.len()).map(|key| format!("k{key}")).collect_vec();
     let keys = keys.iter().map(String::as_str).collect_vec();
@@ -69,7 +69,7 @@ pub(super) fn template(texts: &[String], keys: &[&str]) -> String {
 
 /// `.example.net` after both entities of a pair belongs to them, as does whatever makes them the
 /// names that the metadata has.
-fn take_in_affixes(layout: &mut Layout, origin: &Origin, metadata: &Metadata) {
+fn take_in_affixes(layout: &mut Families, origin: &Origin, metadata: &Metadata) {
     let own = |family: &Family| family.slots.iter().positions(|slot| slot.origin == *origin).collect_vec();
     let mut sides = Vec::new();
     for family in &layout.families {

@@ -7,11 +7,11 @@ use autogram_common::catalog::Variable;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// A position in [`Layout::texts`].
+/// A position in [`Families::texts`].
 pub(super) type Value = u32;
 
 #[derive(Default)]
-pub(super) struct Layout {
+pub(super) struct Families {
     pub(super) families: Vec<Family>,
     /// Of every value, without repeats.
     texts: Vec<String>,
@@ -51,7 +51,7 @@ pub(super) struct Slot {
     pub(super) values: Vec<Value>,
 }
 
-impl Layout {
+impl Families {
     pub(super) fn value(&mut self, text: &str) -> Value {
         self.find(text).unwrap_or_else(|| {
             self.numbers.insert(text.to_owned(), self.texts.len() as Value);

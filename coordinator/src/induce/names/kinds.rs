@@ -2,12 +2,14 @@
 
 use std::cmp::Reverse;
 
+use autogram_common::words::vocabulary::{CONNECTIVES, DEVICES, FAR_ENDS};
+use autogram_common::words::{among, mentions, words};
 use itertools::Itertools;
 
-use super::family::{Family, Layout, Origin, Source, Value, shared};
+use super::family::{Families, Family, Origin, Source, Value, shared};
+use super::hints::{Look, is_part, is_port};
 use super::metadata::Metadata;
 use super::naming::{identifier, unique};
-use super::vocabulary::{CONNECTIVES, DEVICES, FAR_ENDS, Look, among, is_part, is_port, mentions, words};
 
 pub(super) struct Kind {
     pub(super) name: String,
@@ -32,7 +34,7 @@ struct Group {
     values: Vec<Value>,
 }
 
-pub(super) fn assign(layout: &Layout, metadata: &Metadata) -> Kinds {
+pub(super) fn assign(layout: &Families, metadata: &Metadata) -> Kinds {
     let mut groups = groups(layout);
     let local = |group: &Group| is_local(layout, group, metadata);
     groups.sort_by_cached_key(|group| {
@@ -63,7 +65,7 @@ pub(super) fn assign(layout: &Layout, metadata: &Metadata) -> Kinds {
     Kinds { all: all.collect(), keys }
 }
 
-fn groups(layout: &Layout) -> Vec<Group> {
+fn groups(layout: &Families) -> Vec<Group> {
     let slot = |place: Place| &layout.families[place.0].slots[place.1];
     let places = layout
         .families
@@ -116,7 +118,7 @@ fn are_peers(family: &Family, a: usize, b: usize) -> bool {
     part(a) == part(b) && (first.values == second.values || !diagonal)
 }
 
-fn cue(layout: &Layout, place: Place) -> Option<&str> {
+fn cue(layout: &Families, place: Place) -> Option<&str> {
     cue_in(&layout.families[place.0], place.1)
 }
 
@@ -128,11 +130,11 @@ fn cue_in(family: &Family, slot: usize) -> Option<&str> {
     }
 }
 
-fn labels<'a>(layout: &'a Layout, group: &'a Group) -> impl Iterator<Item = &'a str> {
+fn labels<'a>(layout: &'a Families, group: &'a Group) -> impl Iterator<Item = &'a str> {
     group.places.iter().filter_map(|place| layout.families[place.0].slots[place.1].label())
 }
 
-fn is_local(layout: &Layout, group: &Group, metadata: &Metadata) -> bool {
+fn is_local(layout: &Families, group: &Group, metadata: &Metadata) -> bool {
     let share = |test: &dyn Fn(&str) -> bool| layout.share(&group.values, test);
     if share(&|text| metadata.devices.contains(text)) > 0.25 {
         return false;
@@ -151,7 +153,7 @@ fn is_local(layout: &Layout, group: &Group, metadata: &Metadata) -> bool {
 }
 
 /// The commonest label, the word that all entities start with or follow, or a generic name.
-fn name(layout: &Layout, group: &Group, kind: usize, local: bool) -> String {
+fn name(layout: &Families, group: &Group, kind: usize, local: bool) -> String {
     const SHORTEST: usize = 4;
     let counts = labels(layout, group).counts();
     let label = counts

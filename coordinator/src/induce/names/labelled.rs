@@ -5,13 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::labels;
+use autogram_common::words::mentions;
+use autogram_common::words::vocabulary::DEVICES;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
+use super::family::{Families, Family, Origin, Slot, Source, Value, shared};
+use super::hints::{Look, is_part, is_total, mentions_total};
 use super::metadata::Metadata;
 use super::roles;
-use super::vocabulary::{DEVICES, Look, is_part, is_total, mentions, mentions_total};
 
 /// A label with more values than this is a key, whatever they are.
 const MAX_WORDS: usize = 16;
@@ -25,7 +27,7 @@ struct Table<'a> {
 
 /// Adds a family for each measure, and returns the labels that were left out of some.
 pub(super) fn lay_out(
-    layout: &mut Layout,
+    layout: &mut Families,
     catalog: &Catalog,
     variables: &[Variable],
     metadata: &Metadata,
@@ -65,7 +67,7 @@ impl Part<'_> {
         self.rows.iter().map(|row| self.kept.iter().map(|place| self.table.slots[*place].column[*row]).collect())
     }
 
-    fn family(&self, measure: &str, with_constants: bool, layout: &Layout) -> Family {
+    fn family(&self, measure: &str, with_constants: bool, layout: &Families) -> Family {
         let pick = |column: &[u32]| self.rows.iter().map(|row| column[*row]).collect_vec();
         let slot =
             |place: usize| Slot::new(self.table.slots[place].origin.clone(), pick(&self.table.slots[place].column));
@@ -77,7 +79,7 @@ impl Part<'_> {
     }
 }
 
-fn tables<'a>(layout: &mut Layout, catalog: &'a Catalog, variables: &[Variable]) -> Vec<Table<'a>> {
+fn tables<'a>(layout: &mut Families, catalog: &'a Catalog, variables: &[Variable]) -> Vec<Table<'a>> {
     let mut tables: BTreeMap<Vec<&str>, Table> = BTreeMap::new();
     for (variable, mut name) in
         variables.iter().filter_map(|variable| Some((*variable, labels::parse(catalog.name(*variable))?)))
@@ -100,7 +102,7 @@ fn tables<'a>(layout: &mut Layout, catalog: &'a Catalog, variables: &[Variable])
 }
 
 /// The labels that a table's variables cannot be told apart without, and the device that owns them.
-fn needed(layout: &Layout, table: &Table, tables: &[Table], metadata: &Metadata) -> Vec<usize> {
+fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadata) -> Vec<usize> {
     let everywhere = || tables.iter().flat_map(|table| &table.slots);
     let varies =
         |slot: &Slot| everywhere().filter(|other| other.origin == slot.origin).any(|other| other.values.len() > 1);
@@ -187,7 +189,7 @@ fn determines(a: &Slot, b: &Slot) -> bool {
 }
 
 /// Spells out the labels whose values are words, and values that are totals.
-fn separate_signals(layout: &mut Layout, metadata: &Metadata) {
+fn separate_signals(layout: &mut Families, metadata: &Metadata) {
     let labels: BTreeSet<Origin> =
         layout.slots().filter(|slot| slot.label().is_some()).map(|slot| slot.origin.clone()).collect();
     let totals: BTreeSet<Value> =
@@ -211,7 +213,7 @@ fn separate_signals(layout: &mut Layout, metadata: &Metadata) {
 
 /// Whether a label of a few words has one measure, which as a key it would leave with nothing to
 /// be compared with: `jobs{queue="a",state="done"}`.
-fn stands_alone(layout: &Layout, label: &Origin, values: &[Value]) -> bool {
+fn stands_alone(layout: &Families, label: &Origin, values: &[Value]) -> bool {
     let Ok(family) = layout.families.iter().filter(|family| family.has(label)).exactly_one() else { return false };
     let words = values.len() <= MAX_WORDS && layout.share(values, |text| Look::of(text).is_numbered()) < 0.5;
     let rest = || family.slots.iter().map(|slot| &slot.origin).filter(|origin| *origin != label);

@@ -7,6 +7,7 @@ mod compounds;
 mod dictionary;
 mod edges;
 mod family;
+mod hints;
 mod kinds;
 mod labelled;
 mod metadata;
@@ -18,7 +19,6 @@ mod roles;
 mod scopes;
 mod signals;
 mod tokens;
-mod vocabulary;
 
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ use autogram_common::ground::Grounding;
 use autogram_common::text::{counted, some_of};
 use autogram_common::{Result, bad_input, labels};
 
-use self::family::{Family, Layout};
+use self::family::{Families, Family};
 use self::metadata::Metadata;
 use super::{Induced, Inducer, Request};
 
@@ -84,8 +84,8 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
 }
 
 /// Any two clocks agree to within a fraction of a percent, which would pass for a law.
-fn leave_out_clocks(layout: &mut Layout) -> Option<String> {
-    let is_clock = |family: &Family| vocabulary::is_clock(&family.source.text());
+fn leave_out_clocks(layout: &mut Families) -> Option<String> {
+    let is_clock = |family: &Family| hints::is_clock(&family.source.text());
     if layout.families.iter().all(is_clock) {
         return None;
     }
@@ -96,7 +96,7 @@ fn leave_out_clocks(layout: &mut Layout) -> Option<String> {
 }
 
 /// Leaves the smallest families unplaced where there are too many.
-fn keep_largest(layout: &mut Layout) -> Option<String> {
+fn keep_largest(layout: &mut Families) -> Option<String> {
     let count = layout.families.len();
     if count <= MAX_SIGNALS {
         return None;
@@ -111,7 +111,7 @@ fn keep_largest(layout: &mut Layout) -> Option<String> {
     ))
 }
 
-fn lone_columns(layout: &Layout, catalog: &Catalog) -> Option<String> {
+fn lone_columns(layout: &Families, catalog: &Catalog) -> Option<String> {
     let lone = || layout.families.iter().filter(|family| family.slots.is_empty());
     match lone().count() {
         0 => None,

@@ -3,14 +3,16 @@
 use std::collections::BTreeSet;
 
 use autogram_common::rule::is_name;
+use autogram_common::words::vocabulary::CONNECTIVES;
+use autogram_common::words::{Grain, among, words_at};
 use itertools::Itertools;
 
 use super::family::{Family, Source};
-use super::vocabulary::{CONNECTIVES, Look, among};
+use super::hints::Look;
 
 /// A text as the rule language can write it.
 pub(super) fn identifier(text: &str) -> String {
-    let joined = parts(text).join("_");
+    let joined = parts(&text.replace(|c: char| !c.is_alphanumeric(), " ")).join("_");
     match joined.as_str() {
         "" => "value".into(),
         name if is_name(name) => joined,
@@ -19,7 +21,7 @@ pub(super) fn identifier(text: &str) -> String {
 }
 
 fn parts(text: &str) -> Vec<&str> {
-    text.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty()).collect()
+    words_at(text, Grain::Separators).collect()
 }
 
 /// Numbers each name that is taken already.

@@ -4,11 +4,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::catalog::{Catalog, Variable};
+use autogram_common::words::{Grain, in_word, pieces};
 use itertools::Itertools;
 
-use super::family::{Family, Layout, Origin, Slot, Source};
-use super::tokens::{Grain, in_word, pieces};
-use super::vocabulary::Look;
+use super::family::{Families, Family, Origin, Slot, Source};
+use super::hints::Look;
 
 /// More names than this with no structure are not worth the search.
 const MAX_LONE: usize = 5_000;
@@ -23,7 +23,7 @@ struct Table<'a> {
     rows: Vec<(Variable, Vec<&'a str>)>,
 }
 
-pub(super) fn gather(layout: &mut Layout, catalog: &Catalog) {
+pub(super) fn gather(layout: &mut Families, catalog: &Catalog) {
     let alone = layout.families.iter().filter(|family| family.slots.is_empty()).map(|family| family.variables[0]);
     let mut lone: Lone = alone.map(|variable| (catalog.name(variable), variable)).collect();
     if lone.len() > MAX_LONE {
@@ -96,7 +96,7 @@ fn common<'a>(lists: impl Iterator<Item = impl Iterator<Item = &'a str>>) -> Vec
     lists.map(Vec::from_iter).reduce(shared).unwrap_or_default()
 }
 
-fn family(layout: &mut Layout, table: Table<'_>) -> Family {
+fn family(layout: &mut Families, table: Table<'_>) -> Family {
     let slots = (0..table.texts.len() - 1).map(|place| {
         let column = table.rows.iter().map(|row| layout.value(row.1[place])).collect();
         // Counted from the end, to be none of the classes already found.

@@ -1,14 +1,15 @@
 //! Lays out names that have no labels, at the grain that describes them best.
 
 use autogram_common::catalog::{Catalog, Variable};
+use autogram_common::words::Grain;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::classes::{self, Class};
-use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
+use super::family::{Families, Family, Origin, Slot, Source, Value, shared};
+use super::hints::Look;
 use super::metadata::Metadata;
-use super::tokens::{Grain, Lexicon, Runs, Token, hole, is_hole};
-use super::vocabulary::Look;
+use super::tokens::{Lexicon, Runs, Token, hole, is_hole};
 use super::{compounds, edges, nested, roles};
 
 /// With this many names for each signal and entity, a finer grain has little left to explain.
@@ -16,8 +17,8 @@ const WELL_EXPLAINED: usize = 40;
 
 type Columns = Vec<Vec<Value>>;
 
-pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Metadata) -> Layout {
-    let mut best: Option<Layout> = None;
+pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Metadata) -> Families {
+    let mut best: Option<Families> = None;
     let mut tokens = None;
     for grain in [Grain::Numbers, Grain::Separators, Grain::Case, Grain::Digits] {
         let (lexicon, names) = Lexicon::cut(variables.iter().map(|variable| catalog.name(*variable)), grain);
@@ -42,7 +43,7 @@ pub(super) fn lay_out(catalog: &Catalog, variables: &[Variable], metadata: &Meta
 
 /// A finer grain always finds a little more, such as the 1 that `r1` and `eth1` share, so it has to
 /// find much more.
-fn is_better(fine: &Layout, coarse: &Layout, grain: Grain) -> bool {
+fn is_better(fine: &Families, coarse: &Families, grain: Grain) -> bool {
     let numbers = |slot: &Slot| fine.share(&slot.values, |text| Look::of(text).is_number()) == 1.0;
     let (margin, sound) = match grain {
         Grain::Digits => (2, is_full(fine)),
@@ -53,13 +54,13 @@ fn is_better(fine: &Layout, coarse: &Layout, grain: Grain) -> bool {
 }
 
 /// The number of things that a reader has to be told. A name that stands alone counts for several.
-fn size(layout: &Layout) -> usize {
+fn size(layout: &Families) -> usize {
     let entities = layout.slots().flat_map(|slot| &slot.values).unique().count();
     entities + layout.families.iter().map(|family| if family.slots.is_empty() { 4 } else { 1 }).sum::<usize>()
 }
 
 /// Whether all names are about the nodes of one graph, which no misreading makes them.
-fn is_graph(layout: &Layout) -> bool {
+fn is_graph(layout: &Families) -> bool {
     let pairs = layout.families.iter().filter(|family| family.slots.len() == 2).flat_map(|family| &family.slots);
     let nodes = pairs.flat_map(|slot| &slot.values).copied().sorted_unstable().dedup().collect_vec();
     let keyed = layout.families.iter().all(|family| family.variables.len() > 2) && widest(layout) == 2;
@@ -68,23 +69,23 @@ fn is_graph(layout: &Layout) -> bool {
 }
 
 /// Whether most families have most entities, unlike the tags of instruments, whose numbers recur by chance.
-fn is_full(layout: &Layout) -> bool {
+fn is_full(layout: &Families) -> bool {
     let filled: usize = layout.slots().map(|slot| slot.values.len()).sum();
     let origins = layout.slots().map(|slot| &slot.origin).counts();
     5 * filled >= 3 * origins.into_iter().map(|(origin, slots)| slots * layout.values_of(origin).len()).sum::<usize>()
 }
 
-fn has_two_classes(layout: &Layout) -> bool {
+fn has_two_classes(layout: &Families) -> bool {
     layout.families.iter().any(|family| !family.slots.iter().map(|slot| &slot.origin).all_equal())
 }
 
-fn widest(layout: &Layout) -> usize {
+fn widest(layout: &Families) -> usize {
     layout.families.iter().map(|family| family.slots.len()).max().unwrap_or(0)
 }
 
 /// A family for each template, with a slot for each value of any class.
-fn parse(lexicon: &Lexicon, names: &Runs, variables: &[Variable], classes: &[Class]) -> Layout {
-    let mut layout = Layout::default();
+fn parse(lexicon: &Lexicon, names: &Runs, variables: &[Variable], classes: &[Class]) -> Families {
+    let mut layout = Families::default();
     let values = classes.iter().flatten().map(|value| layout.value(&lexicon.text(value))).collect_vec();
     let dictionary = compounds::dictionary(classes);
     let mut rows: FxHashMap<Vec<Token>, (Vec<Variable>, Columns)> = FxHashMap::default();

@@ -6,12 +6,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::grammar::MAX_KEYS;
+use autogram_common::words::{in_word, words};
 use itertools::Itertools;
 
-use super::family::{Family, Layout, Origin, Slot, Source, Value, shared};
+use super::family::{Families, Family, Origin, Slot, Source, Value, shared};
+use super::hints::{Look, is_port, is_total, mentions_total, unit};
 use super::metadata::Metadata;
-use super::tokens::in_word;
-use super::vocabulary::{Look, is_port, is_total, mentions_total, unit, words};
 
 /// More words than this in one place would be more signals than can be compared with each other.
 const MAX_WORDS: usize = 40;
@@ -27,7 +27,7 @@ struct Class {
     measures: bool,
 }
 
-pub(super) fn decide(layout: &mut Layout, metadata: &Metadata) {
+pub(super) fn decide(layout: &mut Families, metadata: &Metadata) {
     // A word that is also some entity's name, like `to` among country codes, is the same in every name.
     let constant = |family: &Family, place: usize| family.slots[place].values.len() == 1 && family.variables.len() > 2;
     layout.spell_out(|family, place, _| constant(family, place));
@@ -66,7 +66,7 @@ pub(super) fn decide(layout: &mut Layout, metadata: &Metadata) {
 
 /// In names with no word of their own, a place that only a few entities take holds words that are
 /// spelt like them: `a_{x}` and `b_{x}` where the entities are letters too.
-fn colliding(layout: &Layout) -> BTreeSet<(Source, usize)> {
+fn colliding(layout: &Families) -> BTreeSet<(Source, usize)> {
     let wordless = layout.families.iter().filter(|family| words(&family.source.text()).next().is_none());
     let places = wordless.filter(|_| layout.families.len() > 1).flat_map(|family| {
         let few = |slot: &Slot| {
@@ -83,14 +83,14 @@ fn colliding(layout: &Layout) -> BTreeSet<(Source, usize)> {
 }
 
 /// Spells out the smallest slots of a family that has more than a signal may have.
-pub(super) fn limit_keys(layout: &mut Layout) {
+pub(super) fn limit_keys(layout: &mut Families) {
     layout.spell_out(|family, place, _| {
         let rank = |place: usize| (family.slots[place].values.len(), std::cmp::Reverse(place));
         (0..family.slots.len()).filter(|other| rank(*other) > rank(place)).count() >= MAX_KEYS
     });
 }
 
-fn describe(layout: &Layout, origin: Origin, metadata: &Metadata) -> Class {
+fn describe(layout: &Families, origin: Origin, metadata: &Metadata) -> Class {
     let values = layout.values_of(&origin);
     let paired = values.len() > 2 && layout.families.iter().any(|family| pairs(family, &origin));
     let certain = paired || metadata.names_most(layout.texts(&values));
@@ -106,7 +106,7 @@ fn pairs(family: &Family, origin: &Origin) -> bool {
 }
 
 /// `entities` are the classes already taken as such. All others count as words.
-fn is_entity(layout: &Layout, class: &Class, entities: &[Origin]) -> bool {
+fn is_entity(layout: &Families, class: &Class, entities: &[Origin]) -> bool {
     let count = class.values.len();
     if class.certain || count > MAX_WORDS {
         return true;
@@ -168,7 +168,7 @@ fn is_total_of(whole: &Family, part: &Family) -> bool {
 }
 
 /// The values of a class of entities that are not entities: a total under another name, or a stray.
-fn outsiders(layout: &Layout, class: &Class, entities: &[Origin]) -> Vec<Value> {
+fn outsiders(layout: &Families, class: &Class, entities: &[Origin]) -> Vec<Value> {
     let own = layout.families.iter().filter(|family| family.has(&class.origin)).collect_vec();
     let holds = |family: &Family, value: &Value| {
         family.slots.iter().any(|slot| slot.origin == class.origin && slot.values.binary_search(value).is_ok())

@@ -7,7 +7,7 @@ use autogram_common::grammar::{Scope, Signal};
 use autogram_common::ground::Tuple;
 use itertools::Itertools;
 
-use super::family::{Layout, shared};
+use super::family::{Families, shared};
 use super::kinds::Kinds;
 use super::metadata::Metadata;
 use super::naming::unique;
@@ -30,7 +30,7 @@ struct Cluster {
 }
 
 pub(super) fn choose(
-    layout: &Layout,
+    layout: &Families,
     kinds: &Kinds,
     signals: &[Signal],
     catalog: &Catalog,
@@ -62,7 +62,7 @@ fn pair(kinds: &[usize]) -> Option<usize> {
     kinds.windows(2).positions(|two| two[0] == two[1]).exactly_one().ok()
 }
 
-fn clusters(layout: &Layout, kinds: &Kinds) -> Vec<Cluster> {
+fn clusters(layout: &Families, kinds: &Kinds) -> Vec<Cluster> {
     let singles = layout.families.iter().zip(&kinds.keys).enumerate().filter(|(_, (_, keys))| !keys.is_empty());
     let singles = singles.map(|(number, (family, keys))| {
         let kinds = keys.iter().map(|key| key.1).collect_vec();
@@ -119,7 +119,7 @@ fn name(cluster: &Cluster, clusters: &[Cluster], kinds: &Kinds) -> String {
 }
 
 /// The signals that are keyed as the topology's ends are: by device and port, or else by device.
-fn wired<'a>(layout: &Layout, kinds: &Kinds, clusters: &'a [Cluster], metadata: &Metadata) -> Option<&'a Cluster> {
+fn wired<'a>(layout: &Families, kinds: &Kinds, clusters: &'a [Cluster], metadata: &Metadata) -> Option<&'a Cluster> {
     let any = |kind: usize, names: &rustc_hash::FxHashSet<&str>| {
         layout.texts(&kinds.all[kind].values).any(|text| names.contains(text))
     };
@@ -135,7 +135,7 @@ fn wired<'a>(layout: &Layout, kinds: &Kinds, clusters: &'a [Cluster], metadata: 
 }
 
 /// The attributes that sort the entities of these kinds into a few groups.
-fn guards(layout: &Layout, kinds: &Kinds, of: &[usize], catalog: &Catalog) -> Vec<String> {
+fn guards(layout: &Families, kinds: &Kinds, of: &[usize], catalog: &Catalog) -> Vec<String> {
     let groups = |values: &BTreeMap<String, String>| {
         let entities = of.iter().unique().flat_map(|kind| layout.texts(&kinds.all[*kind].values));
         let sizes = entities.filter_map(|entity| values.get(entity)).counts();

@@ -6,16 +6,15 @@ use autogram_common::Result;
 use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::grammar::{Grammar, Key, Pattern, Signal};
 use autogram_common::ground::Grounding;
-
 use itertools::Itertools;
 
 use super::edges::template;
-use super::family::{Family, Layout, Source};
+use super::family::{Families, Family, Source};
 use super::kinds::Kinds;
-use super::{naming, vocabulary};
+use super::{hints, naming};
 
-pub(super) fn write(layout: &Layout, kinds: &Kinds) -> Vec<Signal> {
-    let units = vocabulary::units(&layout.families.iter().map(|family| family.source.text()).collect_vec());
+pub(super) fn write(layout: &Families, kinds: &Kinds) -> Vec<Signal> {
+    let units = hints::units(&layout.families.iter().map(|family| family.source.text()).collect_vec());
     let all = itertools::izip!(&layout.families, &kinds.keys, naming::signals(&layout.families), units);
     let signals = all.map(|(family, keys, name, unit)| {
         let names = key_names(family, keys);
@@ -50,7 +49,7 @@ fn key_names(family: &Family, keys: &[(usize, usize)]) -> Vec<String> {
 
 /// Grounds the grammar. A list of `values` shuts out entities that come later, so only the signals
 /// that would be misread without one get it.
-pub(super) fn ground(grammar: Grammar, layout: &Layout, kinds: &Kinds, catalog: &Arc<Catalog>) -> Result<Grounding> {
+pub(super) fn ground(grammar: Grammar, layout: &Families, kinds: &Kinds, catalog: &Arc<Catalog>) -> Result<Grounding> {
     let open = Grounding::new(grammar, Arc::clone(catalog))?;
     let wrong = misread(&open, layout, kinds);
     if wrong.is_empty() {
@@ -76,7 +75,7 @@ pub(super) fn ground(grammar: Grammar, layout: &Layout, kinds: &Kinds, catalog: 
 }
 
 /// Whether a pattern can read a name as entities that are not of its keys' kinds.
-fn reads_strangers(pattern: &Pattern, name: &str, keys: &[(usize, usize)], layout: &Layout, kinds: &Kinds) -> bool {
+fn reads_strangers(pattern: &Pattern, name: &str, keys: &[(usize, usize)], layout: &Families, kinds: &Kinds) -> bool {
     let known = |(text, key): (&&str, &(usize, usize))| {
         layout.find(text).is_some_and(|value| kinds.all[key.1].values.binary_search(&value).is_ok())
     };
@@ -86,7 +85,7 @@ fn reads_strangers(pattern: &Pattern, name: &str, keys: &[(usize, usize)], layou
 }
 
 /// The variables, sorted, that are not in the signal, or at the entities, that the layout has them in.
-fn misread(grounding: &Grounding, layout: &Layout, kinds: &Kinds) -> Vec<Variable> {
+fn misread(grounding: &Grounding, layout: &Families, kinds: &Kinds) -> Vec<Variable> {
     let values = grounding.entities.iter().map(|entity| layout.find(entity)).collect_vec();
     let mut meant = vec![None; grounding.catalog.variables.len()];
     for (family, number) in layout.families.iter().zip(0u32..) {

@@ -1,8 +1,9 @@
 //! Cuts names into words and separators, so that an entity is a run of whole tokens.
 
+use autogram_common::words::{Grain, pieces};
 use rustc_hash::FxHashMap;
 
-use super::vocabulary::Look;
+use super::hints::Look;
 
 /// A position in the [`Lexicon`], or a hole.
 pub(super) type Token = u32;
@@ -16,18 +17,6 @@ pub(super) fn hole(class: usize) -> Token {
 
 pub(super) fn is_hole(token: Token) -> bool {
     token >= FIRST_HOLE
-}
-
-/// Where a word may end. Each grain cuts wherever the one before it does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Grain {
-    /// At separators, but not inside a number such as `2.5` or `et-0/0/1`.
-    Numbers,
-    Separators,
-    /// Also inside `camelCase`.
-    Case,
-    /// Also between a letter and a digit.
-    Digits,
 }
 
 /// Runs of tokens, end to end in one allocation.
@@ -122,60 +111,4 @@ impl<'a> Lexicon<'a> {
         let closes = || [")", "]"].contains(&self.texts[*last as usize]);
         run.len() == 1 || (count(["(", "["]) == count([")", "]"]) && (self.is_word(*last) || closes()))
     }
-}
-
-/// Letters, digits, and whatever else is neither space nor punctuation, such as combining accents.
-pub(super) fn in_word(c: char) -> bool {
-    let mark = matches!(c, '\0'..='\u{bf}' | '×' | '\u{2000}'..='\u{2bff}' | '\u{3000}'..='\u{303f}' | '・' | '\u{ff00}'..='\u{ff65}');
-    !mark || c.is_alphanumeric()
-}
-
-/// The words of a text, and each other character by itself.
-pub(super) fn pieces(text: &str, grain: Grain) -> impl Iterator<Item = &str> {
-    let mut rest = text;
-    std::iter::from_fn(move || {
-        let mut chars = rest.char_indices();
-        let mut before = chars.next()?.1;
-        let mut end = before.len_utf8();
-        if let Some(length) = before.is_ascii_digit().then(|| address(rest)).flatten() {
-            end = length;
-        } else if in_word(before) {
-            let ends = chars.find(|(at, c)| ends_word(std::mem::replace(&mut before, *c), *c, &rest[*at..], grain));
-            end = ends.map_or(rest.len(), |(at, _)| at);
-        }
-        let piece;
-        (piece, rest) = rest.split_at(end);
-        Some(piece)
-    })
-}
-
-/// The length of the IPv4 address that a text starts with, which is one word at any grain.
-fn address(text: &str) -> Option<usize> {
-    let mut rest = text;
-    for dot in ["", ".", ".", "."] {
-        let octet = rest.strip_prefix(dot)?;
-        rest = after_digits(octet);
-        octet[..octet.len() - rest.len()].parse::<u8>().ok()?;
-    }
-    Some(text.len() - rest.len())
-}
-
-fn after_digits(text: &str) -> &str {
-    text.trim_start_matches(|c: char| c.is_ascii_digit())
-}
-
-/// `rest` starts with `next`.
-fn ends_word(before: char, next: char, rest: &str, grain: Grain) -> bool {
-    let after = || &rest[next.len_utf8()..];
-    if !in_word(next) {
-        let digit_follows = grain == Grain::Numbers && after().starts_with(|c: char| c.is_ascii_digit());
-        let inside = || match next {
-            '.' | '/' | ':' => before.is_ascii_digit() && !after_digits(after()).starts_with(char::is_alphabetic),
-            '-' => before.is_alphabetic() && after_digits(after()).starts_with('/'),
-            _ => false,
-        };
-        return !(digit_follows && inside() && address(after()).is_none());
-    }
-    let hump = || next.is_uppercase() && (!before.is_uppercase() || after().starts_with(char::is_lowercase));
-    (grain >= Grain::Case && hump()) || (grain == Grain::Digits && before.is_numeric() != next.is_numeric())
 }

@@ -101,11 +101,3 @@ pub(super) fn each_time<T: PartialEq>(
 pub(super) fn spelt_times(texts: &[&str], calendar: &Calendar) -> Result<Vec<i64>, Fault> {
     each_time(texts, |text| calendar.read(text))
 }
-
-/// A cell in quotes for a message, cut short if it is long.
-pub(super) fn quoted(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{:?}...", &text[..end]),
-        None => format!("{text:?}"),
-    }
-}

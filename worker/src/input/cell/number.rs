@@ -1,8 +1,7 @@
 //! Numbers as people and spreadsheets write them.
 
 use autogram_common::task::survey::Decimal;
-
-use super::quoted;
+use autogram_common::text::quoted;
 
 /// Every integer up to this size is an `f64`.
 const EXACT: f64 = (1u64 << 53) as f64;
@@ -56,11 +55,11 @@ pub(crate) enum Unreadable {
 impl Unreadable {
     pub(crate) fn message(self, text: &str) -> String {
         let advice = match self {
-            Self::Text => "is not a number; give --missing if it means no value, --label-column or --ignore-column",
+            Self::Text => "is not a number; give `missing` if it means no value, `label_column` or `ignore_column`",
             Self::Ambiguous => {
-                "may have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
+                "may have a decimal mark or a thousands separator; give `decimal` point or `decimal` comma"
             }
-            Self::OtherMark => "does not have the decimal mark of the other numbers; mend it, or give --decimal",
+            Self::OtherMark => "does not have the decimal mark of the other numbers; mend it, or give `decimal`",
         };
         format!("{} {advice}", quoted(text))
     }

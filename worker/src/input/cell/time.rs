@@ -1,12 +1,13 @@
 //! Times as people and programs write them, read as milliseconds since 1970, UTC.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use autogram_common::task::survey::{DateOrder, Decimal};
+use autogram_common::text::quoted;
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 
 use super::number::{self, Number};
-use super::quoted;
 
 /// Stands for an empty cell.
 pub(crate) const NO_TIME: i64 = i64::MIN;
@@ -81,14 +82,14 @@ impl Calendar<'_> {
             return Ok(NO_TIME);
         }
         if let Some(format) = self.format {
-            return formatted(text, format).ok_or_else(|| format!("{} does not fit --time-format", quoted(text)));
+            return formatted(text, format).ok_or_else(|| format!("{} does not fit `time_format`", quoted(text)));
         }
         let time = match number::dressed(text, Decimal::Point).or_else(|| number::dressed(text, Decimal::Comma)) {
             Some(number) => return self.count(number),
             None => self.spelt(text),
         };
         time.ok_or_else(|| {
-            format!("{} is not a time; remove the row, or give --time-format, --time-column or --no-time", quoted(text))
+            format!("{} is not a time; remove the row, or give `time_format`, `time_column` or `no_time`", quoted(text))
         })
     }
 
@@ -99,7 +100,7 @@ impl Calendar<'_> {
             return Ok(NO_TIME);
         }
         if let Some(format) = self.format {
-            return formatted(&value.to_string(), format).ok_or_else(|| format!("{value} does not fit --time-format"));
+            return formatted(&value.to_string(), format).ok_or_else(|| format!("{value} does not fit `time_format`"));
         }
         let whole = number.integer().unwrap_or(value as i128);
         let time = match value {
@@ -194,7 +195,7 @@ impl Calendar<'_> {
 }
 
 pub(crate) fn within_range(time: i64) -> Result<i64, String> {
-    if time.unsigned_abs() < FARTHEST { Ok(time) } else { Err("this time is out of range; give --time-column".into()) }
+    if time.unsigned_abs() < FARTHEST { Ok(time) } else { Err("this time is out of range; give `time_column`".into()) }
 }
 
 fn midnight(date: NaiveDate) -> i64 {

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
+use autogram_common::words::fields;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 /// For each name, a number that its siblings share.
@@ -15,13 +16,13 @@ pub(crate) fn families(names: &[&str]) -> Vec<u64> {
     let alone: Vec<usize> =
         (0..names.len()).filter(|at| sizes[&shapes[*at]] == 1 && measure(names[*at]).is_none()).collect();
     let loosened = |at: usize| {
-        let free = parts(names[at]).enumerate().filter(move |(_, part)| is_numbered(part) || !is_numbered(names[at]));
+        let free = fields(names[at]).enumerate().filter(move |(_, part)| is_numbered(part) || !is_numbered(names[at]));
         free.map(move |(free, _)| shape(names[at], Some(free)))
     };
     let mut sizes: FxHashMap<u64, usize> = FxHashMap::default();
     alone.iter().flat_map(|at| loosened(*at)).for_each(|shape| *sizes.entry(shape).or_default() += 1);
     let mut families = shapes;
-    for at in alone.into_iter().filter(|at| parts(names[*at]).count() > 1) {
+    for at in alone.into_iter().filter(|at| fields(names[*at]).count() > 1) {
         // Two names that differ in one part, as `in_bytes` and `in_speed` do, prove nothing.
         let widest = loosened(at).filter(|shape| sizes[shape] > 2).max_by_key(|shape| sizes[shape]);
         families[at] = widest.unwrap_or(families[at]);
@@ -34,13 +35,6 @@ pub(crate) fn measure(name: &str) -> Option<&str> {
     name.strip_suffix("\"}")?.split_once('{').map(|(measure, _)| measure)
 }
 
-/// Dots, dashes and slashes usually lie within an entity's name, so they part a name only if nothing else does.
-fn parts(name: &str) -> impl Iterator<Item = &str> {
-    let strong = |c: char| "_ |>".contains(c);
-    let has_strong = name.contains(strong);
-    name.split(move |c: char| if has_strong { strong(c) } else { !c.is_alphanumeric() })
-}
-
 /// Digits mark an entity.
 fn is_numbered(text: &str) -> bool {
     text.bytes().any(|byte| byte.is_ascii_digit())
@@ -51,7 +45,7 @@ fn shape(name: &str, free: Option<usize>) -> u64 {
         return FxBuildHasher.hash_one(measure);
     }
     let mut hasher = std::hash::DefaultHasher::new();
-    for (position, part) in parts(name).enumerate() {
+    for (position, part) in fields(name).enumerate() {
         // The letters on either side of the digits may be the measure, as in `r1.in` and `in1`.
         let (head, tail) =
             (part.split(|c: char| c.is_ascii_digit()).next(), part.rsplit(|c: char| c.is_ascii_digit()).next());

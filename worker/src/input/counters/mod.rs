@@ -5,54 +5,14 @@ mod rate;
 mod trend;
 
 use autogram_common::task::survey::{ReadOptions, Reading};
+use autogram_common::words::lower_words;
+use autogram_common::words::vocabulary::{COUNTED, EVENTS, NEVER, SETTINGS};
 use rustc_hash::FxHashMap;
 
 pub(super) use self::rate::rates;
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;
-use super::layout::words::{fits, words};
-
-/// With one of these in its name, a family that rose only a few times is still a counter.
-const COUNTED: [&str; 14] = [
-    "total",
-    "count",
-    "counter",
-    "octets",
-    "bytes",
-    "packets",
-    "pkts",
-    "frames",
-    "errors",
-    "errs",
-    "drops",
-    "discards",
-    "transitions",
-    "resets",
-];
-/// With one of these in its name, a family is no counter however it moves.
-const NEVER: [&str; 15] = [
-    "uptime",
-    "since",
-    "last",
-    "age",
-    "timestamp",
-    "epoch",
-    "rate",
-    "bps",
-    "kbps",
-    "mbps",
-    "gbps",
-    "pps",
-    "percent",
-    "utilization",
-    "temperature",
-];
-
-/// Among counters, a family of these that never moves is idle, unless its name also has one of [`SETTINGS`].
-const EVENTS: [&str; 10] =
-    ["octets", "packets", "pkts", "frames", "errors", "errs", "drops", "discards", "transitions", "resets"];
-const SETTINGS: [&str; 10] =
-    ["max", "min", "limit", "size", "mtu", "threshold", "capacity", "queue", "buffer", "speed"];
+use super::layout::words::fits;
 
 #[derive(Default)]
 struct Votes {
@@ -73,10 +33,10 @@ impl Votes {
             Trend::Clock => self.clocks += 1,
         }
         match (&mut self.words, family::measure(name)) {
-            (None, measure) => self.words = Some(words(measure.unwrap_or(name))),
+            (None, measure) => self.words = Some(lower_words(measure.unwrap_or(name))),
             (Some(_), Some(_)) => {}
             (Some(shared), None) => {
-                let own = words(name);
+                let own = lower_words(name);
                 shared.retain(|word| own.contains(word));
             }
         }
@@ -88,7 +48,7 @@ impl Votes {
 
     fn is_idle(&self) -> bool {
         let still = self.rising + self.wandering + self.clocks == 0;
-        still && self.is_named(&EVENTS) && !self.is_named(&SETTINGS) && !self.is_named(&NEVER)
+        still && self.is_named(EVENTS) && !self.is_named(SETTINGS) && !self.is_named(NEVER)
     }
 
     /// A member follows its family, unless it is clearly different and far from alone in that.
@@ -98,11 +58,11 @@ impl Votes {
             return true;
         }
         match trend {
-            _ if self.is_named(&NEVER) => false,
+            _ if self.is_named(NEVER) => false,
             Trend::Wandering(CLEAR..) if self.wandering * 10 > voters => false,
             Trend::Rising(rises) if rises >= 2 * CLEAR && self.clocks == 0 && self.rising * 10 > voters => true,
             // Steady traffic can keep pace with a clock.
-            _ if self.is_named(&COUNTED) => self.rising + self.clocks > self.wandering,
+            _ if self.is_named(COUNTED) => self.rising + self.clocks > self.wandering,
             _ => self.rising * 2 > voters && self.most_rises >= CLEAR,
         }
     }

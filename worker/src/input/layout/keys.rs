@@ -2,19 +2,20 @@
 
 use std::hash::BuildHasher;
 
-use autogram_common::task::survey::Shape;
+use autogram_common::task::survey::Orientation;
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::{Roles, Sample, when, words};
+use super::sample::{Roles, Sample};
+use super::{when, words};
 
 /// A table with more measures than this is long only if its rows prove it.
 const MOST_MEASURES: usize = 256;
 
 /// The label columns among `texts` and `numbers`. A wide table has none.
 pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: &[usize]) -> Result<Vec<usize>> {
-    if sample.options.shape == Some(Shape::Wide) {
+    if sample.options.shape == Some(Orientation::Wide) {
         return Ok(Vec::new());
     }
     let name = |column: &usize| sample.header[*column].as_str();
@@ -23,7 +24,7 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
         && matches!(numbers, [only] if words::is_value(name(only)));
     if roles.time.is_empty() {
         if told || named_pair {
-            return Err(bad_input!("a long table needs a time in each row, and none was found; give --time-column"));
+            return Err(bad_input!("a long table needs a time in each row, and none was found; give `time_column`"));
         }
         return Ok(Vec::new());
     }

@@ -1,50 +1,19 @@
 //! Decides from a table's header and first rows what each column is for.
 
 mod keys;
+mod sample;
 mod when;
 pub(super) mod words;
 
-use autogram_common::task::survey::{Layout, ReadOptions, Shape};
-use autogram_common::text::{some_of, suggestion};
+use autogram_common::task::survey::{Layout, Orientation, ReadOptions};
+use autogram_common::text::{quoted, some_of};
 use autogram_common::{Result, bad_input};
 use rustc_hash::FxHashMap;
 
+pub(super) use self::sample::Roles;
+use self::sample::{Content, Sample};
 use super::cell::time::{Calendar, Seen};
-use super::cell::{Batch, Stored, number, quoted};
-
-/// Columns by their position in the header.
-#[derive(Default)]
-pub(super) struct Roles {
-    /// None, one, or a date and then a time of day.
-    pub(super) time: Vec<usize>,
-    pub(super) serial_days: bool,
-    pub(super) series: Option<usize>,
-    /// In the order of their names.
-    pub(super) labels: Vec<usize>,
-    pub(super) values: Vec<usize>,
-    pub(super) ignored: Vec<usize>,
-}
-
-/// What most of a column's first cells are.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Content {
-    Empty,
-    Numbers,
-    Dates,
-    TimesOfDay,
-    Words,
-    /// Neither a measurement that can be read nor a label: a list, or `12 Mbps`.
-    Unusable,
-}
-
-/// A table's start, with what the user said and what an earlier run decided.
-struct Sample<'a> {
-    header: &'a [String],
-    rows: &'a dyn Batch,
-    contents: Vec<Content>,
-    options: &'a ReadOptions,
-    earlier: &'a Layout,
-}
+use super::cell::{Batch, Stored, number};
 
 impl Roles {
     pub(super) fn decide(header: &[String], rows: &dyn Batch, options: &ReadOptions, earlier: &Layout) -> Result<Self> {
@@ -84,42 +53,9 @@ impl Roles {
         sample.check_values(&roles)?;
         Ok(roles)
     }
-
-    pub(super) fn is_long(&self) -> bool {
-        self.series.is_some() || !self.labels.is_empty()
-    }
-
-    /// The columns that say which variables a row holds: the series, then the labels.
-    pub(super) fn keys(&self) -> impl Iterator<Item = usize> {
-        self.series.into_iter().chain(self.labels.iter().copied())
-    }
 }
 
 impl Sample<'_> {
-    fn find(&self, name: &str, flag: &str) -> Result<usize> {
-        self.header.iter().position(|other| other == name).ok_or_else(|| {
-            let names = || self.header.iter().map(String::as_str);
-            bad_input!("{flag}: there is no column {name:?} among {}{}", some_of(names()), suggestion(name, names()))
-        })
-    }
-
-    fn is_named_key(&self, column: usize) -> bool {
-        let name = &self.header[column];
-        let keyed_before = self.earlier.labels.contains(name) || self.earlier.series.as_ref() == Some(name);
-        self.options.label_columns.contains(name)
-            || self.options.series_column.as_ref() == Some(name)
-            || keyed_before && !self.is_ignored(column)
-    }
-
-    fn is_ignored(&self, column: usize) -> bool {
-        self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
-    }
-
-    fn is_named_value(&self, column: usize) -> bool {
-        self.options.value_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
-            && !self.is_ignored(column)
-    }
-
     fn is_left_out(&self, column: usize) -> bool {
         let name = &self.header[column];
         self.is_ignored(column)
@@ -131,7 +67,7 @@ impl Sample<'_> {
     /// The label that holds whole names, in a table with one value a row.
     fn series(&self, roles: &Roles) -> Result<Option<usize>> {
         if let Some(name) = &self.options.series_column {
-            return self.find(name, "--series-column").map(Some);
+            return self.find(name, "`series_column`").map(Some);
         }
         let [value] = roles.values[..] else { return Ok(None) };
         let name = |column: &usize| &self.header[*column];
@@ -155,15 +91,15 @@ impl Sample<'_> {
         if roles.values.is_empty() {
             let all: Vec<usize> = (0..self.header.len()).collect();
             return Err(bad_input!(
-                "no numeric column among {}; if there should be one, check --delimiter, --header-line and --value-column",
+                "no numeric column among {}; if there should be one, check `delimiter`, `header_line` and `value_column`",
                 names(&all)
             ));
         }
         if roles.series.is_some() && roles.values.len() > 1 {
-            return Err(bad_input!("--series-column needs one --value-column; choose from {}", names(&roles.values)));
+            return Err(bad_input!("`series_column` needs one `value_column`; choose from {}", names(&roles.values)));
         }
-        if self.options.shape == Some(Shape::Long) && !roles.is_long() {
-            return Err(bad_input!("--layout long: no column says what a row is about; give --label-column"));
+        if self.options.shape == Some(Orientation::Long) && !roles.is_long() {
+            return Err(bad_input!("`layout` long: no column says what a row is about; give `label_column`"));
         }
         Ok(())
     }

@@ -5,14 +5,15 @@ use std::cmp::Reverse;
 use autogram_common::Result;
 use itertools::Itertools;
 
-use super::{Content, Sample, words};
+use super::sample::{Content, Sample};
+use super::words;
 use crate::input::cell::Numbers;
 use crate::input::cell::number::Notation;
 use crate::input::cell::time::{Calendar, DAY, Seen};
 
 /// The time's columns, and whether they count a spreadsheet's days.
 pub(super) fn columns(sample: &Sample) -> Result<(Vec<usize>, bool)> {
-    let named = sample.options.time_columns.iter().map(|name| sample.find(name, "--time-column"));
+    let named = sample.options.time_columns.iter().map(|name| sample.find(name, "`time_column`"));
     let mut columns: Vec<usize> = named.try_collect()?;
     if columns.is_empty() && !sample.options.no_time {
         columns = guess(sample);
@@ -54,7 +55,7 @@ fn standing(sample: &Sample, column: usize) -> Option<u8> {
             let dated = times(sample, column).iter().all(|time| *time > 3650 * DAY) || counts_days(sample, column);
             Some(if dated { 0 } else { 3 + u8::from(first_unnamed) })
         }
-        // Chosen so that its spelling is refused, or read by --time-format, and not silently left out.
+        // Chosen so that its spelling is refused, or read by `time_format`, and not silently left out.
         Content::Words | Content::Unusable if named() => Some(3),
         Content::Words if sample.options.time_format.is_some() && !times(sample, column).is_empty() => Some(0),
         _ => None,
@@ -96,7 +97,7 @@ fn only_dates(times: &[i64]) -> bool {
 /// A spreadsheet's dates from 1995 to 2064.
 fn counts_days(sample: &Sample, column: usize) -> bool {
     let days = if sample.contents[column] == Content::Numbers { numbers(sample, column) } else { Vec::new() };
-    let dated = words::words(&sample.header[column]).iter().any(|word| word == "date");
+    let dated = autogram_common::words::mentions(&sample.header[column], &["date"]);
     !days.is_empty()
         && days.iter().all(|day| (35_000.0..60_000.0).contains(day))
         && (dated || days.iter().any(|day| day.fract() != 0.0))

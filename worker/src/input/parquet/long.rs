@@ -9,8 +9,8 @@ use autogram_common::Result;
 use itertools::Itertools;
 
 use super::columns::Arrays;
+use super::groups::{LONG_BATCH_ROWS, groups, in_parallel};
 use super::scan::{Encoded, ParquetFile};
-use super::{LONG_BATCH_ROWS, groups, in_parallel};
 use crate::input::cell::Batch;
 use crate::input::intake::{Buffers, Table, timed};
 use crate::input::limits;

@@ -1,27 +1,25 @@
 //! Parquet files, cut into scans that threads run side by side.
 
 mod columns;
+mod groups;
 mod long;
 mod scan;
 
 use std::ops::ControlFlow::{Break, Continue};
-use std::sync::Mutex;
 
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
-use rayon::prelude::*;
 
 use self::columns::{Arrays, stored};
+use self::groups::{LONG_BATCH_ROWS, groups, in_parallel};
 pub(super) use self::scan::ParquetFile;
 use super::cell::{Batch, Stored};
-use super::intake::{Buffers, File, Intake, Table};
+use super::intake::{File, Intake, Table};
 use super::layout::words;
 use super::limits;
 use super::source::Source;
 
 const SAMPLE_ROWS: usize = 1 << 14;
-/// Small enough for a batch of a long table to stay in the cache.
-const LONG_BATCH_ROWS: usize = 1 << 13;
 /// Values in one scan of a wide table.
 const WIDE_SCAN_VALUES: usize = 1 << 18;
 const WIDE_SCAN_COLUMNS: usize = 1024;
@@ -61,41 +59,9 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
         roles.time.iter().chain(&roles.values).copied().chain(roles.keys()).sorted_unstable().dedup().collect_vec();
     if let Some(column) = used.iter().find(|column| kind(column) == Stored::Other) {
         let (file, name) = (&file.source.location, &header[*column]);
-        return Err(bad_input!("{file}: column {name:?} holds neither numbers, text nor times; give --ignore-column"));
+        return Err(bad_input!("{file}: column {name:?} holds neither numbers, text nor times; give `ignore_column`"));
     }
     if roles.is_long() { long::read(&parquet, &table, &used) } else { read_wide(&parquet, &table) }
-}
-
-/// Each row group that has rows: its position, its first row and its number of rows.
-fn groups(parquet: &ParquetFile) -> Vec<(usize, usize, usize)> {
-    let mut next: usize = 0;
-    let groups = parquet.groups().into_iter().enumerate().filter(|(_, rows)| *rows > 0).map(|(group, rows)| {
-        let first = next;
-        next = next.saturating_add(rows);
-        (group, first, rows)
-    });
-    groups.collect()
-}
-
-/// Runs the parts in order, a thread's buffers and state serving many, and reports the earliest one's fault.
-fn in_parallel<T: Sync, S: Default>(
-    parts: &[T],
-    table: &Table,
-    run: impl Fn(&T, &mut Buffers, &mut S) -> Result<()> + Sync,
-) -> Result<()> {
-    let queue = Mutex::new(parts.iter().enumerate());
-    let next = || queue.lock().expect("no holder panics").next();
-    let faults = (0..rayon::current_num_threads()).into_par_iter().filter_map(|_| {
-        let (mut buffers, mut state) = Default::default();
-        while let Some((position, part)) = next() {
-            if let Err(fault) = run(part, &mut buffers, &mut state) {
-                while next().is_some() {}
-                return Some((position, fault));
-            }
-        }
-        table.flush(&mut buffers).err().map(|fault| (parts.len(), fault))
-    });
-    faults.min_by_key(|(position, _)| *position).map_or(Ok(()), |(_, fault)| Err(fault))
 }
 
 /// A row group may hold the whole history, so it is read a few columns at a time.

@@ -1,6 +1,6 @@
 //! Wide and long tables in each format, and data cut into files.
 
-use autogram_common::task::survey::{Layout, Shape};
+use autogram_common::task::survey::{Layout, Orientation};
 use datafusion::arrow::array::{
     BooleanArray, Decimal128Array, DictionaryArray, Float32Array, Float64Array, Int8Array, StringArray,
     TimestampMicrosecondArray, TimestampMillisecondArray,
@@ -77,7 +77,7 @@ fn text_in_a_wide_table_is_listed_and_splits_nothing() {
         let case = Case::of(format!("time,what,a\n{}", rows.collect::<String>()));
         case.gives(&[("a", "0 1 0 1")]);
         case.notes("Columns not read as measurements: \"what\"");
-        assert_eq!(case.survey().reading.layout.shape(), Shape::Wide);
+        assert_eq!(case.survey().reading.layout.shape(), Orientation::Wide);
     }
 }
 

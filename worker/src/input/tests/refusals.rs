@@ -25,9 +25,9 @@ fn malformed_tables() {
     Case::of("a{x=\"1\"},a{ x=\"1\" }\n2,3\n").is_refused(&["duplicate", "same variable"]);
     Case::of("1,2,3\n4,5,6\n").is_refused(&["line 1", "no header"]);
     Case::of("time,a,b\n1,2,3\n\n\n2,4\n").is_refused(&["data.csv", "line 5 has 2 cells"]);
-    Case::of("time,a\r\n1,2\r\n2,3\r\n3,oops\r\n").is_refused(&["line 4", "column \"a\"", "\"oops\"", "--missing"]);
+    Case::of("time,a\r\n1,2\r\n2,3\r\n3,oops\r\n").is_refused(&["line 4", "column \"a\"", "\"oops\"", "`missing`"]);
     Case::of("time,a\n2026-03-21,2\n2026-03-22,2\nLater,4\n").is_refused(&["line 4", "\"Later\" is not a time"]);
-    Case::of("series,value\na,1\nb,2\n").is_refused(&["--time-column"]);
+    Case::of("series,value\na,1\nb,2\n").is_refused(&["`time_column`"]);
     Case::of("time,a\n1,2\n").and("b.csv", "b\n1\n").is_refused(&["b.csv", "no time column"]);
     Case::of("time,a\n1,2\n")
         .with(|flags| flags.time_columns = vec!["tiem".into()])
@@ -37,7 +37,7 @@ fn malformed_tables() {
 #[test]
 fn rows_that_cannot_be_told_apart() {
     Case::of("time,unit,a\n1,7,2\n1,8,3\n2,7,4\n2,8,5\n")
-        .is_refused(&["different values at one time", "--label-column"]);
+        .is_refused(&["different values at one time", "`label_column`"]);
 }
 
 #[test]
@@ -58,8 +58,8 @@ fn limits_are_stated() {
     Case::of(vec![b'x'; limits::LINE_BYTES + (8 << 20)]).is_refused(&["line 1", "limit of 64 MiB"]);
     Case::of(format!("{}1{}", "{\"a\":".repeat(9999), "}".repeat(9999))).is_refused(&["recursion limit"]);
     let years = Case::of("time,a\n2020-01-01,1\n2021-01-01,2\n2022-01-01,1\n");
-    years.with(|flags| flags.step_ms = Some(1)).is_refused(&["limit of 10,000,000 snapshots", "--step"]);
+    years.with(|flags| flags.step_ms = Some(1)).is_refused(&["limit of 10,000,000 snapshots", "`step`"]);
     let rows = (0..12_000).map(|row| format!("{row},request{row},1\n")).collect::<String>();
     Case::of(format!("time,series,value\n{rows}"))
-        .is_refused(&["12,000 variables by 12,000 snapshots", "--ignore-column"]);
+        .is_refused(&["12,000 variables by 12,000 snapshots", "`ignore_column`"]);
 }

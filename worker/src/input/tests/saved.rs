@@ -33,7 +33,7 @@ fn encodings() {
     Case::of(["é,".as_bytes(), b"\xb5\n1,2\n"].concat()).gives(&[("é", "1"), ("µ", "2")]);
     let western = encoding_rs::WINDOWS_1252.encode(CLEAN).0;
     is_clean(&western);
-    Case::of(western).notes("windows-1252 (--encoding)");
+    Case::of(western).notes("windows-1252 (`encoding`)");
     let cyrillic = Case::of(encoding_rs::WINDOWS_1251.encode("вход\n1\n").0);
     cyrillic.with(|flags| flags.encoding = Some("windows-1251".into())).gives(&[("вход", "1")]);
 }
@@ -69,7 +69,7 @@ fn decimal_commas_and_thousands_separators() {
 #[test]
 fn an_ambiguous_number_names_the_flag_that_settles_it() {
     for (text, decimal) in [("a;b\n1,234;5\n", Decimal::Comma), ("a;b\n1.234;5\n", Decimal::Point)] {
-        Case::of(text).is_refused(&["line 2", "column \"a\"", "--decimal"]);
+        Case::of(text).is_refused(&["line 2", "column \"a\"", "`decimal`"]);
         Case::of(text).with(|flags| flags.decimal = Some(decimal)).gives(&[("a", "1.234"), ("b", "5")]);
     }
 }
@@ -115,7 +115,7 @@ fn several_time_columns_or_none() {
 #[test]
 fn any_date_settles_the_order_of_day_and_month() {
     let dates = "date,a\n01/04/2026,1\n02/03/2026,2\n";
-    Case::of(dates).is_refused(&["line 2", "01/04/2026", "--date-order"]);
+    Case::of(dates).is_refused(&["line 2", "01/04/2026", "`date_order`"]);
     Case::of(dates).with(|flags| flags.date_order = Some(DateOrder::MonthFirst)).gives(&[("a", "1 2")]);
     Case::of(dates).and("later.csv", "date,a\n13/04/2026,0\n").gives(&[("a", "2 1 0")]);
     Case::of(dates).and("later.csv", "date,a\n04/13/2026,0\n").gives(&[("a", "1 2 0")]);

@@ -149,16 +149,16 @@ impl<'a> Chunks<'a> {
         let line = |bytes: &[u8], at: usize| first_line + memchr_iter(b'\n', &bytes[..at]).count() as u64;
         if let Some(at) = memchr(0, &bytes) {
             let line = line(&bytes, at);
-            return Err(bad_input!("{file}: line {line}: this is not text; give CSV, JSON or Parquet, or --encoding"));
+            return Err(bad_input!("{file}: line {line}: this is not text; give CSV, JSON or Parquet, or `encoding`"));
         }
         let mut text = match String::from_utf8(bytes) {
             Ok(text) => text,
             Err(error) if self.declared => {
                 let line = line(error.as_bytes(), error.utf8_error().valid_up_to());
-                return Err(bad_input!("{file}: line {line}: this is not UTF-8; save it as UTF-8, or give --encoding"));
+                return Err(bad_input!("{file}: line {line}: this is not UTF-8; save it as UTF-8, or give `encoding`"));
             }
             Err(error) => {
-                self.manner = Some("not UTF-8, so taken as windows-1252 (--encoding)".into());
+                self.manner = Some("not UTF-8, so taken as windows-1252 (`encoding`)".into());
                 // Whatever is UTF-8 stays so: one stray byte must not rename everything around it.
                 let pieces = error.as_bytes().utf8_chunks();
                 pieces
@@ -205,7 +205,7 @@ fn encoding_of(start: &[u8], named: Option<&str>) -> Result<Option<&'static Enco
     let named = named.map(|name| {
         let known = Encoding::for_label_no_replacement(name.as_bytes());
         known.ok_or_else(|| {
-            bad_input!("--encoding {name:?} is not known; give one such as utf-8, windows-1251 or shift_jis")
+            bad_input!("`encoding` {name:?} is not known; give one such as utf-8, windows-1251 or shift_jis")
         })
     });
     let zeros = |first: usize| start.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count() * 4 > start.len();

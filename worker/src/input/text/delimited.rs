@@ -7,7 +7,7 @@ use csv::StringRecord;
 use itertools::Itertools;
 use memchr::memchr_iter;
 
-use super::Cells;
+use super::cells::Cells;
 use super::chunks::Chunk;
 use crate::input::cell::number;
 use crate::input::layout::{is_datum, words};
@@ -36,7 +36,7 @@ impl Dialect {
         let mut rows = head(first, delimiter, from);
         if rows.is_empty() {
             return match options.header_line {
-                Some(line) => Err(bad_input!("--header-line: there is no row at line {line}, or it is too far down")),
+                Some(line) => Err(bad_input!("`header_line`: there is no row at line {line}, or it is too far down")),
                 None => Ok(None),
             };
         }
@@ -74,7 +74,7 @@ impl Dialect {
             } else if !row[0].starts_with('#') && row != self.header {
                 return Err(bad_input!(
                     "line {line} has {}, but the header on line {} has {width}; mend or remove the line, or \
-                     give --delimiter or --header-line",
+                     give `delimiter` or `header_line`",
                     counted(row.len(), "cell"),
                     self.header_line
                 ));
@@ -193,6 +193,6 @@ fn header_position(rows: &[(u64, Vec<String>)]) -> Result<usize> {
         (filled(row) * weight, timed, row.len(), std::cmp::Reverse(*position))
     });
     best.map(|(position, _)| position).ok_or_else(|| {
-        bad_input!("line {}: found data but no header; put a row of names first, or give --header-line", rows[0].0)
+        bad_input!("line {}: found data but no header; put a row of names first, or give `header_line`", rows[0].0)
     })
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use super::Cells;
+use super::cells::Cells;
 use super::chunks::{Chunk, is_comment};
 use crate::input::limits;
 

@@ -1,5 +1,6 @@
 //! Text files: delimited tables and JSON.
 
+mod cells;
 mod chunks;
 mod delimited;
 mod json;
@@ -9,50 +10,13 @@ use autogram_common::task::survey::{Decimal, ReadOptions};
 use autogram_common::{Error, Result};
 use rayon::prelude::*;
 
+pub(super) use self::cells::Cells;
 use self::chunks::{Chunk, Chunks};
 use self::delimited::Dialect;
 use super::cell::number::{self, Unreadable};
 use super::cell::{Batch, Fault};
 use super::intake::{Buffers, File, Intake, Table};
 use super::source::Source;
-
-/// Rows of text, all of one width.
-pub(super) struct Cells {
-    text: String,
-    /// Where each cell starts in `text`, and where the last one ends.
-    bounds: Vec<usize>,
-    width: usize,
-    lines: Vec<u64>,
-}
-
-impl Cells {
-    fn new(width: usize, bytes: usize) -> Self {
-        Self { text: String::with_capacity(bytes), bounds: vec![0], width, lines: Vec::new() }
-    }
-
-    fn push_row<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a str>) {
-        self.lines.push(line);
-        for cell in cells {
-            self.text.push_str(cell);
-            self.bounds.push(self.text.len());
-        }
-    }
-}
-
-impl Batch for Cells {
-    fn rows(&self) -> usize {
-        self.lines.len()
-    }
-
-    fn place(&self, row: usize) -> String {
-        format!("line {}", self.lines[row])
-    }
-
-    fn texts(&self, column: usize) -> Vec<&str> {
-        let cells = (0..self.rows()).map(|row| row * self.width + column);
-        cells.map(|cell| &self.text[self.bounds[cell]..self.bounds[cell + 1]]).collect()
-    }
-}
 
 enum Format {
     Delimited(Dialect),
@@ -129,11 +93,11 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     let grouped = decimal == Some(Decimal::Point) && first_values.into_iter().any(|cell| cell.contains(','));
     take_all(&table, sample, &mut chunks, |chunk| format.cells(chunk, source))?;
     let mut manners = Vec::from_iter(chunks.manner);
-    manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (--decimal)".into()));
-    manners.extend(grouped.then(|| "commas between thousands (--decimal)".into()));
+    manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (`decimal`)".into()));
+    manners.extend(grouped.then(|| "commas between thousands (`decimal`)".into()));
     if let Format::Delimited(Dialect { delimiter, header_line, titled, .. }) = format {
-        manners.extend((delimiter != b',').then(|| format!("{:?} between cells (--delimiter)", delimiter as char)));
-        manners.extend(titled.then(|| format!("the header on line {header_line} (--header-line)")));
+        manners.extend((delimiter != b',').then(|| format!("{:?} between cells (`delimiter`)", delimiter as char)));
+        manners.extend(titled.then(|| format!("the header on line {header_line} (`header_line`)")));
     }
     intake.found().manners.extend(manners);
     Ok(())

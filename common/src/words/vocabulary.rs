@@ -1,0 +1,117 @@
+//! The words that mean the same in any telemetry. They settle only what structure and values leave open.
+
+/// Each unit, then the other words for it. A rate has the unit of what it counts.
+pub const UNITS: &[&[&str]] = &[
+    &["bytes", "byte", "octets", "octet"],
+    &["kilobytes", "kbytes", "kb", "kib"],
+    &["megabytes", "mbytes", "mb", "mib"],
+    &["gigabytes", "gbytes", "gib"],
+    &["bits", "bps"],
+    &["kilobits", "kbits", "kbit", "kbps"],
+    &["megabits", "mbits", "mbit", "mbps"],
+    &["gigabits", "gbits", "gbit", "gbps"],
+    &["packets", "packet", "pkts", "pkt", "pps", "frames", "datagrams"],
+    &["seconds", "secs"],
+    &["milliseconds", "millis", "msec", "ms"],
+    &["microseconds", "micros", "usec"],
+    &["nanoseconds", "nanos", "nsec"],
+    &["percent", "pct"],
+    &["celsius"],
+    &["watts"],
+    &["kilowatts", "kw"],
+    &["megawatts", "mw"],
+    &["joules"],
+    &["kwh"],
+    &["mwh"],
+    &["volts"],
+    &["amperes", "amps"],
+    &["dbm"],
+    &["hertz", "hz"],
+];
+pub const ERRORS: &[&str] = &["errors", "error", "errs", "err"];
+pub const DROPS: &[&str] = &["drops", "drop", "dropped", "discards", "discarded"];
+#[rustfmt::skip]
+pub const DIRECTIONS: &[&str] = &[
+    "in", "out", "rx", "tx", "input", "output", "ingress", "egress", "inbound", "outbound", "incoming", "outgoing",
+    "sent", "send", "received", "receive", "recv", "transmit", "transmitted", "read", "write", "reads", "writes",
+    "up", "down", "upload", "download", "uplink", "downlink",
+];
+pub const STATISTICS: &[&str] = &["min", "max", "avg", "mean", "median", "count", "rate", "used", "free", "p95", "p99"];
+#[rustfmt::skip]
+pub const QUANTITIES: &[&str] = &[
+    "requests", "responses", "arrivals", "departures", "hits", "misses", "failures", "retries", "success",
+    "latency", "delay", "loss", "lost", "load", "usage", "utilization", "utilisation", "capacity", "throughput",
+    "backlog", "pending", "inflow", "outflow", "demand", "supply", "temperature", "pressure", "voltage", "current",
+    "power", "energy",
+];
+pub const TOTALS: &[&str] = &["total", "totals", "all", "sum", "overall", "aggregate"];
+/// Words that only join the parts of a name.
+pub const CONNECTIVES: &[&str] = &["to", "from", "of", "by", "at", "on", "for", "via", "src", "dst"];
+/// Words for the second of two entities.
+pub const FAR_ENDS: &[&str] =
+    &["to", "dst", "dest", "destination", "target", "peer", "remote", "neighbor", "neighbour", "far"];
+pub const DEVICES: &[&str] = &["device", "router", "switch", "node", "host", "hostname", "instance"];
+/// Words for a part of a device, whose name means nothing without the device's.
+#[rustfmt::skip]
+pub const PARTS: &[&str] = &[
+    "port", "interface", "intf", "iface", "if", "ifname", "ifindex", "ifdescr", "eth", "ethernet", "ether", "ge",
+    "xe", "et", "gi", "te", "ens", "eno", "enp", "swp", "p", "queue", "q", "cpu", "disk", "slot", "lane",
+];
+
+/// Words for the first of two entities.
+pub const NEAR_ENDS: &[&str] = &["local", "near", "src", "source", "from"];
+/// Marks that tell the first and the second of two like columns apart, but mean nothing in a variable's name.
+pub const FIRST_MARKS: &[&str] = &["a", "1", "left"];
+pub const SECOND_MARKS: &[&str] = &["b", "z", "2", "right"];
+/// Words for the column that names what a row describes.
+pub const NAMES: &[&str] = &["sysname", "entity", "name"];
+/// Words for a column of ports.
+pub const PORTS: &[&str] = &["port", "interface", "if", "ifname", "iface", "intf", "int", "ifindex"];
+
+/// Words for the column of times, plainest first.
+#[rustfmt::skip]
+pub const TIME: &[&str] = &[
+    "timestamp", "time", "datetime", "ts", "date", "epoch", "unixtime", "t", "period", "snapshot", "step", "tick",
+    "zeit", "zeitstempel", "datum", "fecha", "heure", "horodatage", "clock", "at",
+];
+/// These go with a word of [`TIME`], as in `time_utc`, and do not make it a measurement.
+#[rustfmt::skip]
+pub const BESIDE_TIME: &[&str] = &[
+    "utc", "gmt", "local", "unix", "iso", "s", "ms", "us", "ns", "sec", "seconds", "millis", "stamp", "start",
+    "end", "poll", "polled", "sample", "event", "collected", "collection", "created", "recorded",
+];
+pub const IDENTIFIER: &[&str] = &["id", "index", "idx", "ifindex", "asn", "vlan"];
+#[rustfmt::skip]
+pub const ENTITY: &[&str] = &[
+    "port", "interface", "device", "router", "switch", "node", "host", "link", "peer", "src", "dst", "source",
+    "target", "destination", "slot", "queue", "class", "lane", "core", "site", "ip", "address", "instance", "from",
+];
+pub const STATE: &[&str] =
+    &["status", "state", "comment", "comments", "note", "notes", "remark", "remarks", "message", "quality"];
+/// Likeliest first.
+#[rustfmt::skip]
+pub const SERIES: &[&str] = &[
+    "series", "seriesname", "metric", "metricname", "variable", "field", "measure", "counter", "signal", "kpi",
+    "measurement", "sensor", "name",
+];
+pub const VALUE: &[&str] = &["value", "val", "v", "y", "reading", "metricvalue"];
+pub const PARTITION: &[&str] = &["year", "month", "day", "hour", "minute", "dt", "ds", "part", "batch"];
+
+/// With one of these in its name, a family that rose only a few times is still a counter.
+#[rustfmt::skip]
+pub const COUNTED: &[&str] = &[
+    "total", "count", "counter", "octets", "bytes", "packets", "pkts", "frames", "errors", "errs", "drops",
+    "discards", "transitions", "resets",
+];
+/// With one of these in its name, a family is no counter however it moves.
+#[rustfmt::skip]
+pub const NEVER: &[&str] = &[
+    "uptime", "since", "last", "age", "timestamp", "epoch", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent",
+    "utilization", "temperature",
+];
+
+/// Among counters, a family of these that never moves is idle, unless its name also has one of [`SETTINGS`].
+pub const EVENTS: &[&str] =
+    &["octets", "packets", "pkts", "frames", "errors", "errs", "drops", "discards", "transitions", "resets"];
+pub const SETTINGS: &[&str] =
+    &["max", "min", "limit", "size", "mtu", "threshold", "capacity", "queue", "buffer", "speed"];

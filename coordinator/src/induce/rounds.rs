@@ -1,0 +1,123 @@
+//! Asks an inducer for a grammar, and again for a wider one while a steering rule is not expressible.
+//! Only names are needed for that, so it all happens before anything is scored.
+
+use std::sync::Arc;
+
+use autogram_common::catalog::Catalog;
+use autogram_common::ground::Grounding;
+use autogram_common::rule::{Leaf, Rule, Side};
+use autogram_common::space::{Factors, Space};
+use autogram_common::text::counted;
+use autogram_common::{Result, bad_input};
+use itertools::Itertools;
+
+use super::inducer::{Inducer, Request, Widen};
+use crate::known::{Column, Known, candidate, resolve};
+
+/// Enough to climb both levels, and then to lengthen a scope's sums.
+const MAX_ROUNDS: usize = 3;
+
+/// A grammar, enumerated.
+pub struct Searchable {
+    pub space: Space,
+    /// The times that the inducer was asked again.
+    pub reinductions: usize,
+    pub notes: Vec<String>,
+    /// As [`crate::induce::Induced::calls`], of every round.
+    pub calls: Vec<serde_json::Value>,
+}
+
+/// Induces a grammar and enumerates it. With known invariants, the result is the first of a chain
+/// of ever wider grammars to express as many steering rules as any of them.
+pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: Option<&Known>) -> Result<Searchable> {
+    let request = Request { catalog, level, widen: None };
+    let first = inducer.induce(request)?;
+    let enumerate = |grammar| Space::new(Grounding::new(grammar, Arc::clone(catalog))?);
+    let mut best =
+        Searchable { space: enumerate(first.grammar)?, reinductions: 0, notes: first.notes, calls: first.calls };
+    let steering =
+        known.into_iter().flat_map(Known::steering).filter(|rule| has_its_columns(rule, catalog)).collect_vec();
+    let mut wanting = inexpressible(&steering, &best.space);
+    // A wider space that has not yet expressed anything new, and its notes.
+    let (mut beyond, mut pending): (Option<Space>, _) = (None, Vec::new());
+    while !wanting.is_empty() && best.reinductions < MAX_ROUNDS {
+        let previous = beyond.as_ref().unwrap_or(&best.space);
+        let shapes = wanting.iter().map(|rule| shape(rule, &previous.grounding)).sorted().dedup().collect_vec();
+        let widen = Widen { previous: &previous.grounding.grammar, shapes: &shapes };
+        let induced = inducer.induce(Request { widen: Some(widen), ..request })?;
+        best.calls.extend(induced.calls);
+        if induced.grammar == previous.grounding.grammar {
+            break;
+        }
+        best.reinductions += 1;
+        let wider = match enumerate(induced.grammar).and_then(|wider| holds_all_and_more(wider, previous)) {
+            Ok(wider) => wider,
+            Err(cause) => {
+                best.notes.push(format!("Re-induction {} was refused: {cause}", best.reinductions));
+                break;
+            }
+        };
+        pending.push(format!(
+            "Re-induction {}: {} not expressible, so the grammar grows from {} to {} at level {}",
+            best.reinductions,
+            counted(wanting.len(), "steering rule"),
+            counted(previous.candidates().count(), "candidate"),
+            counted(wider.candidates().count(), "candidate"),
+            wider.grounding.grammar.level
+        ));
+        pending.extend(induced.notes);
+        let still = inexpressible(&wanting, &wider);
+        if still.len() < wanting.len() {
+            (best.space, beyond, wanting) = (wider, None, still);
+            best.notes.append(&mut pending);
+        } else {
+            beyond = Some(wider);
+        }
+    }
+    if beyond.is_some() {
+        let (rules, level) = (counted(wanting.len(), "steering rule"), best.space.grounding.grammar.level);
+        best.notes.push(format!("No wider grammar expresses the last {rules}, so the one at level {level} is used"));
+    }
+    Ok(best)
+}
+
+/// No grammar can help a rule about a column that the data lacks.
+fn has_its_columns(rule: &Rule, catalog: &Catalog) -> bool {
+    let mut columns = rule.leaves().into_iter().filter(|leaf| leaf.quoted).map(|leaf| Column::new(&leaf.signal));
+    columns.all(|column| catalog.variables.iter().any(|name| column.matches(name)))
+}
+
+fn inexpressible<'a>(rules: &[&'a Rule], space: &Space) -> Vec<&'a Rule> {
+    let found = |rule: &Rule| resolve(rule, &space.grounding).and_then(|rule| candidate(&rule, space));
+    rules.iter().copied().filter(|rule| found(rule).is_err()).collect()
+}
+
+/// A rule with letters for its signals, and no factor or guard: `a[x] ~= b[x] + delta(c[x])`.
+fn shape(rule: &Rule, grounding: &Grounding) -> String {
+    let mut rule = resolve(rule, grounding).unwrap_or_else(|_| rule.clone());
+    let signals = rule.leaves().iter().map(|leaf| leaf.signal.clone()).unique().collect_vec();
+    let letter = |leaf: &Leaf| {
+        let place = signals.iter().position(|signal| *signal == leaf.signal).unwrap_or(0);
+        let signal = ('a'..='v').nth(place).map_or_else(|| format!("s{place}"), String::from);
+        Leaf { signal, quoted: false, ..leaf.clone() }
+    };
+    for side in [&mut rule.left, &mut rule.right] {
+        *side = side.map(letter);
+        if let Side::Multiple(factor, _) = side {
+            *factor = 2.0;
+        }
+    }
+    rule.body()
+}
+
+fn holds_all_and_more(wider: Space, previous: &Space) -> Result<Space> {
+    let factors = Factors::new();
+    let mut old = previous.candidates().map(|candidate| previous.literal(candidate, &factors).0);
+    if let Some(lost) = old.find(|rule| wider.locate(rule).is_empty()) {
+        return Err(bad_input!("the new grammar loses the candidate {lost}"));
+    }
+    if wider.candidates().count() <= previous.candidates().count() {
+        return Err(bad_input!("the new grammar adds no candidate"));
+    }
+    Ok(wider)
+}

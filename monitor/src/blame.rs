@@ -1,0 +1,186 @@
+//! Finds the variables that best explain a snapshot's violations.
+//!
+//! Each variable of a violated point is tried at the value that would mend that point, and scored
+//! by what this does to every point that reads it. A wrong counter mends all of its rules at once;
+//! an innocent one mends one rule and breaks another.
+
+use autogram_common::catalog::Variable;
+use autogram_common::rule::{Aggregate, Side};
+use autogram_kernel::Block;
+use autogram_kernel::sweep::Grounded;
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use crate::watched::{Breach, Point, Watched, reads};
+
+const MOST_SUSPECTS: usize = 5;
+/// Violated points whose variables are tried.
+const MOST_SEEDS: usize = 12;
+/// Variables tried for one point. A longer sum offers its largest.
+const MOST_TRIED: usize = 2048;
+/// Ordinary noise is about this share of an alarm level.
+const NOISE_SHARE: f64 = 0.125;
+/// A point's cost stops growing at this many times the noise, so that no one rule outvotes the rest.
+const HOPELESS: f64 = 256.0;
+
+#[derive(Clone, Copy)]
+pub(super) struct Suspect {
+    pub(super) variable: Variable,
+    pub(super) value: f64,
+    /// The value that fits the rules best.
+    pub(super) expected: f64,
+}
+
+/// A change to one variable, and how much it lowers the cost of the points that read it.
+#[derive(Clone, Copy)]
+struct Change {
+    variable: Variable,
+    change: f64,
+    gain: f64,
+}
+
+pub(super) struct Inquiry<'a> {
+    watched: &'a Watched<'a>,
+    block: &'a Block,
+    live: u64,
+    at: usize,
+    /// Each point's sides after the repairs so far, or `None` if it has a missing value.
+    sides: FxHashMap<Point, Option<[f64; 2]>>,
+}
+
+impl<'a> Inquiry<'a> {
+    pub(super) fn new(watched: &'a Watched<'a>, block: &'a Block, live: u64, at: usize) -> Self {
+        Self { watched, block, live, at, sides: FxHashMap::default() }
+    }
+
+    /// First the repairs that together mend the violations, then the best of their rivals.
+    pub(super) fn suspects(mut self, violations: &[Breach]) -> Vec<Suspect> {
+        let point = |violation: &Breach| (violation.probe as u32, violation.binding);
+        let mut open: Vec<&Breach> = violations.iter().collect();
+        let (mut chosen, mut rivals) = (Vec::<Change>::new(), Vec::new());
+        let signals = self.shifted_signals(violations);
+        while chosen.len() < MOST_SUSPECTS {
+            let seeds = open.iter().take(MOST_SEEDS).map(|violation| point(violation));
+            let mut repairs: Vec<_> = seeds.flat_map(|seed| self.repairs(seed, &signals)).collect();
+            repairs.retain(|repair| chosen.iter().all(|done| done.variable != repair.variable));
+            repairs.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+            let Some(&best) = repairs.first().filter(|best| best.gain > 0.0 || chosen.is_empty()) else { break };
+            for (point, slopes) in self.slopes(best.variable) {
+                let moved = self.sides(point).map(|sides| moved(sides, slopes, best.change));
+                self.sides.insert(point, moved);
+            }
+            chosen.push(best);
+            rivals.extend(repairs.into_iter().filter(|repair| repair.gain > best.gain / 2.0));
+            open.retain(|violation| self.is_open(point(violation), violation.shift.is_some()));
+        }
+        let ranked = chosen.into_iter().chain(rivals).unique_by(|repair| repair.variable).take(MOST_SUSPECTS);
+        let suspect = |Change { variable, change, .. }| {
+            let value = self.value(variable);
+            Suspect { variable, value, expected: value + change }
+        };
+        ranked.map(suspect).collect()
+    }
+
+    /// The signals that shifts point to, if every violated rule has shifted. Otherwise none.
+    fn shifted_signals(&self, violations: &[Breach]) -> Vec<&'a str> {
+        let shifts = || violations.iter().filter_map(|violation| Some(&self.watched.alarms.shifts[violation.shift?]));
+        let shifted = |probe: usize| shifts().any(|shift| shift.terms.iter().any(|term| term.probe == probe));
+        if !violations.iter().all(|violation| shifted(violation.probe))
+            || shifts().any(|shift| shift.signals.is_empty())
+        {
+            return Vec::new();
+        }
+        shifts().flat_map(|shift| &shift.signals).map(String::as_str).collect()
+    }
+
+    fn is_open(&mut self, point: Point, shifted: bool) -> bool {
+        let (probe, limit) = (self.rule(point).probe, self.watched.limit(point.0 as usize, point.1));
+        self.sides(point)
+            .is_some_and(|[left, right]| probe.fails(left, right) && (shifted || probe.gap(left, right) > limit))
+    }
+
+    /// For each variable of a point, the change that mends it. `signals`, if any, limits them.
+    fn repairs(&mut self, seed: Point, signals: &[&str]) -> Vec<Change> {
+        let (rule, Some([left, right])) = (self.rule(seed), self.sides(seed)) else { return Vec::new() };
+        let leaves =
+            rule.probe.rule.leaves().into_iter().filter(|leaf| signals.is_empty() || signals.contains(&&*leaf.signal));
+        let variables = leaves.flat_map(|leaf| reads(rule, leaf, seed.1)).copied();
+        let largest = variables.k_largest_by(MOST_TRIED, |a, b| self.value(*a).abs().total_cmp(&self.value(*b).abs()));
+        let repair = |variable: Variable| {
+            let slopes = self.slopes(variable);
+            let [on_left, on_right] = slopes.iter().find(|(point, _)| *point == seed)?.1;
+            let change = Some((right - left) / (on_left - on_right)).filter(|change| change.is_finite())?;
+            let gains = slopes.into_iter().filter_map(|(point, slopes)| {
+                let sides = self.sides(point)?;
+                Some(self.cost(point, sides) - self.cost(point, moved(sides, slopes, change)))
+            });
+            Some(Change { variable, change, gain: gains.sum() })
+        };
+        largest.filter_map(repair).collect()
+    }
+
+    /// Minus the log-likelihood of a point under heavy-tailed noise, up to a constant.
+    fn cost(&self, point: Point, [left, right]: [f64; 2]) -> f64 {
+        let noise = NOISE_SHARE * self.watched.limit(point.0 as usize, point.1).ln_1p();
+        let size = self.rule(point).probe.gap(left, right).max(0.0).ln_1p();
+        if size > 0.0 { (size / noise).min(HOPELESS).powi(2).ln_1p() } else { 0.0 }
+    }
+
+    /// The points that read a variable, and how fast each of their sides moves with it.
+    fn slopes(&mut self, variable: Variable) -> Vec<(Point, [f64; 2])> {
+        let by_point = self.watched.uses().of(variable).chunk_by(|a, b| a.1 == b.1);
+        let slopes = by_point.map(|uses| {
+            let mut slopes = [0.0; 2];
+            for &(_, point, place) in uses {
+                let (side, slope) = self.slope(variable, point, place.into());
+                slopes[side] += slope;
+            }
+            (uses[0].1, slopes)
+        });
+        slopes.collect()
+    }
+
+    /// The side that a leaf is on, and its slope there: exact for sums and products of variables,
+    /// and as if the variable were the extreme one for `min` and `max`.
+    fn slope(&mut self, variable: Variable, point: Point, place: usize) -> (usize, f64) {
+        let grounded = self.rule(point);
+        let (sides, on_left) = (&grounded.sides, grounded.sides[0].leaves().len());
+        let (side, leaf) = (usize::from(place >= on_left), grounded.probe.rule.leaves()[place]);
+        let members = reads(grounded, leaf, point.1);
+        let share = if leaf.aggregate == Some(Aggregate::Avg) { 1.0 / members.len() as f64 } else { 1.0 };
+        match &sides[side] {
+            Side::Sum(_) => (side, share),
+            Side::Multiple(factor, _) => (side, factor * share),
+            Side::Product(..) | Side::Ratio(..) => {
+                let own = if leaf.aggregate.is_none() {
+                    self.value(variable)
+                } else {
+                    members.iter().map(|member| share * self.value(*member)).sum()
+                };
+                let slope = self.sides(point).map(|sides| share * sides[side] / own);
+                (side, slope.filter(|slope| slope.is_finite()).unwrap_or(0.0))
+            }
+        }
+    }
+
+    fn sides(&mut self, point: Point) -> Option<[f64; 2]> {
+        let rule = self.rule(point);
+        *self.sides.entry(point).or_insert_with(|| {
+            let points = rule.points(self.block, self.live, point.1);
+            let sides = [points.left[self.at], points.right[self.at]];
+            (sides.iter().all(|side| side.is_finite()) && rule.blind.binary_search(&point.1).is_err()).then_some(sides)
+        })
+    }
+
+    fn rule(&self, point: Point) -> &'a Grounded<'a> {
+        &self.watched.rules[point.0 as usize]
+    }
+
+    fn value(&self, variable: Variable) -> f64 {
+        self.block.rows[variable as usize][self.at]
+    }
+}
+
+fn moved(sides: [f64; 2], slopes: [f64; 2], change: f64) -> [f64; 2] {
+    [sides[0] + slopes[0] * change, sides[1] + slopes[1] * change]
+}

@@ -1,0 +1,71 @@
+//! What `check` says of one snapshot.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+#[derive(Serialize)]
+pub struct Verdict {
+    /// RFC 3339, or none if the data has no times.
+    pub time: Option<String>,
+    pub ok: bool,
+    pub violations: Vec<Violation>,
+    /// Likeliest first.
+    pub suspects: Vec<String>,
+    pub verdict: Grade,
+    /// Counted from 1.
+    pub snapshot: usize,
+    /// The points that could be graded, as a share of those that a mined snapshot usually had.
+    pub coverage: f64,
+    /// Further points beyond their limits.
+    pub unlisted: u64,
+    /// For each suspect, unless there is a shift, which no one variable could mend.
+    pub repairs: Vec<Repair>,
+    pub(crate) format: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Grade {
+    Ok,
+    Violation,
+    /// Too little could be graded to say.
+    Ungraded,
+}
+
+#[derive(Serialize)]
+pub struct Violation {
+    pub id: String,
+    pub rule: String,
+    /// For a shift, a binding that is typical of it.
+    pub binding: BTreeMap<String, String>,
+    pub left: f64,
+    pub right: f64,
+    pub residual: f64,
+    pub band: f64,
+    #[serde(flatten)]
+    pub alarm: Alarm,
+    /// The binding in words.
+    #[serde(skip)]
+    pub place: String,
+    /// Whether the rule has a residual and a band to speak of.
+    #[serde(skip)]
+    pub has_margin: bool,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "alarm", rename_all = "lowercase")]
+pub enum Alarm {
+    /// One binding is far outside what was seen.
+    Point { gap: f64, limit: f64 },
+    /// The rule's bindings have moved together, as they would if all of one of `signals` were wrong.
+    Shift { shift: f64, limit: f64, signals: Vec<String> },
+}
+
+#[derive(Serialize)]
+pub struct Repair {
+    pub variable: String,
+    pub value: f64,
+    /// The value that fits the rules best.
+    pub expected: f64,
+}

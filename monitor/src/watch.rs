@@ -1,0 +1,132 @@
+//! What one more pass over the mined data tells of the core: alarm levels and diagnostics.
+
+use std::ops::RangeInclusive;
+
+use autogram_common::space::Space;
+use autogram_common::task::Executor;
+use autogram_common::task::profile::Probe;
+use autogram_common::task::survey::Survey;
+use autogram_common::{Result, bad_input};
+use autogram_store::run::{self, File, RunFolder};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::alarms::Alarms;
+use crate::diagnosis::Diagnosis;
+use crate::limits::{self, Peaks};
+use crate::profile::{self, Profiled};
+use crate::shifts;
+
+const ALARMS: &str = "alarms.json";
+const DIAGNOSTICS: &str = "diagnostics.json";
+/// The format of both files.
+const FORMAT: u32 = 1;
+
+pub const DEFAULT_FALSE_ALARMS: f64 = 0.002;
+/// What [`Levels::false_alarms`] may be.
+pub const FALSE_ALARMS: RangeInclusive<f64> = 1e-9..=0.1;
+/// The part of the false alarms that may go to snapshots set aside as incidents.
+const INCIDENTS_PART: f64 = 0.6;
+/// The part of the rest that goes to shifts. Their limits have the least margin for a wrong tail.
+const SHIFTS_PART: f64 = 0.3;
+
+/// `alarms.json`: all that `check` needs to judge a snapshot.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Levels {
+    format: u32,
+    /// The share of sound snapshots that may raise an alarm, over all rules together.
+    pub false_alarms: f64,
+    /// Positions of snapshots that were faults themselves, and were not learnt from.
+    pub incidents: Vec<u32>,
+    /// The core.
+    pub rules: Vec<Probe>,
+    /// For each rule, the points that a snapshot usually has.
+    pub usual_points: Vec<u32>,
+    pub alarms: Alarms,
+}
+
+/// `diagnostics.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Diagnostics {
+    format: u32,
+    pub rules: Vec<Diagnosis>,
+}
+
+/// What one more pass over the data tells of the core. Both parts are in the core's order.
+pub struct Watch {
+    pub levels: Levels,
+    pub diagnostics: Diagnostics,
+}
+
+impl Watch {
+    /// `probes` are rules of `space`.
+    pub fn learn(
+        executor: &dyn Executor,
+        survey: &Survey,
+        space: &Space,
+        probes: Vec<Probe>,
+        false_alarms: f64,
+    ) -> Result<Self> {
+        let rules = profile::run(executor, &survey.dataset, &space.grounding, &space.scopes, probes, None)?;
+
+        let peaks: Vec<_> = rules.par_iter().map(|rule| Peaks::new(rule, &rules)).collect();
+        let snapshots = survey.dataset.snapshots as f64;
+        let incidents = limits::incidents(peaks.iter().flatten(), (INCIDENTS_PART * false_alarms * snapshots) as usize);
+        let rate = false_alarms - incidents.len() as f64 / snapshots;
+        let limits = limits::learn(&rules, &peaks, rate * (1.0 - SHIFTS_PART), &incidents, &space.grounding);
+        let levels = Levels {
+            format: FORMAT,
+            false_alarms,
+            rules: rules.iter().map(|rule| rule.probe.clone()).collect(),
+            usual_points: rules.iter().map(Profiled::usual_points).collect(),
+            alarms: Alarms { limits, shifts: shifts::learn(&rules, rate * SHIFTS_PART, &incidents) },
+            incidents: incidents.into_iter().collect(),
+        };
+        let rules = rules.par_iter().map(|rule| Diagnosis::new(rule, &space.grounding, &survey.times)).collect();
+        Ok(Self { levels, diagnostics: Diagnostics { format: FORMAT, rules } })
+    }
+
+    /// `None` for a folder that has no diagnostics.
+    pub fn read(folder: &RunFolder) -> Result<Option<Self>> {
+        let Some(diagnostics) = folder.read(DIAGNOSTICS, FORMAT)? else { return Ok(None) };
+        Ok(Some(Self { levels: Levels::read(folder)?, diagnostics }))
+    }
+
+    pub fn files(&self) -> [File; 2] {
+        [(ALARMS, Some(run::json(&self.levels))), (DIAGNOSTICS, Some(run::json(&self.diagnostics)))]
+    }
+
+    /// The balances that a few bindings break, with those bindings. Where a bound or a presence
+    /// rule fails, that is more often the binding's nature than a fault.
+    pub fn suspicious(&self) -> impl Iterator<Item = (&Probe, &Diagnosis)> {
+        let rules = self.levels.rules.iter().zip(&self.diagnostics.rules);
+        rules.filter(|(probe, diagnosis)| probe.is_balance() && diagnosis.singled_out > 0)
+    }
+
+    /// [`Self::suspicious`], with each rule's first few bindings on one line.
+    pub fn culprits(&self, most_each: usize) -> Vec<(&Probe, String)> {
+        self.suspicious().map(|(probe, diagnosis)| (probe, diagnosis.culprits(most_each).join("; "))).collect()
+    }
+}
+
+impl Levels {
+    pub fn read(folder: &RunFolder) -> Result<Self> {
+        let levels: Self = folder.read(ALARMS, FORMAT)?.ok_or_else(|| {
+            bad_input!(
+                "{}: there is no {ALARMS} here. Alarm levels are learnt from the data, so a re-scored report has none; mine again with the settings that you want",
+                folder.location()
+            )
+        })?;
+        let rules = levels.rules.len();
+        let mut terms = levels.alarms.shifts.iter().flat_map(|shift| &shift.terms);
+        if [levels.usual_points.len(), levels.alarms.limits.len()] != [rules; 2]
+            || terms.any(|term| term.probe >= rules)
+        {
+            return Err(bad_input!(
+                "{}: its limits do not match its rules; mine the data again",
+                folder.location().join(ALARMS)
+            ));
+        }
+        Ok(levels)
+    }
+}

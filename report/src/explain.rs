@@ -1,0 +1,186 @@
+//! What became of any rule, and why.
+
+use autogram_common::histogram::EXACT;
+use autogram_common::rule::{Op, Rule, Side};
+use autogram_common::space::{Candidate, Kind};
+use autogram_common::task::profile::Probe;
+use autogram_common::text::{percent, rate};
+use autogram_common::{Result, bad_input, logic};
+use autogram_coordinator::accept::{Figures, STRICT_HOLD, Shortfall};
+use autogram_coordinator::{Decision, Finding, Findings, LEAST_NOISE, Status, known};
+use autogram_monitor::{Diagnosis, Watch};
+use itertools::Itertools;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::words;
+
+/// The format of an explanation in JSON.
+const FORMAT: u32 = 1;
+/// An id may be cut to this many digits.
+const SHORTEST_ID: usize = 4;
+
+#[derive(Serialize)]
+pub struct Explanation {
+    format: u32,
+    pub id: String,
+    #[serde(flatten)]
+    pub probe: Probe,
+    pub sentence: String,
+    /// An accepted rule's status, or `rejected`, `entailed`, `trivial` or `outside`.
+    pub status: &'static str,
+    pub reason: String,
+    /// The rules that demote or entail it.
+    pub because: Vec<Premise>,
+    /// From the run's evidence, which has none for a rule outside the grammar.
+    pub figures: Option<Figures>,
+    #[serde(skip)]
+    pub alarms: Vec<(&'static str, String)>,
+    pub diagnosis: Option<Diagnosis>,
+}
+
+#[derive(Serialize)]
+pub struct Premise {
+    pub id: String,
+    pub rule: String,
+}
+
+/// `text` is an id, or a rule as a known-invariants file writes it.
+pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result<Explanation> {
+    let (text, space) = (text.trim(), &findings.scored.space);
+    if text.chars().all(|c| c.is_ascii_alphanumeric()) {
+        return Ok(of_candidate(findings, watch, by_id(findings, text)?));
+    }
+    let rule = known::resolve(&text.parse()?, &space.grounding)?;
+    let mut explanation = match known::candidate(&rule, space) {
+        Ok(candidate) => of_candidate(findings, watch, candidate),
+        Err(why) => return Ok(of_outsider(findings, rule, &why.to_string())),
+    };
+    if [&rule.left, &rule.right].iter().any(|side| matches!(side, Side::Multiple(..))) {
+        explanation.reason += " The factor is the one that the run fitted.";
+    }
+    Ok(explanation)
+}
+
+fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
+    let unknown =
+        || bad_input!("no rule of this run has that id; report.json lists them, or give a rule such as 'a[x] ~= b[x]'");
+    if id.len() < SHORTEST_ID || !id.chars().all(|c| c.is_ascii_hexdigit()) {
+        return Err(unknown());
+    }
+    let (scored, id) = (&findings.scored, id.to_ascii_lowercase());
+    let mut found = findings
+        .accepted
+        .iter()
+        .filter(|finding| finding.id.starts_with(&id))
+        .map(|finding| finding.candidate)
+        .collect_vec();
+    if found.is_empty() {
+        let has_id = |candidate: &Candidate| scored.space.spell(*candidate, &scored.factors).0.id().starts_with(&id);
+        found = scored.space.candidates().par_bridge().filter(has_id).collect();
+    }
+    match found[..] {
+        [] => Err(unknown()),
+        [only] => Ok(only),
+        _ => Err(bad_input!("{} ids start that way; give more digits", found.len())),
+    }
+}
+
+impl Explanation {
+    fn new(findings: &Findings, probe: Probe, status: &'static str, reason: String) -> Self {
+        Self {
+            format: FORMAT,
+            id: probe.rule.id(),
+            sentence: words::sentence(&probe.rule, &findings.scored.space.grounding.grammar),
+            probe,
+            status,
+            reason,
+            because: Vec::new(),
+            figures: None,
+            alarms: Vec::new(),
+            diagnosis: None,
+        }
+    }
+}
+
+fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate) -> Explanation {
+    let (probe, figures) = (findings.probe(candidate), findings.figures(candidate));
+    let (status, reason, because) = match findings.decision(candidate) {
+        Decision::Accepted(finding) => (
+            finding.status.name(),
+            accepted(findings, finding),
+            finding.because.iter().filter_map(|other| findings.get(*other)).collect(),
+        ),
+        Decision::Entailed(stronger) => {
+            ("entailed", "It holds, but the solver dropped it: one accepted rule implies it.".into(), vec![stronger])
+        }
+        Decision::Trivial if logic::prove(&probe.rule, &[], 0.0).is_some() => {
+            ("trivial", "The solver dropped it: it is true of any data.".into(), Vec::new())
+        }
+        Decision::Trivial => ("trivial", "The solver dropped it: it is true of no data.".into(), Vec::new()),
+        Decision::Rejected(shortfall) => ("rejected", rejected(findings, &figures, shortfall), Vec::new()),
+    };
+    let mut explanation = Explanation::new(findings, probe, status, reason);
+    explanation.figures = Some(figures);
+    explanation.because =
+        because.into_iter().map(|other| Premise { id: other.id.clone(), rule: other.rule.to_string() }).collect();
+    if let Some(watch) = watch
+        && let Some(index) = watch.levels.rules.iter().position(|probe| probe.rule.id() == explanation.id)
+    {
+        (explanation.alarms, explanation.diagnosis) =
+            (words::thresholds(&watch.levels, index), watch.diagnostics.rules.get(index).cloned());
+    }
+    explanation
+}
+
+fn accepted(findings: &Findings, finding: &Finding) -> String {
+    let (bound, needed) = (rate(finding.figures.lower_bound), percent(findings.settings.min_hold));
+    let passed = format!("It was accepted: its lower bound, {bound}, reaches the min-hold of {needed}.");
+    let remark = if finding.reason.is_empty() { String::new() } else { format!(" Note: {}.", finding.reason) };
+    match (finding.status, finding.kind) {
+        (Status::Core, Kind::Sign | Kind::Zero) => format!("{passed} It follows from no other core rule.{remark}"),
+        (Status::Core, _) => format!(
+            "{passed} It holds more often than its control, needs each of its terms, and follows from no simpler core rule.{remark}"
+        ),
+        _ => format!("{passed} It is not in the core: {}.", finding.reason),
+    }
+}
+
+fn rejected(findings: &Findings, figures: &Figures, shortfall: Shortfall) -> String {
+    let short = |has: f64, needs: f64| format!("{:.1} points short of", 100.0 * (needs - has));
+    let min_hold = findings.settings.min_hold;
+    match shortfall {
+        Shortfall::NoPoints => {
+            "No held-out point could be graded: at each, a value is missing or both sides are zero.".into()
+        }
+        Shortfall::LowerBound => format!(
+            "It holds at {} of points, and its lower bound, {}, is {} the min-hold of {}.",
+            rate(figures.hold_rate),
+            rate(figures.lower_bound),
+            short(figures.lower_bound, min_hold),
+            percent(min_hold)
+        ),
+        Shortfall::Strictness(held) => format!(
+            "It holds at {} of points, {} the {} that a rule of its kind needs, since luck satisfies one half of the time.",
+            rate(held),
+            short(held, STRICT_HOLD),
+            percent(STRICT_HOLD)
+        ),
+    }
+}
+
+/// With no evidence to fit a band to, it has the widest allowed.
+fn of_outsider(findings: &Findings, rule: Rule, why: &str) -> Explanation {
+    let ceiling = findings.settings.ceiling;
+    let (kind, band) = match (rule.op, rule.leaves().len()) {
+        (Op::Together, _) => (Kind::Presence, 0.0),
+        (Op::Differs, _) => (Kind::Separation, EXACT),
+        (Op::AtMost | Op::AtLeast, 1) => (Kind::Sign, 0.0),
+        (Op::AtMost | Op::AtLeast, _) => (Kind::Bound, ceiling),
+        (_, 1) => (Kind::Zero, 0.0),
+        (Op::Equal, _) => (Kind::Equality, EXACT),
+        (Op::Near, _) => (Kind::Equality, ceiling),
+    };
+    let reason = format!("The run never tested it, since its grammar does not hold it: {why}.");
+    Explanation::new(findings, Probe { rule, kind, band, noise: LEAST_NOISE }, "outside", reason)
+}

@@ -1,0 +1,187 @@
+//! A rule's sides as PromQL: instant vectors with one label for each of the rule's variables.
+
+use autogram_common::grammar::Signal;
+use autogram_common::rule::{Aggregate, Argument, Leaf, Side};
+use autogram_common::space::Kind;
+use itertools::Itertools;
+
+use super::quote::{escaped_json, prometheus_name, regex};
+use super::{Core, CoreRule};
+
+/// The label that says which rule a recorded series belongs to.
+pub(super) const RULE_LABEL: &str = "invariant";
+/// Labels that the exported rules set themselves.
+const TAKEN: [&str; 4] = [RULE_LABEL, "alertname", "severity", "__name__"];
+
+/// The error is why the rule cannot be written.
+type Written = Result<String, String>;
+
+pub(super) struct Translator<'a> {
+    core: &'a Core<'a>,
+    rule: &'a CoreRule<'a>,
+    /// The range of `rate`.
+    window: &'a str,
+    /// For each of the rule's variables.
+    pub(super) labels: Vec<String>,
+    /// Whether Prometheus must be given the bindings, because labels alone do not tell them.
+    pub(super) lists_bindings: bool,
+}
+
+/// One of the series that the exported rules record for a rule.
+pub(super) fn recorded(name: &str, id: &str) -> String {
+    format!("autogram:{name}{{{RULE_LABEL}=\"{id}\"}}")
+}
+
+/// The label of each of a leaf's keys that is bound, with its variable.
+fn bound_keys(signal: &Signal, leaf: &Leaf) -> Vec<(usize, String)> {
+    let keys = leaf.arguments.iter().zip(&signal.keys).filter_map(|(argument, key)| match argument {
+        Argument::Variable(variable) => Some((usize::from(*variable), prometheus_name(&key.name, ""))),
+        Argument::All => None,
+    });
+    keys.collect()
+}
+
+impl<'a> Translator<'a> {
+    pub(super) fn new(core: &'a Core<'a>, rule: &'a CoreRule<'a>, window: &'a str) -> Self {
+        Self { core, rule, window, labels: labels(core, rule), lists_bindings: lists_bindings(core, rule) }
+    }
+
+    /// The sides as the miner compares them. The right one is `None` if it is 0.
+    pub(super) fn sides(&self) -> Result<(String, Option<String>), String> {
+        let [left, right] = self.rule.probe.rule.compared();
+        Ok((self.side(&left)?, (!right.is_zero()).then(|| self.side(&right)).transpose()?))
+    }
+
+    fn side(&self, side: &Side) -> Written {
+        match side {
+            Side::Sum(leaves) => self.sum(leaves),
+            Side::Multiple(-1.0, leaf) => Ok(format!("-{}", self.leaf(leaf)?)),
+            Side::Multiple(factor, leaf) => Ok(format!("{factor} * {}", self.leaf(leaf)?)),
+            Side::Product(a, b) => Ok(format!("{} * {}", self.leaf(a)?, self.leaf(b)?)),
+            Side::Ratio(a, b) => Ok(format!("{} / {}", self.leaf(a)?, self.leaf(b)?)),
+        }
+    }
+
+    fn sum(&self, leaves: &[Leaf]) -> Written {
+        leaves.iter().map(|leaf| self.leaf(leaf)).process_results(|mut terms| terms.join("\n+ "))
+    }
+
+    fn leaf(&self, leaf: &Leaf) -> Written {
+        let mut vector = self.aggregate(leaf, "")?;
+        if leaf.delta {
+            let step = self.core.reading.step_ms.ok_or("a change needs a step, and the data had no times")?;
+            vector = format!("({vector} - {})", self.aggregate(leaf, &format!(" offset {step}ms"))?);
+        }
+        if self.lists_bindings {
+            vector = format!(
+                "({} * on ({}) group_left () {vector})",
+                recorded("binding", &self.rule.id),
+                self.grouping(leaf)
+            );
+        }
+        Ok(vector)
+    }
+
+    fn grouping(&self, leaf: &Leaf) -> String {
+        leaf.variables().sorted().dedup().map(|variable| &self.labels[usize::from(variable)]).join(", ")
+    }
+
+    fn aggregate(&self, leaf: &Leaf, offset: &str) -> Written {
+        let signal = self.core.grounding.grammar.signal(&leaf.signal).ok_or("its signal is not in the grammar")?;
+        let mut vector = self.selector(signal, offset)?;
+        for (variable, keys) in bound_keys(signal, leaf).into_iter().into_group_map().into_iter().sorted() {
+            let label = &self.labels[variable];
+            let copied = |key: &String| format!(r#"label_replace({vector}, "{label}", "$1", "{key}", "(?s:(.*))")"#);
+            vector = match &keys[..] {
+                [key] if key == label => vector,
+                [key] => copied(key),
+                // Only a series whose keys are equal gets the same labels from each.
+                _ => format!("({})", keys.iter().map(copied).join(" and ")),
+            };
+        }
+        // Series that differ in other labels only are one variable, scraped more than once.
+        Ok(format!("{} by ({}) ({vector})", leaf.aggregate.unwrap_or(Aggregate::Max).name(), self.grouping(leaf)))
+    }
+
+    fn selector(&self, signal: &Signal, offset: &str) -> Written {
+        let grounding = self.core.grounding;
+        let name = signal.measure.as_ref().or(signal.pattern.as_ref().filter(|_| signal.keys.is_empty()));
+        let name = name
+            .filter(|name| !name.contains('{'))
+            .ok_or("its entities are part of the variables' names, and PromQL needs labels")?;
+        let family = grounding.family(&signal.name);
+        let fixed = signal
+            .labels
+            .iter()
+            .map(|(label, value)| format!("{}={}", prometheus_name(label, ""), escaped_json(value)));
+        let limited =
+            signal.keys.iter().enumerate().filter(|(_, key)| !key.values.is_empty() || !key.filter.is_empty()).map(
+                |(place, key)| {
+                    let entities = family.iter().map(|member| member.0[place]).sorted().dedup();
+                    let choices = entities.map(|entity| regex(&grounding.entities[entity as usize])).join("|");
+                    format!("{}=~{}", prometheus_name(&key.name, ""), escaped_json(&choices))
+                },
+            );
+        let metric = prometheus_name(name, ":");
+        let selector = match fixed.chain(limited).join(", ") {
+            matchers if is_keyword(&metric) => format!("{{__name__=\"{metric}\", {matchers}}}"),
+            matchers if matchers.is_empty() => metric,
+            matchers => format!("{metric}{{{matchers}}}"),
+        };
+        match family
+            .iter()
+            .map(|member| self.core.reading.is_counter(grounding.catalog.name(member.1)))
+            .all_equal_value()
+        {
+            Ok(true) => Ok(format!("rate({selector}[{}]{offset})", self.window)),
+            Ok(false) => Ok(selector + offset),
+            Err(_) => Err(format!("only some variables of {} are counters", signal.name)),
+        }
+    }
+}
+
+/// Words that PromQL does not take for a metric's name.
+fn is_keyword(name: &str) -> bool {
+    let words = ["inf", "nan", "bool", "on", "ignoring", "group_left", "group_right", "atan2"];
+    words.iter().any(|word| word.eq_ignore_ascii_case(name))
+}
+
+/// The data's own labels if each variable has just one, and otherwise the variables' names.
+fn labels(core: &Core<'_>, rule: &CoreRule<'_>) -> Vec<String> {
+    let (grammar, rule) = (&core.grounding.grammar, &rule.probe.rule);
+    let leaves = || rule.leaves().into_iter().filter_map(|leaf| Some((grammar.signal(&leaf.signal)?, leaf)));
+    let usable = |labels: &[String]| {
+        labels.len() == rule.over.variables.len()
+            && labels.iter().all_unique()
+            && labels.iter().all(|label| !TAKEN.contains(&&**label))
+    };
+    let own = leaves()
+        .flat_map(|(signal, leaf)| bound_keys(signal, leaf))
+        .sorted()
+        .dedup()
+        .map(|(_, label)| label)
+        .collect_vec();
+    let named = rule.over.variables.iter().map(|name| prometheus_name(name, "")).collect_vec();
+    let is_free =
+        leaves().flat_map(|(signal, _)| &signal.keys).all(|key| !named.contains(&prometheus_name(&key.name, "")));
+    match (usable(&own), usable(&named) && is_free) {
+        (true, _) => own,
+        (_, true) => named,
+        _ => (1..=named.len()).map(|place| format!("autogram_{place}")).collect(),
+    }
+}
+
+/// A join on labels finds the bindings by itself if each leaf has all of the labels, and some leaf
+/// exists nowhere else.
+fn lists_bindings(core: &Core<'_>, rule: &CoreRule<'_>) -> bool {
+    let (scope, count) = (&rule.scope, rule.scope.over.variables.len());
+    let declared = &core.grounding.grammar.scopes[scope.declared];
+    if declared.topology
+        || !scope.over.guard.is_empty()
+        || scope.leaves.iter().any(|leaf| leaf.variables().unique().count() < count)
+    {
+        return true;
+    }
+    let within = |leaf: usize| scope.reads[leaf].all().len() == core.grounding.family(&scope.leaves[leaf].signal).len();
+    !(declared.signals.is_empty() || rule.probe.kind == Kind::Sign || (0..scope.leaves.len()).any(within))
+}

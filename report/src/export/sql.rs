@@ -1,0 +1,103 @@
+//! For each core rule, a query in standard SQL that returns the points at which it fails.
+
+use autogram_common::rule::{Aggregate, Leaf, Op, Side};
+use autogram_common::task::profile::Probe;
+use itertools::Itertools;
+
+use super::quote::comment;
+use super::sql_source::{Table, samples};
+use super::{Core, CoreRule, Exported};
+
+const HEADER: &str = "\
+-- For each core rule of an Autogram run, the points at which it is outside its band. Every query
+-- returns invariant, snapshot, binding, left_side, right_side and residual.
+";
+
+pub fn sql(core: &Core<'_>, table: &Table) -> Exported {
+    let (queries, left_out): (Vec<_>, Vec<_>) = core
+        .rules
+        .iter()
+        .map(|rule| query(core, rule, table).map_err(|reason| format!("{}: {reason}", rule.title())))
+        .partition_result();
+    Exported::new(HEADER.to_owned() + &queries.concat(), queries.len(), left_out, "--")
+}
+
+/// The error is why the rule cannot be written.
+fn query(core: &Core<'_>, rule: &CoreRule<'_>, table: &Table) -> Result<String, String> {
+    let absent_is_zero = core.reading.options.absent_is_zero;
+    let leaves = rule.scope.leaves.iter().enumerate().map(|(index, leaf)| aggregate(index, leaf, absent_is_zero));
+    let leaves: Vec<String> = leaves.try_collect()?;
+    let (left, right) = sides(rule);
+    Ok(format!(
+        "\n{}WITH {},
+leaves AS (
+  SELECT snapshot, binding,
+    {}
+  FROM samples GROUP BY snapshot, binding
+),
+sides AS (
+  SELECT snapshot, binding, {left} AS left_side, {right} AS right_side FROM leaves
+),
+points AS (
+  SELECT sides.*, CASE WHEN ABS(left_side) > ABS(right_side) THEN ABS(left_side) ELSE ABS(right_side) END AS larger
+  FROM sides WHERE ABS(left_side) < 1e308 AND ABS(right_side) < 1e308
+)
+SELECT '{}' AS invariant, snapshot, binding, left_side, right_side, (left_side - right_side) / NULLIF(larger, 0) AS residual
+FROM points WHERE {}
+ORDER BY snapshot, binding;\n",
+        comment("--", &rule.title()),
+        samples(core, rule, table)?,
+        leaves.join(",\n    "),
+        rule.id,
+        failure(rule.probe)
+    ))
+}
+
+/// A leaf's column. It is null unless each of the leaf's members has a value.
+fn aggregate(index: usize, leaf: &Leaf, absent_is_zero: bool) -> Result<String, String> {
+    let own = |column: &str| format!("CASE WHEN leaf = {index} THEN {column} END");
+    let (amount, members) = (own("amount"), own("members"));
+    match leaf.aggregate.unwrap_or(Aggregate::Sum) {
+        Aggregate::Sum if absent_is_zero => Ok(format!("COALESCE(SUM({amount}), 0) AS leaf{index}")),
+        other if absent_is_zero => Err(format!("{} cannot count the rows that are absent as zeros", other.name())),
+        aggregate => {
+            let function = aggregate.name().to_uppercase();
+            Ok(format!("CASE WHEN COUNT({amount}) = MAX({members}) THEN {function}({amount}) END AS leaf{index}"))
+        }
+    }
+}
+
+/// The sides as the miner compares them.
+fn sides(rule: &CoreRule<'_>) -> (String, String) {
+    let column = |leaf: &Leaf| {
+        let column = format!("leaf{}", rule.scope.leaf(leaf).unwrap_or_default());
+        if leaf.delta {
+            format!("({column} - LAG({column}) OVER (PARTITION BY binding ORDER BY snapshot))")
+        } else {
+            column
+        }
+    };
+    let sum = |leaves: &[Leaf]| {
+        if leaves.is_empty() { "CAST(0 AS DOUBLE PRECISION)".into() } else { leaves.iter().map(column).join(" + ") }
+    };
+    let side = |side: &Side| match side {
+        Side::Sum(leaves) => sum(leaves),
+        Side::Multiple(-1.0, leaf) => format!("-{}", column(leaf)),
+        Side::Multiple(factor, leaf) => format!("{factor:e} * {}", column(leaf)),
+        Side::Product(a, b) => format!("{} * {}", column(a), column(b)),
+        Side::Ratio(a, b) => format!("{} / NULLIF({}, 0)", column(a), column(b)),
+    };
+    rule.probe.rule.compared().each_ref().map(side).into()
+}
+
+/// [`Probe::fails`], at a point that [`Probe::grades`].
+fn failure(probe: &Probe) -> String {
+    let allowed = format!("{:e} * larger", probe.edge());
+    match probe.rule.op {
+        Op::Near | Op::Equal => format!("ABS(left_side - right_side) > {allowed}"),
+        Op::AtMost => format!("left_side - right_side > {allowed}"),
+        Op::AtLeast => format!("right_side - left_side > {allowed}"),
+        Op::Together => "larger > 0 AND (ABS(left_side) = 0 OR ABS(right_side) = 0)".into(),
+        Op::Differs => format!("larger > 0 AND ABS(left_side - right_side) <= {allowed}"),
+    }
+}

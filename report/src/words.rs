@@ -1,0 +1,193 @@
+//! Rules and figures in plain words, for the page and the terminal.
+
+use autogram_common::grammar::Grammar;
+use autogram_common::rule::{Aggregate, Argument, Leaf, Op, Rule, Side};
+use autogram_common::space::Kind;
+use autogram_common::task::profile::Probe;
+use autogram_common::text::{amount, band, percent, rate, signed, thousands};
+use autogram_coordinator::Status;
+use autogram_coordinator::accept::Figures;
+use autogram_monitor::Levels;
+use autogram_monitor::alarms::Limits;
+use itertools::Itertools;
+
+/// Stands around a signal's name until a sentence is cut there.
+const MARK: char = '\0';
+
+/// A rule's figures, each with its title.
+pub(crate) fn figures(kind: Kind, figures: &Figures) -> Vec<(&'static str, String)> {
+    let mut titled = vec![("Holds", rate(figures.hold_rate)), ("Lower bound", rate(figures.lower_bound))];
+    titled.extend(
+        matches!(kind, Kind::Equality | Kind::Multiple | Kind::Bound).then(|| ("Band", band(figures.tolerance))),
+    );
+    titled.extend(figures.offset.map(|offset| ("Offset", signed(offset))));
+    titled
+}
+
+/// A status as a title, and what it means.
+pub(crate) fn status(status: Status) -> (&'static str, &'static str) {
+    match status {
+        Status::Core => ("Core", "not luck, and not implied by simpler rules"),
+        Status::Derived => ("Derived", "proved from core rules"),
+        Status::Truncated => ("Truncated", "part of a longer rule"),
+        Status::Chance => ("Chance", "about as true of unrelated values"),
+        Status::Padded => ("Padded", "a shorter form fits about as well"),
+    }
+}
+
+/// When a rule raises an alarm, in a few words for each kind of alarm.
+pub(crate) fn thresholds(levels: &Levels, rule: usize) -> Vec<(&'static str, String)> {
+    let (probe, limits) = (&levels.rules[rule], &levels.alarms.limits[rule]);
+    let alone = levels.alarms.shifts.iter().find(|shift| matches!(shift.terms[..], [term] if term.probe == rule));
+    let shift = alone.filter(|_| probe.is_balance()).map(|shift| ("Alarm, all bindings", shift_limit(shift.limit)));
+    point_limit(probe, limits).map(|limit| ("Alarm, one binding", limit)).into_iter().chain(shift).collect()
+}
+
+/// When one binding raises an alarm, if one can.
+fn point_limit(probe: &Probe, limits: &Limits) -> Option<String> {
+    let limit = match limits.gap? {
+        gap if probe.has_margin() => apart(gap),
+        0.0 => "any failure".into(),
+        gap => format!("a failure by {}", amount(gap * probe.noise)),
+    };
+    Some(match limits.exceptions.len() {
+        0 => limit,
+        wider => format!("{limit}; wider for {}", thousands(wider as u64)),
+    })
+}
+
+fn shift_limit(limit: f64) -> String {
+    if limit < 1e-6 { "any shift".into() } else { format!("{} shift", percent(limit)) }
+}
+
+/// A gap as a share of the larger side, like a residual, or as a factor if it is wide.
+fn apart(gap: f64) -> String {
+    match gap {
+        ..=1e-6 => "any difference".into(),
+        ..=1.0 => format!("{} apart", percent(gap / (1.0 + gap))),
+        ..=1e3 => format!("{:.1} times apart", 1.0 + gap),
+        _ => "over 1,000 times apart".into(),
+    }
+}
+
+/// A rule as a sentence. It knows only how leaves are bound, and nothing of what signals mean.
+pub(crate) fn sentence(rule: &Rule, grammar: &Grammar) -> String {
+    pieces(rule, grammar).concat()
+}
+
+/// The sentence, cut before and after each signal's name.
+pub(crate) fn pieces(rule: &Rule, grammar: &Grammar) -> Vec<String> {
+    marked(rule, grammar).split(MARK).map(String::from).collect()
+}
+
+fn marked(rule: &Rule, grammar: &Grammar) -> String {
+    let speaker = Speaker { rule, grammar };
+    let (left, right) = (speaker.side(&rule.left), speaker.side(&rule.right));
+    let claim = match (rule.op, rule.right.leaves().is_empty()) {
+        (Op::Near | Op::Equal, true) if rule.left.leaves().len() == 1 => format!("{left} is zero"),
+        (Op::Near | Op::Equal, true) => {
+            format!("{} cancel out", rule.left.leaves().iter().map(|leaf| speaker.leaf(leaf)).join(" and "))
+        }
+        (Op::AtLeast, true) => format!("{left} is never negative"),
+        (Op::AtMost, true) => format!("{left} is never positive"),
+        (Op::Near, _) => format!("{left} matches {right}"),
+        (Op::Equal, _) => format!("{left} equals {right}"),
+        (Op::AtMost, _) => format!("{left} does not exceed {right}"),
+        (Op::AtLeast, _) => format!("{left} is at least {right}"),
+        (Op::Together, _) => format!("{left} is zero just when {right} is"),
+        (Op::Differs, _) => format!("{left} differs from {right}"),
+    };
+    let over = &rule.over;
+    if over.scope.is_empty() {
+        return format!("Overall, {claim}.");
+    }
+    let tests = over.guard.iter().map(|test| {
+        format!("the {} of {} is {}", test.attribute, over.variables[usize::from(test.variable)], test.value)
+    });
+    let guard = if over.guard.is_empty() { String::new() } else { format!(" where {}", { tests }.join(" and ")) };
+    format!("For every {}{guard}, {claim}.", spaced(&over.scope))
+}
+
+fn spaced(name: &str) -> String {
+    name.replace('_', " ")
+}
+
+struct Speaker<'a> {
+    rule: &'a Rule,
+    grammar: &'a Grammar,
+}
+
+impl Speaker<'_> {
+    fn side(&self, side: &Side) -> String {
+        match side {
+            Side::Sum(leaves) => leaves.iter().map(|leaf| self.leaf(leaf)).join(" plus "),
+            Side::Multiple(factor, leaf) => format!("{factor} times {}", self.leaf(leaf)),
+            Side::Product(a, b) => format!("{} times {}", self.leaf(a), self.leaf(b)),
+            Side::Ratio(a, b) => format!("{} divided by {}", self.leaf(a), self.leaf(b)),
+        }
+    }
+
+    fn leaf(&self, leaf: &Leaf) -> String {
+        let aggregate = match leaf.aggregate {
+            None => "",
+            Some(Aggregate::Sum) => "total ",
+            Some(Aggregate::Min) => "least ",
+            Some(Aggregate::Avg) => "average ",
+            Some(Aggregate::Max) => "greatest ",
+        };
+        let phrase = self.placed(leaf, &format!("{aggregate}{MARK}{}{MARK}", spaced(&leaf.signal)));
+        match phrase {
+            Some(phrase) if leaf.delta => format!("the change in {phrase}"),
+            Some(phrase) => phrase,
+            None => leaf.text(&self.rule.over.variables),
+        }
+    }
+
+    /// Says whose quantity a leaf is, where its variables allow for a short phrase.
+    fn placed(&self, leaf: &Leaf, noun: &str) -> Option<String> {
+        let (over, used) = (&self.rule.over, leaf.variables().map(usize::from).collect_vec());
+        let count = over.variables.len();
+        if used.is_empty() {
+            return Some(format!("the {noun}"));
+        }
+        if self.grammar.scopes.iter().any(|scope| scope.name == over.scope && scope.topology) {
+            let far = used.iter().map(|variable| *variable >= count / 2).all_equal_value().ok()?;
+            return Some(format!("{noun} at {}", if far { "the other end" } else { "one end" }));
+        }
+        let kinds = self.grammar.signal(&leaf.signal)?.kinds();
+        match (&leaf.arguments[..], &used[..], count) {
+            ([Argument::All, _], _, 1) if kinds[0] == kinds[1] => Some(format!("everyone's {noun} with it")),
+            (_, [0, 0], 1) => Some(format!("its {noun} with itself")),
+            (_, [1, 0], 2) if kinds.iter().all_equal() => Some(format!("the reverse {}'s {noun}", spaced(&over.scope))),
+            _ if used.len() == count && (used.is_sorted() || kinds.iter().all_unique()) => Some(format!("its {noun}")),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_are_short() {
+        assert_eq!([0.0, 0.25, 2.0].map(apart), ["any difference", "20% apart", "3.0 times apart"]);
+    }
+
+    #[test]
+    fn rules_read_as_sentences() {
+        let grammar = r#"{"format": 1, "scopes": [], "signals": [{"name": "bytes_out", "pattern": "{a}>{b}",
+            "keys": [{"name": "a", "kind": "site"}, {"name": "b", "kind": "site"}]}]}"#;
+        let grammar: Grammar = serde_json::from_str(grammar).unwrap();
+        let said = |rule: &str| sentence(&rule.parse().unwrap(), &grammar);
+        assert_eq!(
+            said("for site x: sum(bytes_out[x,*]) ~= sum(bytes_out[*,x])"),
+            "For every site, its total bytes out matches everyone's total bytes out with it."
+        );
+        assert_eq!(
+            said("for link x, y: bytes_out[x,y] + bytes_out[y,x] ~= 0"),
+            "For every link, its bytes out and the reverse link's bytes out cancel out."
+        );
+        assert_eq!(said("for site x: bytes_out[x,x] == 0"), "For every site, its bytes out with itself is zero.");
+    }
+}

@@ -1,0 +1,131 @@
+//! The families of relations that a proxy may plant.
+
+use itertools::Itertools;
+
+use super::builder::{Builder, Over};
+use super::texture::{Values, idle_together, measured};
+
+#[derive(Clone, Copy)]
+pub(super) enum Family {
+    /// `a[x] ~= b[x]`
+    Copy,
+    /// `a[x] ~= b[x] + c[x]`
+    Sum,
+    /// `a[x] + b[x] ~= c[x] + d[x]`
+    Balance,
+    /// `a[x] ~= sum(b[x,*])`
+    Total,
+    /// `a[x,y] ~= b[y,x]`
+    Agreement,
+    /// `a[x,y] + a[y,x] ~= 0`
+    Antisymmetry,
+    /// `a[x] <= b[x]`
+    Bound,
+    /// `a[x] <=> b[x]`
+    Presence,
+    /// `a[x] == 0`
+    Zero,
+}
+
+impl Family {
+    pub(super) const ALL: [Self; 9] = [
+        Self::Copy,
+        Self::Sum,
+        Self::Balance,
+        Self::Total,
+        Self::Agreement,
+        Self::Antisymmetry,
+        Self::Bound,
+        Self::Presence,
+        Self::Zero,
+    ];
+}
+
+fn combined(a: &[Vec<f64>], b: &[Vec<f64>], mut join: impl FnMut(f64, f64) -> f64) -> Values {
+    a.iter().zip(b).map(|(a, b)| a.iter().zip(b).map(|(a, b)| join(*a, *b)).collect()).collect()
+}
+
+impl Builder {
+    pub(super) fn plant(&mut self, family: Family) {
+        let rule = match family {
+            Family::Copy => self.sums(1, 1),
+            Family::Sum => self.sums(1, 2),
+            Family::Balance => self.sums(2, 2),
+            Family::Total => self.total(),
+            Family::Agreement => self.agreement(),
+            Family::Antisymmetry => self.antisymmetry(),
+            Family::Bound => self.bound(),
+            Family::Presence => self.presence(),
+            Family::Zero => {
+                let any = self.draw(Over::Nodes);
+                format!("{}[x] == 0", self.add(Over::Nodes, combined(&any, &any, |_, _| 0.0)))
+            }
+        };
+        self.planted.push(rule);
+    }
+
+    /// Half of the equalities are dense, and the rest are idle at up to 60% of points.
+    fn thin(&mut self, signals: &mut [&mut Values]) {
+        let share = self.dice.between(-0.6, 0.6);
+        idle_together(signals, share, &mut self.dice);
+    }
+
+    /// The right side's terms are drawn, and their measured sum is dealt out to the left side's.
+    fn sums(&mut self, left: usize, right: usize) -> String {
+        let mut terms: Vec<Values> = (0..right).map(|_| self.draw(Over::Nodes)).collect();
+        self.thin(&mut terms.iter_mut().collect_vec());
+        let sum = terms.iter().cloned().reduce(|sum, term| combined(&sum, &term, |a, b| a + b));
+        let mut rest = measured(sum.unwrap_or_default(), &mut self.dice);
+        for _ in 1..left {
+            let part = combined(&rest, &rest, |whole, _| whole * self.dice.between(0.1, 0.9));
+            rest = combined(&rest, &part, |whole, part| whole - part);
+            terms.push(part);
+        }
+        terms.push(rest);
+        let leaves = terms.into_iter().map(|values| format!("{}[x]", self.add(Over::Nodes, values))).collect_vec();
+        self.incidental.extend(leaves[1..].iter().map(|leaf| format!("{} <=> {leaf}", leaves[0])));
+        format!("{} ~= {}", leaves[right..].join(" + "), leaves[..right].join(" + "))
+    }
+
+    fn total(&mut self) -> String {
+        let mut parts = self.draw(Over::Edges);
+        let sums = parts.chunks(2).flat_map(|two| combined(&two[..1], &two[1..], |a, b| a + b)).collect();
+        let mut total = measured(sums, &mut self.dice);
+        self.thin(&mut [&mut total, &mut parts]);
+        format!("{}[x] ~= sum({}[x,*])", self.add(Over::Nodes, total), self.add(Over::Edges, parts))
+    }
+
+    fn agreement(&mut self) -> String {
+        let mut near = self.draw(Over::Edges);
+        self.thin(&mut [&mut near]);
+        let far = measured(self.turned(&near), &mut self.dice);
+        format!("{}[x,y] ~= {}[y,x]", self.add(Over::Edges, near), self.add(Over::Edges, far))
+    }
+
+    fn antisymmetry(&mut self) -> String {
+        let (out, back) = (self.draw(Over::Edges), self.draw(Over::Edges));
+        let mut flows = combined(&out, &back, |out, back| out - back);
+        self.thin(&mut [&mut flows]);
+        let opposites = measured(self.turned(&flows), &mut self.dice);
+        for (flow, opposite) in flows.iter_mut().zip(opposites).step_by(2) {
+            *flow = opposite.into_iter().map(|value| 0.0 - value).collect();
+        }
+        let name = self.add(Over::Edges, flows);
+        format!("{name}[x,y] + {name}[y,x] ~= 0")
+    }
+
+    /// About half of the bounds are sometimes reached.
+    fn bound(&mut self) -> String {
+        let (limit, most) = (self.draw(Over::Nodes), self.dice.between(0.8, 1.2));
+        let used = combined(&limit, &limit, |limit, _| limit * self.dice.between(0.2, most).min(1.0));
+        format!("{}[x] <= {}[x]", self.add(Over::Nodes, used), self.add(Over::Nodes, limit))
+    }
+
+    fn presence(&mut self) -> String {
+        let (mut a, mut b) = (self.draw(Over::Nodes), self.draw(Over::Nodes));
+        let (together, alone) = (self.dice.between(0.2, 0.7), self.dice.between(0.0, 0.2));
+        idle_together(&mut [&mut a, &mut b], together, &mut self.dice);
+        idle_together(&mut [&mut b], alone, &mut self.dice);
+        format!("{}[x] <=> {}[x]", self.add(Over::Nodes, a), self.add(Over::Nodes, b))
+    }
+}

@@ -1,0 +1,64 @@
+//! Generic data for calibration: signals on the nodes and edges of a ring, named `s0`, `s1` and so
+//! on. Each planted relation has signals of its own, so what is true of a proxy is known exactly.
+
+mod builder;
+mod families;
+mod texture;
+
+use autogram_common::Result;
+use autogram_common::grammar::Grammar;
+use autogram_common::rule::Rule;
+use autogram_common::task::proxy::ProxyTask;
+
+use self::builder::{Builder, Over};
+use self::families::Family;
+use self::texture::Texture;
+use super::dice::Dice;
+use super::{Simulated, numbered};
+
+pub struct Generated {
+    pub data: Simulated,
+    pub grammar: Grammar,
+    pub planted: Vec<Rule>,
+    pub incidental: Vec<Rule>,
+}
+
+impl Generated {
+    pub fn new(task: ProxyTask) -> Result<Self> {
+        let mut dice = Dice::new("proxy", task.seed);
+        let (nodes, snapshots) = (6 + dice.below(19), 200 + dice.below(401));
+        let texture = Texture::new(task.null, snapshots, &mut dice);
+        let mut builder =
+            Builder { dice, nodes, texture, signals: Vec::new(), planted: Vec::new(), incidental: Vec::new() };
+        let bystanders = if task.null.is_some() {
+            &[Over::Nodes, Over::Nodes, Over::Nodes, Over::Nodes, Over::Edges][..]
+        } else {
+            let mut families = Family::ALL;
+            builder.dice.shuffle(&mut families);
+            families[..1 + builder.dice.below(3)].iter().for_each(|family| builder.plant(*family));
+            &[Over::Nodes]
+        };
+        for over in bystanders {
+            let values = builder.draw(*over);
+            builder.add(*over, values);
+        }
+        builder.finish()
+    }
+}
+
+impl Builder {
+    fn finish(self) -> Result<Generated> {
+        let nodes = numbered("n", self.nodes);
+        let mut columns = Vec::new();
+        for (signal, (over, values)) in self.signals.iter().enumerate() {
+            let name = |binding: usize| match over {
+                Over::Nodes => format!("s{signal}_{}", nodes[binding]),
+                Over::Edges => format!("s{signal}_{}_{}", nodes[self.ends(binding).0], nodes[self.ends(binding).1]),
+            };
+            columns.extend((0..).map(name).take(values.len()).zip(values.iter().cloned()));
+        }
+        let parsed = |rules: &[String]| rules.iter().map(|rule| rule.parse()).collect::<Result<Vec<Rule>>>();
+        let (planted, incidental) = (parsed(&self.planted)?, parsed(&self.incidental)?);
+        Ok(Generated { data: Simulated::new(columns), grammar: self.grammar(), planted, incidental })
+    }
+}

@@ -1,0 +1,144 @@
+//! From data to a run, one call a stage.
+
+use std::sync::Arc;
+
+use autogram_cluster::CoordinatorOptions;
+use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_common::{Result, bad_input};
+use autogram_coordinator::induce::{self, Searchable};
+use autogram_coordinator::known::Known;
+use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, score};
+use autogram_monitor::{DEFAULT_FALSE_ALARMS, FALSE_ALARMS, Watch};
+use autogram_report::json::Report;
+use autogram_report::{grounding, page};
+use autogram_store::Location;
+use autogram_store::run::{self, Info, KnownFile, RunFolder};
+
+use crate::calibrate;
+use crate::induce::InduceOptions;
+use crate::progress::{Listener, Progress};
+use crate::run::Run;
+use crate::workforce::{Workforce, survey, with_workers};
+
+pub struct MineOptions {
+    pub input: SurveyTask,
+    pub grammar: InduceOptions,
+    pub known: Option<Known>,
+    /// `None` chooses them on generated data.
+    pub settings: Option<Settings>,
+    /// The share of sound snapshots on which a check may raise an alarm.
+    pub false_alarms: f64,
+    /// Form-points in one task. It changes no result.
+    pub task_size: u64,
+    /// The folder or URL in which to keep the run.
+    pub out: Option<String>,
+    /// `None` works in this process.
+    pub cluster: Option<CoordinatorOptions>,
+}
+
+impl MineOptions {
+    /// The defaults, for these files, folders or URLs.
+    pub fn new(data: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            input: SurveyTask { inputs: data.into_iter().map(Into::into).collect(), ..SurveyTask::default() },
+            grammar: InduceOptions::default(),
+            known: None,
+            settings: Some(Settings::default()),
+            false_alarms: DEFAULT_FALSE_ALARMS,
+            task_size: DEFAULT_TASK_SIZE,
+            out: None,
+            cluster: None,
+        }
+    }
+}
+
+/// Finds the rules that the data obeys. `None` for a cluster's standby whose leader did the work.
+pub fn mine(options: &MineOptions, listener: Listener<'_>) -> Result<Option<Run>> {
+    options.settings.map(Settings::checked).transpose()?;
+    if !FALSE_ALARMS.contains(&options.false_alarms) {
+        let (least, most) = FALSE_ALARMS.into_inner();
+        return Err(bad_input!("`false_alarms` must be a share from {least:e} to {most}; write 0.2% as 0.002"));
+    }
+    let out = options.out.as_deref().map(RunFolder::at).transpose()?;
+    with_workers(options.cluster.as_ref(), out.as_ref().map(RunFolder::location), |workers| {
+        stages(options, out.as_ref(), workers, &mut Progress::new(listener))
+    })
+}
+
+fn stages(
+    options: &MineOptions,
+    out: Option<&RunFolder>,
+    workers: &Workforce<'_>,
+    progress: &mut Progress<'_>,
+) -> Result<Run> {
+    let executor = workers.executor;
+    progress.stage("reading");
+    let survey = survey(executor, SurveyTask { stage: workers.stage.clone(), ..options.input.clone() })?;
+    progress.notes(&survey.notes);
+    let settings = options.settings.map_or_else(|| calibrate::default_choice(executor, progress), Ok)?;
+    let shown = if let [only] = &options.input.inputs[..] { only } else { "the data" };
+    settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
+
+    progress.stage("inducing");
+    let Searchable { space, reinductions, calls, .. } = grammar(options, &survey, progress)?;
+
+    progress.stage("scoring");
+    let scored = score(executor, &survey.dataset, space, options.task_size, &mut |share| progress.advance(share))?;
+
+    progress.stage("selecting");
+    let findings = decide(&Arc::new(scored), &settings);
+    let recall = options.known.as_ref().map(|known| known.recall(&findings, reinductions));
+
+    progress.stage("profiling");
+    let probes = findings.core().into_iter().map(|finding| findings.probe(finding.candidate)).collect();
+    let watch = Watch::learn(executor, &survey, &findings.scored.space, probes, options.false_alarms)?;
+
+    let known = options.known.as_ref().map(|known| KnownFile::new(known.text(), reinductions));
+    if let Some(out) = out {
+        progress.stage("writing");
+        let report = Report::new(&findings, recall.as_ref());
+        let mut files = Vec::from(run::scored_files(&findings.scored)?);
+        files.extend([run::model_file(&calls), (run::KNOWN, known.as_ref().map(run::json))]);
+        files.extend(watch.files());
+        files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
+        files.push((run::INFO, Some(run::json(&info(&options.input, workers, &survey, progress)))));
+        out.publish(files, run::json(&report), workers.may_publish)?;
+    }
+    Ok(Run::mined(findings, watch, info(&options.input, workers, &survey, progress), known, recall))
+}
+
+fn grammar(options: &MineOptions, survey: &Survey, progress: &mut Progress<'_>) -> Result<Searchable> {
+    let InduceOptions { inducer, level } = &options.grammar;
+    let induced = induce::induce(&**inducer, &survey.catalog, *level, options.known.as_ref())?;
+    progress.notes(&induced.notes);
+    progress.notes(&grounding::notes(&induced.space, survey));
+    if induced.space.forms.is_empty() {
+        return Err(bad_input!(
+            "no scope of the grammar has a leaf on this data; `autogram induce` prints a grammar that fits"
+        ));
+    }
+    Ok(induced)
+}
+
+fn info(input: &SurveyTask, workers: &Workforce<'_>, survey: &Survey, progress: &Progress<'_>) -> Info {
+    let absolute = |text: &String| match Location::parse(text) {
+        Ok(location) => location.local().map_or_else(|| location.to_string(), |path| path.display().to_string()),
+        Err(_) => text.clone(),
+    };
+    Info {
+        format: run::FORMAT,
+        version: env!("CARGO_PKG_VERSION").into(),
+        started: progress.started(),
+        seconds: progress.seconds(),
+        threads: rayon::current_num_threads(),
+        cluster: (workers.summary)(),
+        input: SurveyTask {
+            inputs: input.inputs.iter().map(absolute).collect(),
+            topology: input.topology.as_ref().map(absolute),
+            annotations: input.annotations.as_ref().map(absolute),
+            ..input.clone()
+        },
+        reading: survey.reading.clone(),
+        notes: progress.noted.clone(),
+    }
+}

@@ -1,0 +1,130 @@
+//! A finished run, just mined or opened from its folder.
+
+mod check;
+mod explain;
+mod export;
+mod rescore;
+
+use std::sync::{Arc, OnceLock};
+
+use autogram_common::ground::Grounding;
+use autogram_common::scored::Scored;
+use autogram_common::task::survey::{ReadOptions, Survey, SurveyTask};
+use autogram_common::task::{Executor, InProcess};
+use autogram_common::{Error, Result};
+use autogram_coordinator::known::Recall;
+use autogram_coordinator::{Findings, Settings, decide};
+use autogram_monitor::{Levels, Watch};
+use autogram_report::json;
+use autogram_store::run::{self, Info, KnownFile, RunFolder};
+use autogram_worker::Worker;
+use serde::Deserialize;
+
+pub use self::explain::DataToExplain;
+pub use self::export::ExportFormat;
+pub use self::rescore::Sweep;
+use crate::workforce::survey;
+
+/// A run that was opened reads each of its parts when it is first needed.
+#[derive(Default)]
+pub struct Run {
+    /// `None` for a run that was just mined, which has every part already.
+    folder: Option<RunFolder>,
+    settings: Settings,
+    recall: Option<Recall>,
+    grounding: OnceLock<Arc<Grounding>>,
+    scored: OnceLock<Arc<Scored>>,
+    findings: OnceLock<Findings>,
+    levels: OnceLock<Levels>,
+    watch: OnceLock<Option<Watch>>,
+    info: OnceLock<Info>,
+    known: OnceLock<Option<KnownFile>>,
+}
+
+impl Run {
+    /// Opens the run in a folder or under a URL, in any released format.
+    pub fn open(folder: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Head {
+            settings: Settings,
+        }
+        let folder = RunFolder::at(folder)?;
+        let Head { settings } = folder.require(run::REPORT, json::FORMAT)?;
+        let settings = settings.checked().map_err(|fault| fault.at(folder.location().join(run::REPORT)))?;
+        Ok(Self { folder: Some(folder), settings, ..Self::default() })
+    }
+
+    pub(crate) fn mined(
+        findings: Findings,
+        watch: Watch,
+        info: Info,
+        known: Option<KnownFile>,
+        recall: Option<Recall>,
+    ) -> Self {
+        Self {
+            folder: None,
+            settings: findings.settings,
+            recall,
+            grounding: Arc::clone(&findings.scored.space.grounding).into(),
+            scored: Arc::clone(&findings.scored).into(),
+            findings: findings.into(),
+            levels: watch.levels.clone().into(),
+            watch: Some(watch).into(),
+            info: info.into(),
+            known: known.into(),
+        }
+    }
+
+    pub fn settings(&self) -> Settings {
+        self.settings
+    }
+
+    /// What became of the known invariants, if the run was just mined with some.
+    pub fn recall(&self) -> Option<&Recall> {
+        self.recall.as_ref()
+    }
+
+    /// Every accepted rule, with its status.
+    pub fn findings(&self) -> Result<&Findings> {
+        self.part(&self.findings, |_| Ok(decide(self.scored()?, &self.settings)))
+    }
+
+    /// The core, with its alarm levels.
+    pub fn levels(&self) -> Result<&Levels> {
+        self.part(&self.levels, Levels::read)
+    }
+
+    /// The alarm levels and diagnostics, if the run has them.
+    pub fn watch(&self) -> Result<Option<&Watch>> {
+        self.part(&self.watch, Watch::read).map(Option::as_ref)
+    }
+
+    fn grounding(&self) -> Result<&Arc<Grounding>> {
+        self.part(&self.grounding, |folder| folder.grounding().map(Arc::new))
+    }
+
+    fn scored(&self) -> Result<&Arc<Scored>> {
+        self.part(&self.scored, |folder| folder.scored().map(Arc::new))
+    }
+
+    fn info(&self) -> Result<&Info> {
+        self.part(&self.info, RunFolder::info)
+    }
+
+    fn part<'a, T>(&self, cell: &'a OnceLock<T>, read: impl FnOnce(&RunFolder) -> Result<T>) -> Result<&'a T> {
+        if let Some(part) = cell.get() {
+            return Ok(part);
+        }
+        let part = read(self.folder.as_ref().ok_or_else(|| Error::Fatal("this run is empty".into()))?)?;
+        Ok(cell.get_or_init(|| part))
+    }
+
+    /// Reads data as the run read its own, onto a worker in this process.
+    fn read_alike(&self, new: SurveyTask) -> Result<(InProcess<Worker>, Survey)> {
+        let (info, executor) = (self.info()?, InProcess(Worker::default()));
+        let options = if *new.options == ReadOptions::default() { info.input.options.clone() } else { new.options };
+        let task = SurveyTask { options, like: Some(info.reading.clone()), ..new };
+        let survey = survey(&executor as &dyn Executor, task)?;
+        Ok((executor, survey))
+    }
+}

@@ -1,0 +1,53 @@
+//! Who runs a job's tasks: a worker in this process, or a cluster.
+
+use autogram_cluster::telemetry::Observed;
+use autogram_cluster::{Coordinator, CoordinatorOptions};
+use autogram_common::Result;
+use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_common::task::{Executor, InProcess, Outcome, Task};
+use autogram_store::Location;
+use autogram_worker::Worker;
+
+pub(crate) struct Workforce<'a> {
+    pub(crate) executor: &'a dyn Executor,
+    /// For the survey's task.
+    pub(crate) stage: Option<String>,
+    /// Called before each file of the run is written. It fails if this coordinator was deposed.
+    pub(crate) may_publish: &'a dyn Fn() -> Result<()>,
+    /// What `run.json` says of the workers, once the tasks are done.
+    pub(crate) summary: &'a dyn Fn() -> serde_json::Value,
+}
+
+/// Runs `job` here or on a cluster, and then tells any workers how it ended. A standby whose leader
+/// finishes the job returns `None` without running it.
+pub(crate) fn with_workers<T>(
+    cluster: Option<&CoordinatorOptions>,
+    out: Option<&Location>,
+    job: impl FnOnce(&Workforce<'_>) -> Result<T>,
+) -> Result<Option<T>> {
+    out.map_or(Ok(()), Location::check_reachable)?;
+    let _span = tracing::info_span!("job").entered();
+    let Some(options) = cluster else {
+        let executor = &InProcess(Observed(Worker::default()));
+        let local = Workforce { executor, stage: None, may_publish: &|| Ok(()), summary: &|| serde_json::Value::Null };
+        return job(&local).map(Some);
+    };
+    let mut result = None;
+    Coordinator::run(options, out, |coordinator| {
+        result = Some(job(&Workforce {
+            executor: coordinator.executor(),
+            stage: Some(coordinator.stage().into()),
+            may_publish: &|| coordinator.may_publish(),
+            summary: &|| coordinator.summary(),
+        })?);
+        Ok(())
+    })?;
+    Ok(result)
+}
+
+pub(crate) fn survey(executor: &dyn Executor, task: SurveyTask) -> Result<Survey> {
+    match executor.run_one(Task::Survey(task))? {
+        Outcome::Survey(survey) => Ok(survey),
+        _ => Err(Outcome::mismatch()),
+    }
+}

@@ -1,0 +1,174 @@
+//! One pass over the bindings of a rule in one block.
+
+use autogram_common::ground::GroundScope;
+use autogram_common::rule::{Op, Side};
+use autogram_common::snapshots::BLOCK;
+use autogram_common::space::Kind;
+use autogram_common::stats::{Bracket, bracket};
+use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, Moment, Probe, residual};
+use rayon::prelude::*;
+
+use crate::{Block, Row, bits, leaves};
+
+/// Bindings that one thread takes at a time.
+const PIECE: usize = 4096;
+/// A level rests on at most this many bindings, evenly spaced. More would hardly steady it.
+const SAMPLE: usize = 256;
+
+/// A rule on the variables of some data.
+pub struct Grounded<'a> {
+    pub probe: &'a Probe,
+    pub scope: GroundScope,
+    /// Sorted bindings that are not graded.
+    pub blind: Vec<u32>,
+    /// What is compared, over the scope's leaves.
+    pub sides: [Side<u16>; 2],
+}
+
+/// One binding at each snapshot of a block. Masks have a bit for each snapshot.
+#[derive(Clone)]
+pub struct Points {
+    pub binding: u32,
+    pub left: Row,
+    pub right: Row,
+    pub graded: u64,
+    pub failing: u64,
+}
+
+pub struct Swept<T> {
+    /// For each snapshot.
+    pub moments: Vec<Moment>,
+    /// For each snapshot of a balance, the binding with the median residual.
+    pub medians: Vec<Option<u32>>,
+    /// In order of binding.
+    pub found: Vec<T>,
+}
+
+struct Piece<T> {
+    ungraded: [u32; BLOCK],
+    failing: [u32; BLOCK],
+    /// Bindings with their residuals, which are not a number where there is no graded point.
+    sample: Vec<(u32, [f32; BLOCK])>,
+    /// Over the sample's graded points, the sums of the sides' difference and of the larger side.
+    totals: [[f64; 2]; BLOCK],
+    found: Vec<T>,
+}
+
+/// The snapshots in which some variable of some rule is neither zero nor missing.
+pub fn live(rules: &[Grounded], block: &Block) -> u64 {
+    leaves::live(&rules.iter().map(|rule| &rule.scope).collect::<Vec<_>>(), block)
+}
+
+impl<'a> Grounded<'a> {
+    /// `scope` is the probe's own.
+    pub fn new(probe: &'a Probe, scope: GroundScope, blind: Vec<u32>) -> Self {
+        Self { sides: leaves::numbered(&scope, &probe.rule), probe, scope, blind }
+    }
+
+    pub fn points(&self, block: &Block, live: u64, binding: u32) -> Points {
+        let (left, right) = leaves::sides(&self.scope, &self.sides, block, binding as usize);
+        let (mut graded, mut failing) = (0, 0);
+        if self.blind.binary_search(&binding).is_err() {
+            for (at, (left, right)) in left.iter().zip(&right).enumerate() {
+                graded |= u64::from(self.probe.grades(*left, *right)) << at;
+                failing |= u64::from(self.probe.fails(*left, *right)) << at;
+            }
+        }
+        Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
+    }
+
+    /// Grades every binding. `visit` is spared those of a rule with no margin that never fail.
+    pub fn sweep<T: Send>(&self, block: &Block, live: u64, visit: impl Fn(&Points, &mut Vec<T>) + Sync) -> Swept<T> {
+        let bindings = self.scope.bindings.len();
+        let starts = (0..bindings).into_par_iter().step_by(PIECE);
+        let pieces: Vec<_> =
+            starts.map(|start| self.piece(block, live, start..bindings.min(start + PIECE), &visit)).collect();
+        let mut residuals = Vec::new();
+        let moment = |at: usize| {
+            if live >> at & 1 == 0 {
+                return (Moment::default(), None);
+            }
+            let graded = bindings as u32 - pieces.iter().map(|piece| piece.ungraded[at]).sum::<u32>();
+            let failing = pieces.iter().map(|piece| piece.failing[at]).sum();
+            let moment =
+                Moment { graded, failing, sampled: graded, level: failing as f32 / graded.max(1) as f32, tilt: 0.0 };
+            if !self.probe.is_balance() {
+                return (moment, None);
+            }
+            let sample = pieces.iter().flat_map(|piece| &piece.sample).map(|(binding, row)| (row[at], *binding));
+            residuals.clear();
+            residuals.extend(sample.filter(|point| !point.0.is_nan()));
+            let Some((level, binding)) = middle(&mut residuals) else {
+                return (Moment { sampled: 0, level: 0.0, ..moment }, None);
+            };
+            let [miss, size] = [0, 1].map(|total| pieces.iter().map(|piece| piece.totals[at][total]).sum::<f64>());
+            let tilt = Some((miss / size) as f32 - level).filter(|tilt| tilt.is_finite()).unwrap_or(0.0);
+            (Moment { sampled: residuals.len() as u32, level, tilt, ..moment }, Some(binding))
+        };
+        let (moments, medians) = (0..block.len).map(moment).unzip();
+        Swept { moments, medians, found: pieces.into_iter().flat_map(|piece| piece.found).collect() }
+    }
+
+    fn piece<T>(
+        &self,
+        block: &Block,
+        live: u64,
+        bindings: std::ops::Range<usize>,
+        visit: impl Fn(&Points, &mut Vec<T>),
+    ) -> Piece<T> {
+        let mut piece = Piece {
+            ungraded: [0; BLOCK],
+            failing: [0; BLOCK],
+            sample: Vec::new(),
+            totals: [[0.0; 2]; BLOCK],
+            found: Vec::new(),
+        };
+        let stride = self.scope.bindings.len().div_ceil(SAMPLE);
+        for binding in bindings.filter(|binding| !self.plainly_holds(block, *binding)) {
+            let points = self.points(block, live, binding as u32);
+            bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);
+            bits(points.failing).for_each(|at| piece.failing[at] += 1);
+            if self.probe.is_balance() && binding % stride == 0 && points.graded != 0 {
+                piece.sample(&points);
+            }
+            if points.failing != 0 || (self.probe.has_margin() && points.graded != 0) {
+                visit(&points, &mut piece.found);
+            }
+        }
+        piece
+    }
+
+    /// Whether a sign holds throughout a binding, read in place. Signs have most of a run's points.
+    fn plainly_holds(&self, block: &Block, binding: usize) -> bool {
+        let ([leaf], Kind::Sign, Op::AtLeast) = (&self.scope.leaves[..], self.probe.kind, self.probe.rule.op) else {
+            return false;
+        };
+        let [variable] = self.scope.reads[0].at(binding) else { return false };
+        let row = &block.rows[*variable as usize][..block.len];
+        let plain = !leaf.delta && self.blind.is_empty() && self.probe.rule.right.is_zero();
+        plain && row.iter().fold(true, |holds, value| holds & (*value >= 0.0) & (*value < f64::INFINITY))
+    }
+}
+
+impl<T> Piece<T> {
+    fn sample(&mut self, points: &Points) {
+        let mut residuals = [f32::NAN; BLOCK];
+        for at in bits(points.graded) {
+            let (left, right, [miss, size]) = (points.left[at], points.right[at], self.totals[at]);
+            residuals[at] = residual(left, right) as f32;
+            self.totals[at] = [miss + (left - right), size + left.abs().max(right.abs())];
+        }
+        self.sample.push((points.binding, residuals));
+    }
+}
+
+/// [`Moment::level`], and the binding with the median residual. Quantiles are interpolated.
+fn middle(points: &mut [(f32, u32)]) -> Option<(f32, u32)> {
+    let few = points.len() < MIN_QUARTILE_BINDINGS as usize;
+    let mut at = |share: f64| {
+        let Bracket { lower, upper, fraction } = bracket(points, share, |point| point.0.into())?;
+        Some((lower.0 + (upper.0 - lower.0) * fraction as f32, lower.1))
+    };
+    let (median, binding) = at(0.5)?;
+    Some((if few { median } else { (at(0.25)?.0 + 2.0 * median + at(0.75)?.0) / 4.0 }, binding))
+}

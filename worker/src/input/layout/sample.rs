@@ -1,0 +1,79 @@
+//! A table's start, and the roles that its columns may have.
+
+use autogram_common::task::survey::{Layout, ReadOptions};
+use autogram_common::text::{some_of, suggestion};
+use autogram_common::{Result, bad_input};
+
+use super::words;
+use crate::input::cell::Batch;
+
+/// Columns by their position in the header.
+#[derive(Default)]
+pub(crate) struct Roles {
+    /// None, one, or a date and then a time of day.
+    pub(crate) time: Vec<usize>,
+    pub(crate) serial_days: bool,
+    pub(crate) series: Option<usize>,
+    /// In the order of their names.
+    pub(crate) labels: Vec<usize>,
+    pub(crate) values: Vec<usize>,
+    pub(crate) ignored: Vec<usize>,
+}
+
+/// What most of a column's first cells are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Content {
+    Empty,
+    Numbers,
+    Dates,
+    TimesOfDay,
+    Words,
+    /// Neither a measurement that can be read nor a label: a list, or `12 Mbps`.
+    Unusable,
+}
+
+/// A table's start, with what the user said and what an earlier run decided.
+pub(super) struct Sample<'a> {
+    pub(super) header: &'a [String],
+    pub(super) rows: &'a dyn Batch,
+    pub(super) contents: Vec<Content>,
+    pub(super) options: &'a ReadOptions,
+    pub(super) earlier: &'a Layout,
+}
+
+impl Sample<'_> {
+    pub(super) fn find(&self, name: &str, flag: &str) -> Result<usize> {
+        self.header.iter().position(|other| other == name).ok_or_else(|| {
+            let names = || self.header.iter().map(String::as_str);
+            bad_input!("{flag}: there is no column {name:?} among {}{}", some_of(names()), suggestion(name, names()))
+        })
+    }
+
+    pub(super) fn is_named_key(&self, column: usize) -> bool {
+        let name = &self.header[column];
+        let keyed_before = self.earlier.labels.contains(name) || self.earlier.series.as_ref() == Some(name);
+        self.options.label_columns.contains(name)
+            || self.options.series_column.as_ref() == Some(name)
+            || keyed_before && !self.is_ignored(column)
+    }
+
+    pub(super) fn is_ignored(&self, column: usize) -> bool {
+        self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
+    }
+
+    pub(super) fn is_named_value(&self, column: usize) -> bool {
+        self.options.value_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
+            && !self.is_ignored(column)
+    }
+}
+
+impl Roles {
+    pub(crate) fn is_long(&self) -> bool {
+        self.series.is_some() || !self.labels.is_empty()
+    }
+
+    /// The columns that say which variables a row holds: the series, then the labels.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = usize> {
+        self.series.into_iter().chain(self.labels.iter().copied())
+    }
+}
