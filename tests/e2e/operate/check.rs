@@ -203,7 +203,7 @@ fn a_bound_is_no_sharper_than_the_balances_of_its_signals() {
 fn what_cannot_be_checked_is_refused() {
     let sandbox = Sandbox::new();
     mined_wan(&sandbox, 3, 60, 0);
-    sandbox.refused("check nowhere history.csv", &["nowhere", "mine --out"]);
+    sandbox.refused("check nowhere history.csv", &["nowhere", "no report.json"]);
     sandbox.refused("check run nothing.csv", &["nothing.csv"]);
     sandbox.refused("mine history.csv --false-alarms 5", &["--false-alarms", "0.002"]);
     sandbox.ok("rescore run --out sweep");
