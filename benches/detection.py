@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+
 import wan
 
 MINED, CHECKED = 1000, 600
@@ -52,7 +53,8 @@ def main() -> None:
     parser.add_argument("binary", type=Path)
     parser.add_argument("--seeds", type=int, default=20)
     args = parser.parse_args()
-    flagged, blamed = defaultdict(list), defaultdict(list)
+    flagged: dict[str, list[float]] = defaultdict(list)
+    blamed: dict[str, list[float]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(FIRST_SEED, FIRST_SEED + args.seeds):
             for title, share, first in trial(args.binary, seed, Path(folder)):
