@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::Grounding;
-use autogram_common::space::{Factors, Space};
+use autogram_common::space::{Fits, Space};
 use autogram_common::task::survey::SurveyTask;
 use autogram_common::{logic, snapshots};
 use autogram_coordinator::induce::names::Names;
@@ -36,7 +36,7 @@ fn stages(criterion: &mut Criterion) {
         let induced = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap();
         Grounding::new(induced.grammar, Arc::clone(&catalog)).unwrap()
     };
-    let (space, wide, factors) = (Space::new(grounding(1)).unwrap(), Space::new(grounding(3)).unwrap(), Factors::new());
+    let (space, wide, fits) = (Space::new(grounding(1)).unwrap(), Space::new(grounding(3)).unwrap(), Fits::new());
     let forms = 0..space.forms.len();
     let bindings: usize = space.forms.iter().map(|form| space.scope(form).bindings.len()).sum();
 
@@ -45,7 +45,7 @@ fn stages(criterion: &mut Criterion) {
     group.throughput(Throughput::Elements(blocks.iter().map(|block| (block.len * bindings) as u64).sum()));
     for (name, instructions) in [("simd", Instructions::Best), ("scalar", Instructions::Scalar)] {
         group.bench_function(name, |bench| {
-            bench.iter(|| score_with(instructions, &space, &factors, forms.clone(), &blocks))
+            bench.iter(|| score_with(instructions, &space, &fits, forms.clone(), &blocks))
         });
     }
     group.finish();
@@ -58,7 +58,7 @@ fn stages(criterion: &mut Criterion) {
     group.finish();
 
     let (first, second) = blocks.split_at(blocks.len() / 2);
-    let [first, second] = [first, second].map(|blocks| score(&space, &factors, forms.clone(), blocks));
+    let [first, second] = [first, second].map(|blocks| score(&space, &fits, forms.clone(), blocks));
     let mut group = criterion.benchmark_group("level 1");
     group.throughput(Throughput::Elements(forms.len() as u64));
     group.bench_function("merging", |bench| {

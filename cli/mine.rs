@@ -48,6 +48,9 @@ pub(crate) struct Args {
     /// Rules that you already trust, one a line. Half may widen the grammar, and recall is reported for all
     #[arg(long, value_name = "FILE", help_heading = "Grammar")]
     known: Option<String>,
+    /// Score only the enumerated forms, as the paper does: no long sums, constants or single members
+    #[arg(long, help_heading = "Grammar")]
+    no_propose: bool,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
@@ -62,6 +65,7 @@ impl Args {
         let options = MineOptions {
             input: self.input.task()?,
             grammar: self.inducer.options()?,
+            propose: !self.no_propose,
             known: self.known.as_deref().map(read_known).transpose()?,
             settings: (!self.calibrate).then_some(settings),
             false_alarms: self.false_alarms,

@@ -5,7 +5,7 @@ use autogram_common::text::counted;
 use autogram_coordinator::sweep;
 use autogram_report::sweep::survival;
 
-use crate::{terminal, values};
+use crate::{progress, terminal, values};
 
 const EXAMPLES: &str = "Examples:
   autogram rescore run --out sweep --ceiling 0.01,0.02,0.05 --min-hold 0.5,0.9";
@@ -39,7 +39,8 @@ impl Args {
             &or_own(&self.min_hold, own.min_hold),
             &or_own(&self.confidence, own.confidence),
         )?;
-        let Sweep { scored, decided } = run.rescore(&settings, &self.out)?;
+        let Sweep { scored, decided } =
+            progress::shown_unless(false, |listener| run.rescore(&settings, &self.out, listener))?;
         terminal::print(&survival(&scored, &decided))?;
         terminal::note(&format!("Wrote {} and sweep.csv to {}.", counted(decided.len(), "report"), self.out));
         Ok(())

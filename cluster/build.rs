@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 fn main() -> Result<()> {
     let mut files = Vec::new();
-    for folder in ["../common/src", "../simulate/src", "../worker/src", "../worker/kernel/src"] {
+    for folder in ["../common/src", "../simulate/src", "../worker/src", "../worker/kernel/src", "../worker/propose/src"]
+    {
         println!("cargo::rerun-if-changed={folder}");
         sources(Path::new(folder), &mut files)?;
     }

@@ -1,7 +1,7 @@
 //! From data to a grammar, or to the prompt that asks a model for one.
 
 use autogram_common::Result;
-use autogram_common::space::Space;
+use autogram_common::space::{Proposals, Space};
 use autogram_common::task::InProcess;
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_coordinator::induce::model::{Context, Prompt};
@@ -25,14 +25,14 @@ impl Default for InduceOptions {
     }
 }
 
-/// A grammar for the data's names, with all that it would search.
+/// A grammar for the data's names, with all that it would enumerate.
 pub fn induce(input: &SurveyTask, options: &InduceOptions, listener: Listener<'_>) -> Result<Space> {
     let mut progress = Progress::new(listener);
     let survey = read(input, &mut progress)?;
     progress.stage("inducing");
     let induced = induce::induce(&*options.inducer, &survey.catalog, options.level, None)?;
     progress.notes(&induced.notes);
-    Ok(induced.space)
+    induced.scopes.space(&Proposals::default())
 }
 
 /// The exact text that a model would get. None is called.

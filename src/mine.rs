@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use autogram_cluster::CoordinatorOptions;
+use autogram_common::space::Proposals;
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::{Result, bad_input};
 use autogram_coordinator::induce::{self, Searchable};
 use autogram_coordinator::known::Known;
-use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, score};
+use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, propose, score};
 use autogram_monitor::{DEFAULT_FALSE_ALARMS, FALSE_ALARMS, Watch};
 use autogram_report::json::Report;
 use autogram_report::{grounding, page};
@@ -23,6 +24,8 @@ use crate::workforce::{Workforce, survey, with_workers};
 pub struct MineOptions {
     pub input: SurveyTask,
     pub grammar: InduceOptions,
+    /// Whether the data may propose forms beside the enumerated ones.
+    pub propose: bool,
     pub known: Option<Known>,
     /// `None` chooses them on generated data.
     pub settings: Option<Settings>,
@@ -42,6 +45,7 @@ impl MineOptions {
         Self {
             input: SurveyTask { inputs: data.into_iter().map(Into::into).collect(), ..SurveyTask::default() },
             grammar: InduceOptions::default(),
+            propose: true,
             known: None,
             settings: Some(Settings::default()),
             false_alarms: DEFAULT_FALSE_ALARMS,
@@ -80,10 +84,18 @@ fn stages(
     settings.require(survey.dataset.snapshots).map_err(|fault| fault.at(shown))?;
 
     progress.stage("inducing");
-    let Searchable { space, reinductions, calls, .. } = grammar(options, &survey, progress)?;
+    let Searchable { scopes, reinductions, calls, .. } = grammar(options, &survey, progress)?;
 
-    progress.stage("scoring");
-    let scored = score(executor, &survey.dataset, space, options.task_size, &mut |share| progress.advance(share))?;
+    let mut proposals = Proposals::default();
+    if options.propose {
+        progress.stage("proposing");
+        proposals = propose(executor, &survey, &scopes, &mut |share| progress.advance(share))?;
+    }
+    let scored = score(executor, &survey.dataset, &scopes, proposals, options.task_size, &mut |stage, share| {
+        progress.advance_in(stage, share)
+    })?;
+    drop(scopes);
+    progress.notes(grounding::redundant(&scored.space).as_slice());
 
     progress.stage("selecting");
     let findings = decide(&Arc::new(scored), &settings);
@@ -102,7 +114,7 @@ fn stages(
         files.extend(watch.files());
         files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
         files.push((run::INFO, Some(run::json(&info(&options.input, workers, &survey, progress)))));
-        out.publish(files, run::json(&report), workers.may_publish)?;
+        out.publish(files, report.bytes(), workers.may_publish)?;
     }
     Ok(Run::mined(findings, watch, info(&options.input, workers, &survey, progress), known, recall))
 }
@@ -111,8 +123,8 @@ fn grammar(options: &MineOptions, survey: &Survey, progress: &mut Progress<'_>) 
     let InduceOptions { inducer, level } = &options.grammar;
     let induced = induce::induce(&**inducer, &survey.catalog, *level, options.known.as_ref())?;
     progress.notes(&induced.notes);
-    progress.notes(&grounding::notes(&induced.space, survey));
-    if induced.space.forms.is_empty() {
+    progress.notes(&grounding::notes(&induced.scopes, survey));
+    if induced.scopes.all.is_empty() {
         return Err(bad_input!(
             "no scope of the grammar has a leaf on this data; `autogram induce` prints a grammar that fits"
         ));

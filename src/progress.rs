@@ -37,6 +37,14 @@ impl<'a> Progress<'a> {
         (self.listener)(Event::Advanced(share));
     }
 
+    /// As [`Self::advance`], after beginning `stage` if it is not the current one.
+    pub(crate) fn advance_in(&mut self, stage: &'static str, share: f64) {
+        if self.stages.last().is_none_or(|current| current.0 != stage) {
+            self.stage(stage);
+        }
+        self.advance(share);
+    }
+
     pub(crate) fn notes(&mut self, notes: &[String]) {
         notes.iter().for_each(|note| (self.listener)(Event::Note(note)));
         self.noted.extend_from_slice(notes);

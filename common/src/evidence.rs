@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::histogram::Histogram;
+use crate::histogram::{self, Histogram};
 
 /// Steps to a bit in [`Evidence::miss`].
 pub const MISS_SCALE: f64 = 256.0;
@@ -16,10 +16,6 @@ pub struct Evidence {
     pub fit: Histogram,
     /// Graded points of the held-out half.
     pub held: Histogram,
-    /// Graded points of both halves, with the right side from another snapshot and binding.
-    pub control: Histogram,
-    /// For one leaf, which has no control: the leaf against itself at another snapshot.
-    pub movement: Histogram,
     /// Over graded points, the fixed-point sum of `log2 max(|L - R|, 2^-14 max(|L|, |R|))`.
     pub miss: u64,
     /// Held-out snapshots with a graded point.
@@ -30,13 +26,6 @@ pub struct Evidence {
     pub gaps: u64,
     /// Held-out points.
     pub zeros: Zeros,
-    /// The control's points.
-    pub control_zeros: Zeros,
-    /// Both halves, with the right side from another snapshot of the same binding.
-    pub shifted_zeros: Zeros,
-    /// For two leaves, with the right side from another binding of the same snapshot: the graded
-    /// points at which the left is below, equal and above, in single precision.
-    pub crossed: [u64; 3],
 }
 
 /// How often the sides of a form with one or two leaves are zero. Longer forms leave it empty.
@@ -60,21 +49,22 @@ impl Evidence {
     pub fn merge(&mut self, other: &Self) {
         self.fit.merge(&other.fit);
         self.held.merge(&other.held);
-        self.control.merge(&other.control);
-        self.movement.merge(&other.movement);
         self.miss += other.miss;
         self.graded_snapshots += other.graded_snapshots;
         self.present_snapshots += other.present_snapshots;
         self.gaps += other.gaps;
         self.zeros.merge(&other.zeros);
-        self.control_zeros.merge(&other.control_zeros);
-        self.shifted_zeros.merge(&other.shifted_zeros);
-        self.crossed.iter_mut().zip(other.crossed).for_each(|(ours, theirs)| *ours += theirs);
     }
 
     /// As [`Self::merge`], without the work where there is nothing to add to.
     pub fn absorb(&mut self, other: Self) {
         if *self == Self::default() { *self = other } else { self.merge(&other) }
+    }
+
+    /// The share of the graded held-out points whose residual is within `tolerance`.
+    pub fn share_within(&self, tolerance: f64) -> f64 {
+        let band = histogram::within(tolerance);
+        self.held.count(-band..=band) as f64 / self.held.total().max(1) as f64
     }
 
     /// The graded points of both halves.

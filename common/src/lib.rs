@@ -4,6 +4,7 @@
 //! This crate is internal to Autogram and has no stable interface.
 
 pub mod catalog;
+pub mod control;
 mod error;
 pub mod evidence;
 pub mod grammar;

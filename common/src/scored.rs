@@ -2,17 +2,19 @@
 
 use rayon::prelude::*;
 
+use crate::control::Controls;
 use crate::evidence::Evidence;
 use crate::histogram::FAR;
-use crate::space::{Candidate, Factors, Space};
+use crate::space::{Candidate, Fits, Space};
 
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Scored {
     pub space: Space,
-    pub factors: Factors,
+    pub fits: Fits,
     /// For each form.
     pub evidence: Vec<Evidence>,
+    pub controls: Controls,
     /// The candidates that are valid or unsatisfiable, sorted.
     pub trivial: Vec<Candidate>,
     pub snapshots: usize,
@@ -30,10 +32,16 @@ pub struct Digest {
 }
 
 impl Scored {
+    /// Whether it was mined by a release that had neither proposals nor a control for each term.
+    pub fn is_format_1(&self) -> bool {
+        matches!(self.controls, Controls::Sides(_))
+    }
+
     pub fn new(
         space: Space,
-        factors: Factors,
+        fits: Fits,
         evidence: Vec<Evidence>,
+        controls: Controls,
         mut trivial: Vec<Candidate>,
         snapshots: usize,
     ) -> Self {
@@ -49,8 +57,9 @@ impl Scored {
             digests: digests.collect(),
             candidates: space.candidates().count(),
             space,
-            factors,
+            fits,
             evidence,
+            controls,
             trivial,
             snapshots,
         }

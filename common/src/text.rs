@@ -4,8 +4,6 @@ use std::borrow::Cow;
 
 use chrono::{DateTime, SecondsFormat};
 
-use crate::histogram::EXACT;
-
 /// Escapes control and direction-changing characters, so that a name cannot drive a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let unsafe_char = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -89,7 +87,7 @@ pub fn signed(residual: f64) -> String {
 
 /// `exact`, or `±5%`.
 pub fn band(band: f64) -> String {
-    if band <= EXACT { "exact".into() } else { format!("±{}", percent(band)) }
+    if band <= AS_GOOD_AS_EXACT { "exact".into() } else { format!("±{}", percent(band)) }
 }
 
 /// Milliseconds since 1970 in RFC 3339.
@@ -145,6 +143,9 @@ pub fn suggestion<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -
         None => String::new(),
     }
 }
+
+/// A band this narrow is exact to a person.
+pub const AS_GOOD_AS_EXACT: f64 = 1e-6;
 
 #[cfg(test)]
 mod tests {

@@ -103,7 +103,8 @@ impl Test {
     }
 
     /// The conformal quantile of the fit residuals within the ceiling, rounded up to an edge.
-    fn band(self, fit: &Histogram, ceiling: Bin) -> Bin {
+    fn band(self, fit: &Histogram, bar: &Bar) -> Bin {
+        let ceiling = bar.ceiling;
         let mut by_size = [0; FAR as usize + 1];
         for (bin, count) in fit.iter().filter(|(bin, _)| self.inside(ceiling).contains(bin)) {
             by_size[if self.inside(0).contains(&bin) { 0 } else { bin.unsigned_abs().into() }] += count;
@@ -114,7 +115,12 @@ impl Test {
             covered += count;
             covered >= rank
         });
-        enough.map_or(ceiling, |size| size as Bin)
+        // Too few residuals for that quantile leave the band at the ceiling, unless all are mere rounding.
+        let widest = by_size
+            .iter()
+            .rposition(|count| *count > 0)
+            .filter(|size| bar.trusts_exact && *size as Bin <= histogram::within(EXACT));
+        enough.or(widest).map_or(ceiling, |size| size as Bin)
     }
 
     /// False only for a candidate that [`Bar::judge`] would refuse.
@@ -128,7 +134,7 @@ impl Test {
     }
 }
 
-pub(crate) fn presence(zeros: &Zeros) -> Count {
+fn presence(zeros: &Zeros) -> Count {
     Count { held: zeros.present - zeros.one, points: zeros.present }
 }
 
@@ -138,17 +144,24 @@ pub struct Bar {
     pub(crate) ceiling: Bin,
     pub(crate) min_hold: f64,
     z: f64,
+    /// Not in format 1, whose figures must stay as they were.
+    trusts_exact: bool,
 }
 
 impl Bar {
-    pub fn new(settings: &Settings) -> Self {
-        Self { ceiling: histogram::within(settings.ceiling), min_hold: settings.min_hold, z: settings.z() }
+    pub fn new(settings: &Settings, is_format_1: bool) -> Self {
+        Self {
+            ceiling: histogram::within(settings.ceiling),
+            min_hold: settings.min_hold,
+            z: settings.z(),
+            trusts_exact: !is_format_1,
+        }
     }
 
     /// The figures of a rule of this kind and operator, and why it is not accepted if it is not.
     pub fn judge(&self, evidence: &Evidence, kind: Kind, op: Op) -> (Figures, Option<Shortfall>) {
         let test = Test { kind, op };
-        let band = if test.has_band() { test.band(&evidence.fit, self.ceiling) } else { 0 };
+        let band = if test.has_band() { test.band(&evidence.fit, self) } else { 0 };
         let count = test.count(&evidence.held, &evidence.zeros, band);
         let snapshots = if test.grades_zeros() { evidence.present_snapshots } else { evidence.graded_snapshots };
         let figures = Figures {
@@ -191,7 +204,7 @@ mod tests {
     }
 
     fn judge(points: &[(f64, u64)], kind: Kind, op: Op) -> (Figures, Option<Shortfall>) {
-        Bar::new(&Settings::default()).judge(&evidence(points), kind, op)
+        Bar::new(&Settings::default(), false).judge(&evidence(points), kind, op)
     }
 
     #[test]
@@ -199,7 +212,8 @@ mod tests {
         let (tight, _) = judge(&[(-20.0, 200), (-1.0, 795), (3.0, 5)], Kind::Equality, Op::Near);
         assert_eq!((tight.tolerance, tight.hold_rate), (0.01, 0.795));
         assert!(tight.offset.is_some_and(|offset| (-0.01..-0.009).contains(&offset)));
-        let (few, shortfall) = judge(&[(0.0, 50), (10.0, 50)], Kind::Equality, Op::Near);
+        assert_eq!(judge(&[(0.0, 30)], Kind::Equality, Op::Near).0.tolerance, 0.0);
+        let (few, shortfall) = judge(&[(0.0, 40), (1.0, 10), (10.0, 50)], Kind::Equality, Op::Near);
         assert_eq!((few.tolerance, few.offset, shortfall), (0.05, None, Some(Shortfall::LowerBound)));
     }
 

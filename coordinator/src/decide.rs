@@ -26,7 +26,7 @@ pub fn decide(scored: &Arc<Scored>, settings: &Settings) -> Findings {
 }
 
 fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
-    let (space, bar) = (&scored.space, Bar::new(settings));
+    let (space, bar) = (&scored.space, Bar::new(settings, scored.is_format_1()));
     let accept = |candidate: Candidate| {
         let kind = space.kind(candidate);
         let promising = Test { kind, op: candidate.op }.may_pass(&scored.digests[candidate.form], settings);
@@ -34,7 +34,7 @@ fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
             return None;
         }
         let (figures, None) = bar.judge(&scored.evidence[candidate.form], kind, candidate.op) else { return None };
-        let (mut rule, swapped) = space.spell(candidate, &scored.factors);
+        let (mut rule, swapped) = space.spell(candidate, &scored.fits);
         if rule.op == Op::Near && figures.tolerance <= EXACT {
             rule.op = Op::Equal;
         }
@@ -66,7 +66,7 @@ fn entailed(scored: &Scored, accepted: &[Finding]) -> BTreeMap<Candidate, Candid
     let short = short.filter(|(_, form)| form.size() <= 2 && form.shape == Shape::Sum).map(|(candidate, form)| {
         let leaves = form.leaves().map(|leaf| &space.scope(form).leaves[leaf]);
         let signals = leaves.map(|leaf| &leaf.signal).sorted().dedup().collect_vec();
-        ((form.scope, signals), (candidate, space.literal(candidate, &scored.factors).0))
+        ((form.scope, signals), (candidate, space.literal(candidate, &scored.fits).0))
     });
     let follows = |goal: &Rule, premise: &Rule| {
         // Each of the goal's leaves must be constrained by the premise, or by an axiom.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use autogram_common::histogram::EXACT;
 use autogram_common::rule::Rule;
 use autogram_common::scored::Scored;
-use autogram_common::space::{Candidate, Kind};
+use autogram_common::space::{Candidate, Fitted, Kind};
 use autogram_common::task::profile::Probe;
 use itertools::Itertools;
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
@@ -59,6 +60,15 @@ pub struct Finding {
     pub reason: String,
 }
 
+/// The part of a rule's entry in `report.json` that selection wrote.
+#[derive(Deserialize)]
+pub struct StoredStatus {
+    id: String,
+    status: Status,
+    because: Vec<String>,
+    reason: String,
+}
+
 pub struct Findings {
     pub scored: Arc<Scored>,
     pub settings: Settings,
@@ -102,7 +112,7 @@ impl Findings {
 
     /// Any candidate's figures, for its rule as the space spells it.
     pub fn figures(&self, candidate: Candidate) -> Figures {
-        oriented(self.judge(candidate).0, self.scored.space.literal(candidate, &self.scored.factors).1)
+        oriented(self.judge(candidate).0, self.scored.space.literal(candidate, &self.scored.fits).1)
     }
 
     pub fn decision(&self, candidate: Candidate) -> Decision<'_> {
@@ -119,7 +129,7 @@ impl Findings {
     /// Any candidate as a probe, with the band and the typical error that its evidence gives.
     pub fn probe(&self, candidate: Candidate) -> Probe {
         let scored = &self.scored;
-        let spelt = || scored.space.spell(candidate, &scored.factors).0;
+        let spelt = || scored.space.spell(candidate, &scored.fits).0;
         let (rule, kind) =
             (self.get(candidate).map_or_else(spelt, |finding| finding.rule.clone()), scored.space.kind(candidate));
         let error = scored.evidence[candidate.form].mean_miss().map_or(LEAST_NOISE, f64::exp2);
@@ -128,11 +138,45 @@ impl Findings {
             kind,
             band: if kind == Kind::Separation { EXACT } else { self.figures(candidate).tolerance },
             noise: if matches!(kind, Kind::Bound | Kind::Presence) { SLACK_NOISE * error } else { error },
+            constants: self.constants(candidate),
+        }
+    }
+
+    /// For a rule with `constant(x)`, each binding that has a number, with that number.
+    pub fn constants(&self, candidate: Candidate) -> Vec<(Vec<String>, f64)> {
+        let space = &self.scored.space;
+        let Some(Fitted::PerBinding(numbers)) = self.scored.fits.get(&candidate.form) else { return Vec::new() };
+        let entities = |binding| {
+            space
+                .grounding
+                .binding(space.scope(&space.forms[candidate.form]), binding)
+                .into_iter()
+                .map(String::from)
+                .collect()
+        };
+        numbers
+            .iter()
+            .enumerate()
+            .filter(|(_, number)| number.is_finite())
+            .map(|(binding, number)| (entities(binding), *number))
+            .collect()
+    }
+
+    /// Gives the rules the statuses that a run stored, which an earlier release may have chosen otherwise.
+    pub fn adopt(&mut self, stored: Vec<StoredStatus>) {
+        let candidates: FxHashMap<String, Candidate> =
+            self.accepted.iter().map(|finding| (finding.id.clone(), finding.candidate)).collect();
+        for StoredStatus { id, status, because, reason } in stored {
+            if let Some(position) = candidates.get(&id).and_then(|candidate| self.position(*candidate)) {
+                let finding = &mut self.accepted[position];
+                (finding.status, finding.reason) = (status, reason);
+                finding.because = because.iter().filter_map(|id| candidates.get(id).copied()).collect();
+            }
         }
     }
 
     fn judge(&self, candidate: Candidate) -> (Figures, Option<Shortfall>) {
-        Bar::new(&self.settings).judge(
+        Bar::new(&self.settings, self.scored.is_format_1()).judge(
             &self.scored.evidence[candidate.form],
             self.scored.space.kind(candidate),
             candidate.op,

@@ -15,6 +15,6 @@ mod settings;
 pub mod sweep;
 
 pub use decide::decide;
-pub use findings::{Decision, Finding, Findings, LEAST_NOISE, Status};
-pub use plan::{DEFAULT_TASK_SIZE, score};
+pub use findings::{Decision, Finding, Findings, LEAST_NOISE, Status, StoredStatus};
+pub use plan::{DEFAULT_TASK_SIZE, propose, score};
 pub use settings::Settings;

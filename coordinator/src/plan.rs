@@ -1,16 +1,19 @@
-//! Cuts scoring into tasks, and merges what comes back.
+//! Cuts a search into tasks, and merges what comes back.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use autogram_common::Result;
+use autogram_common::control::{Control, Controls, contenders};
 use autogram_common::evidence::Evidence;
+use autogram_common::grammar::Grammar;
+use autogram_common::ground::Grounding;
 use autogram_common::scored::Scored;
 use autogram_common::snapshots::{BLOCK, blocks};
-use autogram_common::space::{Factor, Factors, Shape, Space};
-use autogram_common::task::score::ScoreTask;
-use autogram_common::task::survey::Dataset;
+use autogram_common::space::{Fits, Proposals, Scopes, Space};
+use autogram_common::task::score::{ControlTask, ProposeTask, ScoreTask, Search};
+use autogram_common::task::survey::{Dataset, Survey};
 use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
 
@@ -23,52 +26,128 @@ const MAX_VALUES: usize = 1 << 25;
 /// A task has room for this many forms of the widest scope, to repay reading its blocks.
 const MIN_FORMS: u64 = 16;
 
-/// Scores every form on every block. `progress` hears the share done.
+/// Pairs of leaves that one task of proposing compares: a second or two of work.
+const PAIRS_A_TASK: usize = 1 << 20;
+
+/// Lets the data propose forms. `progress` hears the share done.
+pub fn propose(
+    executor: &dyn Executor,
+    survey: &Survey,
+    scopes: &Scopes,
+    progress: &mut dyn FnMut(f64),
+) -> Result<Proposals> {
+    let grammar: Arc<str> = scopes.grounding.grammar.to_json().into();
+    let Grounding { catalog, grammar: Grammar { signals, .. }, families, .. } = &*scopes.grounding;
+    let rates = signals
+        .iter()
+        .zip(families)
+        .filter(|(_, family)| family.first().is_some_and(|member| survey.reading.is_counter(catalog.name(member.1))));
+    let rates: Arc<[String]> = rates.map(|(signal, _)| signal.name.clone()).sorted().collect();
+    let pairs: usize = scopes.unguarded().iter().map(|scope| scope.leaves.len().pow(2)).sum();
+    let parts = pairs.div_ceil(PAIRS_A_TASK).max(1);
+    let task = |part| {
+        Task::Propose(ProposeTask {
+            dataset: survey.dataset.clone(),
+            rates: Arc::clone(&rates),
+            grammar: Arc::clone(&grammar),
+            part,
+            parts,
+        })
+    };
+    let mut proposals = Proposals::default();
+    run(executor, (0..parts).map(task).collect(), progress, |_, outcome| {
+        let Outcome::Propose(part) = outcome else { return None };
+        proposals.merge(part);
+        Some(())
+    })?;
+    Ok(proposals)
+}
+
+/// Scores every form on every block, and controls those that could be accepted. `progress` hears
+/// each stage, and the share of it that is done.
 pub fn score(
     executor: &dyn Executor,
     dataset: &Dataset,
-    space: Space,
+    scopes: &Scopes,
+    proposals: Proposals,
     task_size: u64,
-    progress: &mut dyn FnMut(f64),
+    progress: &mut dyn FnMut(&'static str, f64),
 ) -> Result<Scored> {
+    progress("scoring", 0.0);
+    let (space, grammar) = (scopes.space(&proposals)?, scopes.grounding.grammar.to_json().into());
+    let search = Search { dataset: dataset.clone(), grammar, proposals: proposals.into() };
     let cuts = cut(&space, blocks(dataset.snapshots), task_size);
-    let grammar: Arc<str> = space.grounding.grammar.to_json().into();
-    let task = |(forms, blocks): &Cut, factors: &Factors| ScoreTask {
-        dataset: dataset.clone(),
-        grammar: Arc::clone(&grammar),
+    let task = |(forms, blocks): &Cut, fits: &Fits| ScoreTask {
+        search: search.clone(),
         forms: forms.clone(),
         blocks: blocks.clone(),
-        factors: factors.range(forms.clone()).map(|(form, factor)| (*form, *factor)).collect(),
+        fits: fits_of(fits, forms.clone()),
     };
 
-    let with_multiples =
-        cuts.iter().filter(|cut| space.forms[cut.0.clone()].iter().any(|form| form.shape == Shape::Multiple));
-    let factors = fit(executor, &with_multiples.map(|cut| Task::Fit(task(cut, &Factors::new()))).collect_vec())?;
-
-    let (mut evidence, mut trivial, mut done) = (vec![Evidence::default(); space.forms.len()], Vec::new(), 0);
-    executor.run(&cuts.iter().map(|cut| Task::Score(task(cut, &factors))).collect_vec(), &mut |index, outcome| {
-        let sums = &mut evidence[cuts[index].0.clone()];
-        let Outcome::Score(scores) = outcome else { return Err(Outcome::mismatch()) };
-        if scores.evidence.len() != sums.len() {
-            return Err(Outcome::mismatch());
-        }
-        sums.iter_mut().zip(scores.evidence).for_each(|(sum, more)| sum.absorb(more));
-        trivial.extend(scores.trivial);
-        done += 1;
-        progress(f64::from(done) / cuts.len() as f64);
-        Ok(())
+    let with_numbers = cuts.iter().filter(|cut| space.forms[cut.0.clone()].iter().any(|form| form.shape.is_fitted()));
+    let mut middles = Vec::new();
+    run(executor, with_numbers.map(|cut| Task::Fit(task(cut, &Fits::new()))).collect(), &mut |_| {}, |_, outcome| {
+        let Outcome::Fit(more) = outcome else { return None };
+        middles.extend(more);
+        Some(())
     })?;
-    Ok(Scored::new(space, factors, evidence, trivial, dataset.snapshots))
+    let fits = space.fits(middles);
+
+    let (mut evidence, mut trivial) = (vec![Evidence::default(); space.forms.len()], Vec::new());
+    let tasks = cuts.iter().map(|cut| Task::Score(task(cut, &fits))).collect();
+    run(executor, tasks, &mut |share| progress("scoring", share), |index, outcome| {
+        let (sums, Outcome::Score(scores)) = (&mut evidence[cuts[index].0.clone()], outcome) else { return None };
+        trivial.extend(scores.trivial);
+        (scores.evidence.len() == sums.len())
+            .then(|| sums.iter_mut().zip(scores.evidence).for_each(|(sum, more)| sum.absorb(more)))
+    })?;
+
+    progress("controlling", 0.0);
+    let controls = control(executor, &search, &space, &fits, &evidence, &mut |share| progress("controlling", share))?;
+    Ok(Scored::new(space, fits, evidence, Controls::Terms(controls), trivial, dataset.snapshots))
 }
 
-fn fit(executor: &dyn Executor, tasks: &[Task]) -> Result<Factors> {
-    let mut medians: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
-    executor.run(tasks, &mut |_, outcome| {
-        let Outcome::Fit(ratios) = outcome else { return Err(Outcome::mismatch()) };
-        ratios.into_iter().for_each(|(form, more)| medians.entry(form).or_default().extend(more));
-        Ok(())
+/// Each task draws its own sample, so the cut depends on the contenders alone.
+fn control(
+    executor: &dyn Executor,
+    search: &Search,
+    space: &Space,
+    fits: &Fits,
+    evidence: &[Evidence],
+    progress: &mut dyn FnMut(f64),
+) -> Result<BTreeMap<usize, Control>> {
+    let contenders = contenders(space, evidence);
+    let by_form = contenders.chunk_by(|a, b| a.form == b.form).collect_vec();
+    let tasks = by_form.chunks(MAX_FORMS).map(|forms| {
+        let fits = fits_of(fits, forms[0][0].form..forms[forms.len() - 1][0].form + 1);
+        Task::Control(ControlTask { search: search.clone(), candidates: forms.concat(), fits })
+    });
+    let mut controls = BTreeMap::new();
+    run(executor, tasks.collect(), progress, |_, outcome| {
+        let Outcome::Control(more) = outcome else { return None };
+        controls.extend(more);
+        Some(())
     })?;
-    Ok(medians.into_iter().filter_map(|(form, medians)| Some((form, Factor::fit(&medians)?))).collect())
+    Ok(controls)
+}
+
+fn fits_of(fits: &Fits, forms: Range<usize>) -> Fits {
+    fits.range(forms).map(|(form, fitted)| (*form, fitted.clone())).collect()
+}
+
+/// `merge` gets each task's position and outcome, and gives `None` if the two do not fit.
+fn run(
+    executor: &dyn Executor,
+    tasks: Vec<Task>,
+    progress: &mut dyn FnMut(f64),
+    mut merge: impl FnMut(usize, Outcome) -> Option<()>,
+) -> Result<()> {
+    let mut done = 0;
+    executor.run(&tasks, &mut |index, outcome| {
+        done += 1;
+        progress(f64::from(done) / tasks.len() as f64);
+        merge(index, outcome).ok_or_else(Outcome::mismatch)
+    })
 }
 
 /// Forms, and blocks.

@@ -149,8 +149,8 @@ impl<'a> Inquiry<'a> {
         let members = reads(grounded, leaf, point.1);
         let share = if leaf.aggregate == Some(Aggregate::Avg) { 1.0 / members.len() as f64 } else { 1.0 };
         match &sides[side] {
-            Side::Sum(_) => (side, share),
-            Side::Multiple(factor, _) => (side, factor * share),
+            Side::Sum(_) | Side::Offset(..) => (side, share),
+            Side::Multiple(factor, _) => (side, factor.at(grounded.number(point.1)) * share),
             Side::Product(..) | Side::Ratio(..) => {
                 let own = if leaf.aggregate.is_none() {
                     self.value(variable)

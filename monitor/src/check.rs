@@ -47,7 +47,7 @@ pub fn check(
     }
     let rules = levels.rules.iter().zip(&scopes).map(|(probe, scope)| {
         let blind = if changes.missing.is_empty() { Vec::new() } else { incomplete(probe, before, &now, scope)? };
-        Ok(Grounded::new(probe, scope.clone(), blind))
+        Ok(Grounded::new(probe, &now, scope.clone(), blind))
     });
     let rules: Vec<_> = rules.collect::<Result<_>>()?;
     let (watched, mut verdicts) = (Watched::new(&now, &rules, &levels.alarms), Vec::new());

@@ -19,8 +19,8 @@ use crate::shifts;
 
 const ALARMS: &str = "alarms.json";
 const DIAGNOSTICS: &str = "diagnostics.json";
-/// The format of both files.
-const FORMAT: u32 = 1;
+/// The format of both files. Format 1 is the same, but that no rule has a constant or a member.
+const FORMAT: u32 = 2;
 
 pub const DEFAULT_FALSE_ALARMS: f64 = 0.002;
 /// What [`Levels::false_alarms`] may be.

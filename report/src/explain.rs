@@ -1,7 +1,10 @@
 //! What became of any rule, and why.
 
+use std::sync::Arc;
+
+use autogram_common::ground::Grounding;
 use autogram_common::histogram::EXACT;
-use autogram_common::rule::{Op, Rule, Side};
+use autogram_common::rule::{Number, Op, Rule};
 use autogram_common::space::{Candidate, Kind};
 use autogram_common::task::profile::Probe;
 use autogram_common::text::{percent, rate};
@@ -26,6 +29,9 @@ pub struct Explanation {
     pub id: String,
     #[serde(flatten)]
     pub probe: Probe,
+    /// What the rule's signals mean.
+    #[serde(skip)]
+    pub grounding: Arc<Grounding>,
     pub sentence: String,
     /// An accepted rule's status, or `rejected`, `entailed`, `trivial` or `outside`.
     pub status: &'static str,
@@ -51,17 +57,36 @@ pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result
     if text.chars().all(|c| c.is_ascii_alphanumeric()) {
         return Ok(of_candidate(findings, watch, by_id(findings, text)?));
     }
-    let rule = known::resolve(&text.parse()?, &space.grounding)?;
+    let written: Rule = text.parse()?;
+    let rule = match known::resolve(&written, &space.grounding) {
+        Ok(rule) => rule,
+        Err(cause) => {
+            let Some((rule, grounding)) = known::own_grammar(&written, &space.grounding.catalog) else {
+                return Err(cause);
+            };
+            return Ok(of_outsider(findings, &grounding.into(), rule, &cause.to_string()));
+        }
+    };
     let mut explanation = match known::candidate(&rule, space) {
         Ok(candidate) => of_candidate(findings, watch, candidate),
-        Err(why) => return Ok(of_outsider(findings, rule, &why.to_string())),
+        Err(why) => {
+            let because = known::proof(&rule, findings).unwrap_or_default();
+            let mut outsider = of_outsider(findings, &space.grounding, rule, &why.to_string());
+            outsider.because = premises(because.into_iter().filter_map(|core| findings.get(core)));
+            outsider.reason += if outsider.because.is_empty() { "" } else { " It follows from these core rules." };
+            return Ok(outsider);
+        }
     };
-    if [&rule.left, &rule.right].iter().any(|side| matches!(side, Side::Multiple(..))) {
-        explanation.reason += " The factor is the one that the run fitted.";
+    if matches!(rule.number(), Some(Number::Fixed(_))) {
+        let noun = if explanation.probe.kind == Kind::Multiple { "factor" } else { "constant" };
+        explanation.reason += &format!(" The {noun} is the one that the run fitted.");
     }
     Ok(explanation)
 }
 
+fn premises<'a>(findings: impl IntoIterator<Item = &'a Finding>) -> Vec<Premise> {
+    findings.into_iter().map(|finding| Premise { id: finding.id.clone(), rule: finding.rule.to_string() }).collect()
+}
 fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
     let unknown =
         || bad_input!("no rule of this run has that id; report.json lists them, or give a rule such as 'a[x] ~= b[x]'");
@@ -76,7 +101,7 @@ fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
         .map(|finding| finding.candidate)
         .collect_vec();
     if found.is_empty() {
-        let has_id = |candidate: &Candidate| scored.space.spell(*candidate, &scored.factors).0.id().starts_with(&id);
+        let has_id = |candidate: &Candidate| scored.space.spell(*candidate, &scored.fits).0.id().starts_with(&id);
         found = scored.space.candidates().par_bridge().filter(has_id).collect();
     }
     match found[..] {
@@ -87,11 +112,12 @@ fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
 }
 
 impl Explanation {
-    fn new(findings: &Findings, probe: Probe, status: &'static str, reason: String) -> Self {
+    fn new(grounding: &Arc<Grounding>, probe: Probe, status: &'static str, reason: String) -> Self {
         Self {
             format: FORMAT,
             id: probe.rule.id(),
-            sentence: words::sentence(&probe.rule, &findings.scored.space.grounding.grammar),
+            sentence: words::sentence(&probe.rule, &grounding.grammar),
+            grounding: Arc::clone(grounding),
             probe,
             status,
             reason,
@@ -120,10 +146,9 @@ fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate
         Decision::Trivial => ("trivial", "The solver dropped it: it is true of no data.".into(), Vec::new()),
         Decision::Rejected(shortfall) => ("rejected", rejected(findings, &figures, shortfall), Vec::new()),
     };
-    let mut explanation = Explanation::new(findings, probe, status, reason);
+    let mut explanation = Explanation::new(&findings.scored.space.grounding, probe, status, reason);
     explanation.figures = Some(figures);
-    explanation.because =
-        because.into_iter().map(|other| Premise { id: other.id.clone(), rule: other.rule.to_string() }).collect();
+    explanation.because = premises(because);
     if let Some(watch) = watch
         && let Some(index) = watch.levels.rules.iter().position(|probe| probe.rule.id() == explanation.id)
     {
@@ -140,7 +165,7 @@ fn accepted(findings: &Findings, finding: &Finding) -> String {
     match (finding.status, finding.kind) {
         (Status::Core, Kind::Sign | Kind::Zero) => format!("{passed} It follows from no other core rule.{remark}"),
         (Status::Core, _) => format!(
-            "{passed} It holds more often than its control, needs each of its terms, and follows from no simpler core rule.{remark}"
+            "{passed} It beats its control, needs each of its terms, and follows from no simpler core rule.{remark}"
         ),
         _ => format!("{passed} It is not in the core: {}.", finding.reason),
     }
@@ -170,9 +195,9 @@ fn rejected(findings: &Findings, figures: &Figures, shortfall: Shortfall) -> Str
 }
 
 /// With no evidence to fit a band to, it has the widest allowed.
-fn of_outsider(findings: &Findings, rule: Rule, why: &str) -> Explanation {
+fn of_outsider(findings: &Findings, grounding: &Arc<Grounding>, rule: Rule, why: &str) -> Explanation {
     let ceiling = findings.settings.ceiling;
-    let (kind, band) = match (rule.op, rule.leaves().len()) {
+    let (kind, band) = match (rule.op, rule.leaves().len() + usize::from(rule.number().is_some())) {
         (Op::Together, _) => (Kind::Presence, 0.0),
         (Op::Differs, _) => (Kind::Separation, EXACT),
         (Op::AtMost | Op::AtLeast, 1) => (Kind::Sign, 0.0),
@@ -182,5 +207,10 @@ fn of_outsider(findings: &Findings, rule: Rule, why: &str) -> Explanation {
         (Op::Near, _) => (Kind::Equality, ceiling),
     };
     let reason = format!("The run never tested it, since its grammar does not hold it: {why}.");
-    Explanation::new(findings, Probe { rule, kind, band, noise: LEAST_NOISE }, "outside", reason)
+    Explanation::new(
+        grounding,
+        Probe { rule, kind, band, noise: LEAST_NOISE, constants: Vec::new() },
+        "outside",
+        reason,
+    )
 }

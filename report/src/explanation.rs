@@ -30,6 +30,7 @@ pub fn text(explanation: &Explanation, bindings: usize) -> String {
         figures.push(("Holds", format!("{held} of {}", counted(diagnosis.points as usize, "point"))));
         figures.extend(probe.has_margin().then(|| ("Band", format!("{}, not fitted", text::band(probe.band)))));
     }
+    figures.extend(words::constants(probe));
     figures.extend(explanation.alarms.iter().cloned());
     figures.extend(explanation.diagnosis.as_ref().and_then(over_time).map(|line| ("Over time", line)));
     text.push('\n');

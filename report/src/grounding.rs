@@ -3,7 +3,7 @@
 use autogram_common::catalog::Variable;
 use autogram_common::ground::Grounding;
 use autogram_common::rule::Aggregate;
-use autogram_common::space::Space;
+use autogram_common::space::{Scopes, Space};
 use autogram_common::task::survey::Survey;
 use autogram_common::text::{counted, some_of, thousands};
 use itertools::Itertools;
@@ -38,10 +38,10 @@ pub fn inventory(space: &Space, all: bool) -> Vec<String> {
 }
 
 /// What the grammar made of the names, and what it could not use.
-pub fn notes(space: &Space, survey: &Survey) -> Vec<String> {
-    let grounding = &space.grounding;
+pub fn notes(all: &Scopes, survey: &Survey) -> Vec<String> {
+    let grounding = &all.grounding;
     let signals = || grounding.grammar.signals.iter().zip(&grounding.families);
-    let scopes = space.scopes.iter().filter(|scope| scope.over.guard.is_empty()).map(|scope| {
+    let scopes = all.unguarded().into_iter().map(|scope| {
         let name = &grounding.grammar.scopes[scope.declared].name;
         if scope.over.variables.is_empty() {
             name.clone()
@@ -67,15 +67,25 @@ pub fn notes(space: &Space, survey: &Survey) -> Vec<String> {
     list(&grounding.ambiguous, "the grammar can read in more than one way");
     let empty = signals().filter(|(_, family)| family.is_empty()).map(|(signal, _)| signal.name.as_str()).collect_vec();
     notes.extend((!empty.is_empty()).then(|| format!("No variable fits these signals: {}.", some_of(empty))));
-    notes.extend(gap_warning(space, survey));
+    notes.extend(gap_warning(all, survey));
     notes
 }
 
+/// The leaves that enumeration was spared, if they are many.
+pub fn redundant(space: &Space) -> Option<String> {
+    let (steady, copies): (Vec<_>, Vec<_>) =
+        space.redundant.iter().map(|own| (own.steady.len() as u64, own.copies.len() as u64)).unzip();
+    let [steady, copies] = [steady, copies].map(|counts| counts.into_iter().sum::<u64>());
+    (steady + copies > LISTED as u64).then(|| {
+        format!("Leaves that never move: {}. Copies of another leaf: {}.", thousands(steady), thousands(copies))
+    })
+}
+
 /// A sum is missing wherever any member is, so a few patchy variables can cost it most of its points.
-fn gap_warning(space: &Space, survey: &Survey) -> Option<String> {
+fn gap_warning(scopes: &Scopes, survey: &Survey) -> Option<String> {
     let snapshots = survey.dataset.snapshots as f64;
     let mut starved = Vec::new();
-    for scope in space.scopes.iter().filter(|scope| scope.over.guard.is_empty()) {
+    for scope in scopes.unguarded() {
         let leaves = scope.leaves.iter().zip(&scope.reads);
         for (leaf, reads) in
             leaves.filter(|(leaf, _)| !leaf.delta && matches!(leaf.aggregate, None | Some(Aggregate::Sum)))

@@ -1,6 +1,7 @@
 //! `report.json`: every accepted rule, and nothing that depends on where or how the run was made.
 
 use autogram_common::catalog::Variable;
+use autogram_common::rule::Number;
 use autogram_common::space::{Kind, Space, Terms};
 use autogram_coordinator::accept::Figures;
 use autogram_coordinator::known::Recall;
@@ -22,6 +23,8 @@ pub struct Report<'a> {
     pub search: Search,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub known: Option<serde_json::Value>,
+    /// [`Self::bytes`] writes these last.
+    #[serde(skip)]
     pub invariants: Vec<Invariant<'a>>,
 }
 
@@ -41,6 +44,8 @@ pub struct Data<'a> {
 pub struct Search {
     pub level: u8,
     pub forms: usize,
+    /// Those of the forms that only the data proposed.
+    pub proposed: usize,
     pub candidates: usize,
     /// Valid, unsatisfiable, or entailed by one accepted rule.
     pub screened_out: usize,
@@ -53,12 +58,44 @@ pub struct Invariant<'a> {
     pub id: &'a str,
     pub rule: String,
     pub kind: Kind,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub constant: Option<Numbers>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub factor: Option<Numbers>,
+    /// The data proposed it, and enumeration lacks it.
+    pub proposed: bool,
     pub status: Status,
     pub because: Vec<&'a str>,
     pub reason: &'a str,
     #[serde(flatten)]
     pub figures: Figures,
     pub example: Example<'a>,
+}
+
+/// The number on a rule's right side.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Numbers {
+    One(f64),
+    Each(Vec<BindingNumber>),
+}
+
+#[derive(Serialize)]
+pub struct BindingNumber {
+    pub binding: Vec<String>,
+    pub value: f64,
+}
+
+impl Numbers {
+    fn of(findings: &Findings, finding: &Finding) -> Option<Self> {
+        let each = || {
+            findings.constants(finding.candidate).into_iter().map(|(binding, value)| BindingNumber { binding, value })
+        };
+        Some(match finding.rule.number()? {
+            Number::Fixed(number) => Self::One(number),
+            Number::PerBinding => Self::Each(each().collect()),
+        })
+    }
 }
 
 /// The variables that each side reads at one binding.
@@ -73,6 +110,18 @@ pub struct Example<'a> {
 }
 
 impl<'a> Report<'a> {
+    /// Indented, but with each invariant on one line, which halves the size and suits `grep`.
+    pub fn bytes(&self) -> Vec<u8> {
+        let head = serde_json::to_string_pretty(self).expect("a report is plain data");
+        let mut bytes = format!("{},\n  \"invariants\": [", head.strip_suffix("\n}").unwrap_or(&head)).into_bytes();
+        for (place, invariant) in self.invariants.iter().enumerate() {
+            bytes.extend(if place == 0 { &b"\n    "[..] } else { b",\n    " });
+            serde_json::to_writer(&mut bytes, invariant).expect("a report is plain data");
+        }
+        bytes.extend(b"\n  ]\n}\n");
+        bytes
+    }
+
     pub fn new(findings: &'a Findings, recall: Option<&Recall>) -> Self {
         let (scored, space) = (&findings.scored, &findings.scored.space);
         let (grounding, catalog) = (&space.grounding, &space.grounding.catalog);
@@ -85,6 +134,9 @@ impl<'a> Report<'a> {
             id: &finding.id,
             rule: finding.rule.to_string(),
             kind: finding.kind,
+            constant: Numbers::of(findings, finding).filter(|_| finding.kind != Kind::Multiple),
+            factor: Numbers::of(findings, finding).filter(|_| finding.kind == Kind::Multiple),
+            proposed: space.is_proposed(finding.candidate.form),
             status: finding.status,
             because: finding
                 .because
@@ -119,6 +171,7 @@ impl Search {
         Self {
             level: space.grounding.grammar.level,
             forms: space.forms.len(),
+            proposed: space.proposed.len(),
             candidates: scored.candidates,
             screened_out: scored.trivial.len() + findings.entailed.len(),
             accepted: findings.accepted.len(),

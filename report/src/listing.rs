@@ -2,10 +2,9 @@
 
 use std::fmt::Write;
 
-use autogram_common::histogram::EXACT;
-use autogram_common::rule::Op;
-use autogram_common::space::Kind;
-use autogram_common::text::{counted, percent, printable, rate, thousands};
+use autogram_common::rule::{Aggregate, Op};
+use autogram_common::space::{Kind, Space};
+use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, printable, rate, thousands};
 use autogram_coordinator::{Finding, Findings, Status};
 use autogram_monitor::Watch;
 use console::style;
@@ -14,11 +13,16 @@ use itertools::Itertools;
 use crate::json::Search;
 use crate::table::table;
 
+/// With its figures, a rule this wide fits 120 columns.
+const RULE_WIDTH: usize = 92;
+/// More signs or zeros than this are counted.
+const MOST_NAMED: usize = 12;
+
 /// The core as a table, its signs and zeros on a line each, and the rest as a count or in full.
 pub fn rules(findings: &Findings, all: bool) -> String {
     let (space, search) = (&findings.scored.space, Search::of(findings));
     let (signals, laws): (Vec<_>, Vec<_>) =
-        findings.core().into_iter().partition(|finding| space.speaks_for_signal(&space.forms[finding.candidate.form]));
+        findings.core().into_iter().partition(|finding| is_about_signal(space, finding));
     let mut text = match &laws[..] {
         [] => {
             let wider = [
@@ -31,7 +35,7 @@ pub fn rules(findings: &Findings, all: bool) -> String {
                 wider[usize::from(search.level) - 1]
             )
         }
-        laws => table(&["Rule", ">Holds", ">Band", "Offset"], &laws.iter().map(|law| row(law)).collect_vec()),
+        laws => table(&["Rule", ">Holds", ">Band", "Offset"], &laws.iter().flat_map(|law| rows(law)).collect_vec()),
     };
     text.push('\n');
     for (op, words) in [(Op::AtLeast, "Never negative:"), (Op::AtMost, "Never positive:"), (Op::Near, "Always zero:")] {
@@ -39,9 +43,12 @@ pub fn rules(findings: &Findings, all: bool) -> String {
             let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
             if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal.clone() }
         });
-        if let Some(names) = Some(named.sorted().join(", ")).filter(|names| !names.is_empty()) {
-            let _ = writeln!(text, "{} {names}", style(words).bold());
-        }
+        let names = match named.sorted().collect_vec() {
+            none if none.is_empty() => continue,
+            many if many.len() > MOST_NAMED && !all => counted(many.len(), "signal"),
+            few => few.join(", "),
+        };
+        let _ = writeln!(text, "{} {names}", style(words).bold());
     }
     let rest = findings.listed().into_iter().filter(|finding| finding.status != Status::Core).collect_vec();
     let statuses = rest.iter().dedup_by_with_count(|a, b| a.status == b.status);
@@ -61,17 +68,40 @@ pub fn rules(findings: &Findings, all: bool) -> String {
     if all { text + &demoted(&rest) } else { text }
 }
 
-fn row(finding: &Finding) -> Vec<String> {
+/// A long rule goes on over further rows.
+fn rows(finding: &Finding) -> Vec<Vec<String>> {
     let figures = finding.figures;
     let band = match finding.kind {
         Kind::Presence | Kind::Separation => String::new(),
-        _ if figures.tolerance <= EXACT => "exact".into(),
+        _ if figures.tolerance <= AS_GOOD_AS_EXACT => "exact".into(),
         _ => percent(figures.tolerance),
     };
     let offset = figures
         .offset
         .map(|offset| format!("runs {} {}", percent(offset.abs()), if offset < 0.0 { "under" } else { "over" }));
-    vec![finding.rule.to_string(), rate(figures.hold_rate), band, offset.unwrap_or_default()]
+    let mut cells = [rate(figures.hold_rate), band, offset.unwrap_or_default()];
+    wrapped(&finding.rule.to_string())
+        .into_iter()
+        .map(|line| [line].into_iter().chain(std::mem::take(&mut cells)).collect())
+        .collect()
+}
+
+/// Breaks a rule before an operator wherever a line would be too wide.
+fn wrapped(rule: &str) -> Vec<String> {
+    let breaks = [" + ", " ~= ", " == ", " <= ", " <=> "]
+        .iter()
+        .flat_map(|mark| rule.match_indices(mark))
+        .map(|found| found.0)
+        .sorted();
+    let mut lines: Vec<String> = Vec::new();
+    for (start, end) in [0].into_iter().chain(breaks).chain([rule.len()]).tuple_windows() {
+        match (lines.last_mut(), &rule[start..end]) {
+            (Some(line), piece) if line.len() + piece.len() <= RULE_WIDTH => *line += piece,
+            (Some(_), piece) => lines.push(format!("   {piece}")),
+            (None, piece) => lines.push(piece.into()),
+        }
+    }
+    lines
 }
 
 fn demoted(rest: &[&Finding]) -> String {
@@ -102,4 +132,10 @@ pub fn culprits(watch: &Watch) -> String {
         let _ = writeln!(text, "  and {} on the page", counted(culprits.len() - SHOWN, "more rule"));
     }
     text
+}
+
+/// Whether a rule is the sign of a signal, or of a sum over all of it.
+fn is_about_signal(space: &Space, finding: &Finding) -> bool {
+    let is_total = finding.kind == Kind::Zero && finding.rule.leaves()[0].aggregate == Some(Aggregate::Sum);
+    is_total || space.speaks_for_signal(&space.forms[finding.candidate.form])
 }

@@ -22,7 +22,7 @@ pub fn survival(scored: &Scored, sweep: &[Decided]) -> String {
 }
 
 fn text(scored: &Scored, candidate: Candidate) -> String {
-    let rule = scored.space.spell(candidate, &scored.factors).0;
+    let rule = scored.space.spell(candidate, &scored.fits).0;
     // Whether any other equality is exact depends on the setting.
     let op = if scored.space.kind(candidate) == Kind::Zero { Op::Equal } else { rule.op };
     Rule { op, ..rule }.to_string()

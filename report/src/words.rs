@@ -1,10 +1,10 @@
 //! Rules and figures in plain words, for the page and the terminal.
 
 use autogram_common::grammar::Grammar;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Op, Rule, Side};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Rule, Side};
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
-use autogram_common::text::{amount, band, percent, rate, signed, thousands};
+use autogram_common::text::{amount, band, binding, percent, printable, rate, signed, thousands};
 use autogram_coordinator::Status;
 use autogram_coordinator::accept::Figures;
 use autogram_monitor::Levels;
@@ -24,13 +24,30 @@ pub(crate) fn figures(kind: Kind, figures: &Figures) -> Vec<(&'static str, Strin
     titled
 }
 
+/// The first few numbers of a rule that has one for each binding.
+pub(crate) fn constants(probe: &Probe) -> Option<(&'static str, String)> {
+    const SHOWN: usize = 4;
+    let shown = probe
+        .constants
+        .iter()
+        .take(SHOWN)
+        .map(|(entities, number)| format!("{number} at {}", printable(&binding(entities))));
+    let more = probe
+        .constants
+        .len()
+        .checked_sub(SHOWN)
+        .filter(|more| *more > 0)
+        .map(|more| format!("{} more", thousands(more as u64)));
+    (!probe.constants.is_empty()).then(|| ("Constants", shown.chain(more).join("; ")))
+}
+
 /// A status as a title, and what it means.
 pub(crate) fn status(status: Status) -> (&'static str, &'static str) {
     match status {
-        Status::Core => ("Core", "not luck, and not implied by simpler rules"),
+        Status::Core => ("Core", "moves with the data, and is not implied by simpler rules"),
         Status::Derived => ("Derived", "proved from core rules"),
         Status::Truncated => ("Truncated", "part of a longer rule"),
-        Status::Chance => ("Chance", "about as true of unrelated values"),
+        Status::Chance => ("Chance", "about as true with a term from another time"),
         Status::Padded => ("Padded", "a shorter form fits about as well"),
     }
 }
@@ -83,7 +100,7 @@ pub(crate) fn pieces(rule: &Rule, grammar: &Grammar) -> Vec<String> {
 fn marked(rule: &Rule, grammar: &Grammar) -> String {
     let speaker = Speaker { rule, grammar };
     let (left, right) = (speaker.side(&rule.left), speaker.side(&rule.right));
-    let claim = match (rule.op, rule.right.leaves().is_empty()) {
+    let claim = match (rule.op, rule.right.is_zero()) {
         (Op::Near | Op::Equal, true) if rule.left.leaves().len() == 1 => format!("{left} is zero"),
         (Op::Near | Op::Equal, true) => {
             format!("{} cancel out", rule.left.leaves().iter().map(|leaf| speaker.leaf(leaf)).join(" and "))
@@ -108,6 +125,13 @@ fn marked(rule: &Rule, grammar: &Grammar) -> String {
     format!("For every {}{guard}, {claim}.", spaced(&over.scope))
 }
 
+fn number(number: Number, noun: &str) -> String {
+    match number {
+        Number::Fixed(number) => number.to_string(),
+        Number::PerBinding => format!("a {noun} of its own"),
+    }
+}
+
 fn spaced(name: &str) -> String {
     name.replace('_', " ")
 }
@@ -121,7 +145,10 @@ impl Speaker<'_> {
     fn side(&self, side: &Side) -> String {
         match side {
             Side::Sum(leaves) => leaves.iter().map(|leaf| self.leaf(leaf)).join(" plus "),
-            Side::Multiple(factor, leaf) => format!("{factor} times {}", self.leaf(leaf)),
+            Side::Offset(leaves, constant) => {
+                leaves.iter().map(|leaf| self.leaf(leaf)).chain([number(*constant, "constant")]).join(" plus ")
+            }
+            Side::Multiple(factor, leaf) => format!("{} times {}", number(*factor, "factor"), self.leaf(leaf)),
             Side::Product(a, b) => format!("{} times {}", self.leaf(a), self.leaf(b)),
             Side::Ratio(a, b) => format!("{} divided by {}", self.leaf(a), self.leaf(b)),
         }
@@ -135,7 +162,12 @@ impl Speaker<'_> {
             Some(Aggregate::Avg) => "average ",
             Some(Aggregate::Max) => "greatest ",
         };
-        let phrase = self.placed(leaf, &format!("{aggregate}{MARK}{}{MARK}", spaced(&leaf.signal)));
+        let members = leaf.arguments.iter().filter_map(|argument| match argument {
+            Argument::Member(entity) => Some(format!(" of {}", entity.replace(MARK, ""))),
+            Argument::Variable(_) | Argument::All => None,
+        });
+        let phrase =
+            self.placed(leaf, &format!("{aggregate}{MARK}{}{MARK}{}", spaced(&leaf.signal), { members }.join("")));
         match phrase {
             Some(phrase) if leaf.delta => format!("the change in {phrase}"),
             Some(phrase) => phrase,
@@ -187,6 +219,10 @@ mod tests {
         assert_eq!(
             said("for link x, y: bytes_out[x,y] + bytes_out[y,x] ~= 0"),
             "For every link, its bytes out and the reverse link's bytes out cancel out."
+        );
+        assert_eq!(
+            said(r#"for site x: bytes_out[x,"hub"] ~= constant(x)"#),
+            "For every site, its bytes out of hub matches a constant of its own."
         );
         assert_eq!(said("for site x: bytes_out[x,x] == 0"), "For every site, its bytes out with itself is zero.");
     }

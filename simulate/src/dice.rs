@@ -46,6 +46,11 @@ impl Dice {
         0.8 * from + 0.6 * spread * self.bell()
     }
 
+    /// The same, for a wander that keeps this share of itself at each step.
+    pub(super) fn drift(&mut self, from: f64, spread: f64, memory: f64) -> f64 {
+        memory * from + (1.0 - memory * memory).sqrt() * spread * self.bell()
+    }
+
     pub(super) fn shuffle<T>(&mut self, items: &mut [T]) {
         for last in (1..items.len()).rev() {
             items.swap(last, self.below(last + 1));

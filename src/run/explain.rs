@@ -48,8 +48,7 @@ impl Run {
     /// Returns how many snapshots the data has.
     fn diagnose(&self, explained: &mut Explanation, inputs: &[String]) -> Result<usize> {
         let (executor, survey) = self.read_alike(SurveyTask { inputs: inputs.to_vec(), ..SurveyTask::default() })?;
-        explained.diagnosis =
-            Diagnosis::measure(&executor, &self.scored()?.space.grounding, &survey, &explained.probe)?;
+        explained.diagnosis = Diagnosis::measure(&executor, &explained.grounding, &survey, &explained.probe)?;
         Ok(survey.dataset.snapshots)
     }
 }

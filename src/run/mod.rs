@@ -13,7 +13,7 @@ use autogram_common::task::survey::{ReadOptions, Survey, SurveyTask};
 use autogram_common::task::{Executor, InProcess};
 use autogram_common::{Error, Result};
 use autogram_coordinator::known::Recall;
-use autogram_coordinator::{Findings, Settings, decide};
+use autogram_coordinator::{Findings, Settings, StoredStatus, decide};
 use autogram_monitor::{Levels, Watch};
 use autogram_report::json;
 use autogram_store::run::{self, Info, KnownFile, RunFolder};
@@ -84,9 +84,17 @@ impl Run {
         self.recall.as_ref()
     }
 
-    /// Every accepted rule, with its status.
+    /// Every accepted rule, with the status that the run gave it.
     pub fn findings(&self) -> Result<&Findings> {
-        self.part(&self.findings, |_| Ok(decide(self.scored()?, &self.settings)))
+        #[derive(Deserialize)]
+        struct Listed {
+            invariants: Vec<StoredStatus>,
+        }
+        self.part(&self.findings, |folder| {
+            let mut findings = decide(self.scored()?, &self.settings);
+            findings.adopt(folder.require::<Listed>(run::REPORT, json::FORMAT)?.invariants);
+            Ok(findings)
+        })
     }
 
     /// The core, with its alarm levels.

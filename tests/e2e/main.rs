@@ -11,3 +11,4 @@ mod names;
 mod operate;
 mod sandbox;
 mod simulate;
+mod tables;

@@ -1,21 +1,40 @@
-//! Generates a proxy and scores it.
+//! Generates a proxy, and searches it as a run would.
 
 use std::sync::Arc;
 
+use autogram_common::control::contenders;
 use autogram_common::ground::Grounding;
-use autogram_common::space::{Factors, Space};
+use autogram_common::space::Scopes;
 use autogram_common::task::proxy::{Proxy, ProxyTask};
 use autogram_common::{Result, logic};
 use autogram_kernel::Block;
 use autogram_simulate::Generated;
 
+use crate::control::control;
+use crate::propose::propose;
+use crate::sample::History;
+
 pub(crate) fn proxy(task: &ProxyTask) -> Result<Proxy> {
     let Generated { data, grammar, planted, incidental } = Generated::new(*task)?;
-    let catalog = data.catalog();
-    let space = Space::new(Grounding::new(grammar, Arc::new(catalog.clone()))?)?;
+    let (catalog, blocks) = (data.catalog(), Block::cut(&data.series));
+    let scopes = Scopes::new(Grounding::new(grammar, Arc::new(catalog.clone()))?)?;
+    let proposals = propose(&scopes, &[], History::InMemory(&blocks), 0, 1)?;
+    let space = scopes.space(&proposals)?;
     let forms = 0..space.forms.len();
-    // A proxy's grammar is of level 1, which has no factor to fit.
-    let evidence = autogram_kernel::score(&space, &Factors::new(), forms.clone(), &Block::cut(&data.series));
+    let fits = space.fits(autogram_kernel::middles(&space, forms.clone(), &blocks));
+    let evidence = autogram_kernel::score(&space, &fits, forms.clone(), &blocks);
+    let controls = control(&space, &fits, &contenders(&space, &evidence), History::InMemory(&blocks))?;
     let (grammar, trivial) = (space.grounding.grammar.to_json(), logic::trivial(&space, forms));
-    Ok(Proxy { catalog, grammar, snapshots: data.snapshots(), evidence, trivial, planted, incidental })
+    Ok(Proxy {
+        catalog,
+        grammar,
+        snapshots: data.snapshots(),
+        proposals,
+        fits,
+        evidence,
+        controls,
+        trivial,
+        planted,
+        incidental,
+    })
 }

@@ -32,6 +32,9 @@ pub struct Grammar {
     #[serde(default = "first_level")]
     #[schemars(range(min = 1, max = MAX_LEVEL))]
     pub level: u8,
+    /// The units were guessed from names. They then limit enumeration, but forbid no exact proposal.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub guessed_units: bool,
     pub signals: Vec<Signal>,
     pub scopes: Vec<Scope>,
 }
@@ -49,7 +52,8 @@ pub struct Signal {
     /// The variables' name with `{key}` in place of each entity: `tx_{from}_{to}`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pattern: Option<String>,
-    /// For names such as `tx{from="a",to="b"}`, the part before the labels. Keys are labels.
+    /// For names such as `tx{from="a",to="b"}`, the part before the labels. Keys are labels, or are in
+    /// this as in a pattern: `frames_{size}` makes one family of several measures.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measure: Option<String>,
     /// With `measure`, labels that must have a given value. Labels named nowhere are ignored.
@@ -121,6 +125,10 @@ impl Grammar {
 
     pub fn signal(&self, name: &str) -> Option<&Signal> {
         self.signals.iter().find(|signal| signal.name == name)
+    }
+
+    pub fn unit(&self, signal: &str) -> Option<unit::Unit> {
+        self.signal(signal)?.unit.as_deref().map(unit::Unit::parse)
     }
 
     /// The most leaves on one side of an equality in `scope`.

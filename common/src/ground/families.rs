@@ -25,6 +25,8 @@ struct Fit<'a> {
 struct Matcher<'a> {
     signal: &'a Signal,
     pattern: Option<Pattern>,
+    /// For a measure that has keys in it: its pattern, and those keys.
+    measures: Option<(Pattern, Vec<&'a str>)>,
     /// For each key, the entities that it is limited to.
     allowed: Vec<FxHashSet<&'a str>>,
     /// For each key, a number for its kind.
@@ -84,8 +86,14 @@ impl<'a> Placer<'a> {
         let kinds: Vec<&str> = grammar.signals.iter().flat_map(Signal::kinds).sorted().dedup().collect();
         let matchers = grammar.signals.iter().map(|signal| {
             let keys: Vec<&str> = signal.keys.iter().map(|key| key.name.as_str()).collect();
+            let inside = |measure: &str| {
+                keys.iter().copied().filter(|key| measure.contains(&format!("{{{key}}}"))).collect_vec()
+            };
+            let measures =
+                signal.measure.as_deref().map(|measure| (measure, inside(measure))).filter(|own| !own.1.is_empty());
             Matcher {
                 signal,
+                measures: measures.map(|(measure, keys)| (Pattern::new(measure, &keys), keys)),
                 pattern: signal.pattern.as_ref().map(|template| Pattern::new(template, &keys)),
                 allowed: signal.keys.iter().map(|key| key.values.iter().map(String::as_str).collect()).collect(),
                 kinds: signal.keys.iter().map(|key| kinds.partition_point(|kind| *kind < key.kind.as_str())).collect(),
@@ -144,7 +152,7 @@ impl<'a> Placer<'a> {
             };
             match &matcher.pattern {
                 Some(pattern) => pattern.splits(name, |split| offer(split.iter().copied().map(Cow::from).collect())),
-                None => matcher.keys_of(&labelled).into_iter().for_each(offer),
+                None => matcher.keys_of(&labelled, offer),
             }
         }
     }
@@ -195,13 +203,24 @@ impl Matcher<'_> {
         self.pattern.as_ref().map_or_else(fixed, Pattern::fixed_len)
     }
 
-    fn keys_of<'n>(&self, name: &Labelled<'n>) -> Option<SmallVec<[Cow<'n, str>; MAX_KEYS]>> {
-        let fixed = || self.signal.labels.iter().all(|(label, value)| name.get(label) == Some(value));
-        if self.signal.measure.as_deref() != Some(name.measure) || !fixed() {
-            return None;
+    /// Offers each way to read a labelled name.
+    fn keys_of<'n>(&self, name: &Labelled<'n>, mut offer: impl FnMut(SmallVec<[Cow<'n, str>; MAX_KEYS]>)) {
+        let mut read = |inside: &[&str], split: &[&'n str]| {
+            let label = |key: &str| name.labels.iter().find(|pair| pair.0 == key).map(|pair| pair.1.clone());
+            let value = |key: &str| {
+                inside.iter().position(|own| *own == key).map(|place| split[place].into()).or_else(|| label(key))
+            };
+            if self.signal.labels.iter().all(|(label, value)| name.get(label) == Some(value))
+                && let Some(entities) = self.signal.keys.iter().map(|key| value(&key.name)).collect()
+            {
+                offer(entities);
+            }
+        };
+        match &self.measures {
+            Some((pattern, inside)) => pattern.splits(name.measure, |split| read(inside, split)),
+            None if self.signal.measure.as_deref() == Some(name.measure) => read(&[], &[]),
+            None => {}
         }
-        let value = |label: &str| name.labels.iter().find(|pair| pair.0 == label).map(|pair| pair.1.clone());
-        self.signal.keys.iter().map(|key| value(&key.name)).collect()
     }
 
     fn admits(&self, entities: &[Cow<'_, str>], catalog: &Catalog) -> bool {

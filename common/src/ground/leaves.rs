@@ -34,7 +34,8 @@ pub(super) fn attach(grounding: &Grounding, scope: &mut GroundScope, mut leaves:
     leaves.sort();
     leaves.dedup();
     let families: Vec<&Leaf> = leaves.iter().unique_by(|leaf| (&leaf.signal, &leaf.arguments)).collect();
-    let read = |leaf: &&Leaf| Arc::new(Reads::new(leaf, grounding.family(&leaf.signal), &scope.bindings));
+    let read =
+        |leaf: &&Leaf| Arc::new(Reads::new(leaf, grounding.family(&leaf.signal), &grounding.entities, &scope.bindings));
     let reads: Vec<_> = families.par_iter().map(read).collect();
     let shared = leaves.iter().filter_map(|leaf| families.iter().position(|family| family.same_family(leaf)));
     scope.reads = shared.map(|family| Arc::clone(&reads[family])).collect();
@@ -95,4 +96,17 @@ fn is_narrower(grounding: &Grounding, other: &GroundScope, scope: &GroundScope) 
 fn lies_within(scope: &GroundScope, reads: &Reads, other: &GroundScope) -> bool {
     let mut present = scope.bindings.iter().enumerate().filter(|(binding, _)| !reads.at(*binding).is_empty());
     present.all(|(_, binding)| other.bindings.binary_search(binding).is_ok())
+}
+
+impl Grounding {
+    /// The scope with some more well-typed leaves. Those that it had keep their reads.
+    pub fn extended(&self, scope: &GroundScope, mut more: Vec<Leaf>) -> GroundScope {
+        more.retain(|leaf| scope.leaf(leaf).is_none());
+        let mut wider = scope.clone();
+        attach(self, &mut wider, more);
+        let old = scope.leaves.iter().cloned().zip(scope.reads.iter().cloned());
+        (wider.leaves, wider.reads) =
+            old.merge_by(wider.leaves.into_iter().zip(wider.reads), |a, b| a.0 <= b.0).unzip();
+        wider
+    }
 }

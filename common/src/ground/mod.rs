@@ -4,12 +4,14 @@
 mod bindings;
 mod families;
 mod leaves;
+mod members;
 mod reads;
 mod scopes;
 mod tuple;
 
 use std::sync::Arc;
 
+pub use members::Members;
 pub use reads::Reads;
 
 pub use self::tuple::{Entity, Tuple};

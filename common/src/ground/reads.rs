@@ -12,9 +12,10 @@ pub struct Reads {
 }
 
 impl Reads {
-    pub(super) fn new(leaf: &Leaf, family: &[(Tuple, Variable)], bindings: &[Tuple]) -> Self {
+    /// `entities` are the names that the tuples' numbers stand for.
+    pub(super) fn new(leaf: &Leaf, family: &[(Tuple, Variable)], entities: &[String], bindings: &[Tuple]) -> Self {
         let mut members: Vec<_> =
-            family.iter().filter_map(|(keys, variable)| Some((bind(leaf, keys)?, *variable))).collect();
+            family.iter().filter_map(|(keys, variable)| Some((bind(leaf, keys, entities)?, *variable))).collect();
         members.sort_unstable();
         let mut reads = Self { starts: Vec::with_capacity(bindings.len() + 1), variables: Vec::new() };
         let (mut next, mut previous) = (0, None);
@@ -62,13 +63,17 @@ impl Reads {
     }
 }
 
-/// The entity that a member's keys give each variable that the leaf uses, if they agree.
-fn bind(leaf: &Leaf, keys: &Tuple) -> Option<Tuple> {
+/// The entity that a member's keys give each variable that the leaf uses, if they agree with
+/// each other and with any entity that the leaf names.
+fn bind(leaf: &Leaf, keys: &Tuple, entities: &[String]) -> Option<Tuple> {
     let mut bound = [None; crate::grammar::MAX_KEYS];
     for (argument, entity) in leaf.arguments.iter().zip(keys) {
-        if let Argument::Variable(variable) = argument
-            && *bound[usize::from(*variable)].get_or_insert(*entity) != *entity
-        {
+        let agrees = match argument {
+            Argument::Variable(variable) => *bound[usize::from(*variable)].get_or_insert(*entity) == *entity,
+            Argument::Member(name) => entities[*entity as usize] == *name,
+            Argument::All => true,
+        };
+        if !agrees {
             return None;
         }
     }

@@ -10,7 +10,7 @@ use std::ops::Range;
 pub use self::axioms::contains;
 use self::problem::{Atom, Problem};
 use crate::rule::{Leaf, Rule};
-use crate::space::{Candidate, Factors, Shape, Space};
+use crate::space::{Candidate, Fits, Space};
 
 /// The candidates of `forms` that are valid or unsatisfiable.
 pub fn trivial(space: &Space, forms: Range<usize>) -> Vec<Candidate> {
@@ -23,10 +23,10 @@ pub fn trivial(space: &Space, forms: Range<usize>) -> Vec<Candidate> {
         for op in space.ops(form) {
             let candidate = Candidate { form: index, op };
             let decide = || {
-                let problem = Problem::new(&space.literal(candidate, &Factors::new()).0, &[], 0.0).0;
+                let problem = Problem::new(&space.literal(candidate, &Fits::new()).0, &[], 0.0).0;
                 solver::prove(&problem).is_some() || solver::prove(&problem.refutation()).is_some()
             };
-            let outline = (form.shape == Shape::Product, form.left.len(), form.right.len(), op);
+            let outline = (form.shape, form.left.len(), form.right.len(), op);
             if if related { decide() } else { *verdicts.entry(outline).or_insert_with(decide) } {
                 trivial.push(candidate);
             }
@@ -74,6 +74,13 @@ mod tests {
         assert_eq!(check("f[x,x] <= b", &["max(f[x,*]) <= b"]), Some(vec![0]));
         assert_eq!(check("max(f[x,*]) <= sum(f[x,*])", &[]), None);
         assert_eq!(check("min(f[x,*]) <= max(f[*,x])", &[]), None);
+    }
+
+    #[test]
+    fn constants_add_up_unless_each_binding_has_its_own() {
+        assert_eq!(check("a == c + 100", &["a == b + 70", "b == c + 30"]), Some(vec![0, 1]));
+        assert_eq!(check("b <= a", &["a == b + 70"]), Some(vec![0]));
+        assert_eq!(check("a == c", &["a == b + constant(x)", "c == b + constant(x)"]), None);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::rule::{Leaf, Op, Rule, Side};
+use crate::rule::{Leaf, Number, Op, Rule, Side};
 
 /// `sum(left) op factor * sum(right)`, over unknowns.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -12,11 +12,12 @@ pub(super) struct Atom {
     pub(super) negated: bool,
 }
 
-/// A sum of unknowns, times the `f64` with the bits `factor`.
+/// `factor * sum(unknowns) + constant`, with each number as the bits of an `f64`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Linear {
     pub(super) unknowns: Vec<usize>,
     pub(super) factor: u64,
+    pub(super) constant: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -35,11 +36,14 @@ enum Unknown<'a> {
     Leaf(&'a Leaf),
     Product(&'a Leaf, &'a Leaf),
     Ratio(&'a Leaf, &'a Leaf),
+    /// A side with a number for each binding, which is like no other. It is told by its address.
+    Fitted(*const Side),
 }
 
 fn unknowns_of(side: &Side) -> Vec<Unknown<'_>> {
     match side {
-        Side::Sum(_) | Side::Multiple(..) => side.leaves().into_iter().map(Unknown::Leaf).collect(),
+        _ if side.number() == Some(Number::PerBinding) => vec![Unknown::Fitted(side)],
+        Side::Sum(_) | Side::Offset(..) | Side::Multiple(..) => side.leaves().into_iter().map(Unknown::Leaf).collect(),
         Side::Product(a, b) => vec![Unknown::Product(a.min(b), a.max(b))],
         Side::Ratio(a, b) => vec![Unknown::Ratio(a, b)],
     }
@@ -76,7 +80,8 @@ impl Problem {
                 .iter()
                 .filter_map(|own| unknowns.iter().position(|known| known == own))
                 .collect(),
-            factor: if let Side::Multiple(factor, _) = side { *factor } else { 1.0 }.to_bits(),
+            factor: if let Side::Multiple(factor, _) = side { factor.at(1.0) } else { 1.0 }.to_bits(),
+            constant: if let Side::Offset(_, constant) = side { constant.at(0.0) } else { 0.0 }.to_bits(),
         };
         let atom = |rule: &Rule| Atom { sides: [linear(&rule.left), linear(&rule.right)], op: rule.op, negated: false };
         let fitted = [&goal.left, &goal.right].iter().any(|side| matches!(side, Side::Multiple(..)));

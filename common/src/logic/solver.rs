@@ -77,12 +77,14 @@ fn solve(solver: &Solver, problem: &Problem) -> Proof {
 }
 
 fn formula(atom: &Atom, unknowns: &[Real], slack: f64) -> Option<Bool> {
-    // `from_rational` needs a function that Z3 4.8 lacks.
-    let zero = Real::from_rational_str("0", "1")?;
+    let zero = real(0.0)?;
     let side = |linear: &Linear| {
         let terms: Vec<Real> =
             linear.unknowns.iter().map(|index| unknowns[*index].clone()).chain([zero.clone()]).collect();
-        scaled(Real::add(&terms), f64::from_bits(linear.factor))
+        Some(Real::add(&[
+            scaled(Real::add(&terms), f64::from_bits(linear.factor))?,
+            real(f64::from_bits(linear.constant))?,
+        ]))
     };
     let (left, right) = (side(&atom.sides[0])?, side(&atom.sides[1])?);
     let holds = match atom.op {
@@ -100,13 +102,13 @@ fn formula(atom: &Atom, unknowns: &[Real], slack: f64) -> Option<Bool> {
     Some(if atom.negated { holds.not() } else { holds })
 }
 
-/// `factor` is taken as the decimal that prints it.
 fn scaled(term: Real, factor: f64) -> Option<Real> {
-    if factor == 1.0 {
-        return Some(term);
-    }
-    let decimal = factor.to_string();
+    Some(if factor == 1.0 { term } else { Real::mul(&[real(factor)?, term]) })
+}
+
+/// The decimal that prints a number. `from_rational` needs a function that Z3 4.8 lacks.
+fn real(number: f64) -> Option<Real> {
+    let decimal = number.to_string();
     let (whole, fraction) = decimal.split_once('.').unwrap_or((&decimal, ""));
-    let factor = Real::from_rational_str(&format!("{whole}{fraction}"), &format!("1{}", "0".repeat(fraction.len())))?;
-    Some(Real::mul(&[factor, term]))
+    Real::from_rational_str(&format!("{whole}{fraction}"), &format!("1{}", "0".repeat(fraction.len())))
 }

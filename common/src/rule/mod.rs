@@ -8,7 +8,7 @@ mod side;
 pub use lex::is_name;
 pub use parse::parse_leaf;
 use serde::{Deserialize, Serialize};
-pub use side::{Side, compared};
+pub use side::{Number, Side, compared};
 use smallvec::SmallVec;
 
 use crate::grammar::MAX_KEYS;
@@ -67,12 +67,14 @@ pub struct Leaf {
     pub quoted: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Argument {
     /// A position in [`Quantifier::variables`].
     Variable(u8),
     /// `*`
     All,
+    /// One entity, by name: `"bond0"`.
+    Member(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -127,6 +129,11 @@ impl Leaf {
         !matches!(self.aggregate, None | Some(Aggregate::Sum))
     }
 
+    /// Whether it names an entity.
+    pub fn is_member(&self) -> bool {
+        self.arguments.iter().any(|argument| matches!(argument, Argument::Member(_)))
+    }
+
     /// Whether both read the same variables, whatever they do with them.
     pub fn same_family(&self, other: &Self) -> bool {
         self.signal == other.signal && self.arguments == other.arguments
@@ -135,15 +142,15 @@ impl Leaf {
     pub fn variables(&self) -> impl Iterator<Item = u8> + '_ {
         self.arguments.iter().filter_map(|argument| match argument {
             Argument::Variable(variable) => Some(*variable),
-            Argument::All => None,
+            Argument::All | Argument::Member(_) => None,
         })
     }
 
     /// The leaf with `to[v]` in place of each variable `v`.
     pub fn substituted(&self, to: &[Argument]) -> Self {
         let arguments = self.arguments.iter().map(|argument| match argument {
-            Argument::Variable(variable) => to[usize::from(*variable)],
-            Argument::All => Argument::All,
+            Argument::Variable(variable) => to[usize::from(*variable)].clone(),
+            other => other.clone(),
         });
         Self { arguments: arguments.collect(), ..self.clone() }
     }
@@ -158,6 +165,11 @@ impl Rule {
     /// The left side's leaves, then the right side's.
     pub fn leaves(&self) -> Vec<&Leaf> {
         [self.left.leaves(), self.right.leaves()].concat()
+    }
+
+    /// Its constant or factor, if it has one.
+    pub fn number(&self) -> Option<Number> {
+        self.left.number().or(self.right.number())
     }
 
     /// The two sides that are [`compared`] at each point.

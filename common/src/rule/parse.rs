@@ -5,7 +5,7 @@ use std::str::FromStr;
 use smallvec::SmallVec;
 
 use super::lex::{Token, tokens};
-use super::{Aggregate, Argument, Condition, Leaf, Quantifier, Rule, Side, is_name};
+use super::{Aggregate, Argument, Condition, Leaf, Number, Quantifier, Rule, Side, is_name};
 use crate::grammar::MAX_KEYS;
 use crate::{Error, Result, bad_input};
 
@@ -154,33 +154,42 @@ impl<'a> Parser<'a> {
     }
 
     fn side(&mut self) -> Result<Side> {
-        let sign = if self.take(&Token::Mark('-')) { -1.0 } else { 1.0 };
-        if let Token::Number(number) = *self.peek() {
-            self.next += 1;
-            if self.take(&Token::Mark('*')) {
-                return Ok(Side::Multiple(sign * number, self.leaf()?));
-            }
-            if number == 0.0 {
-                return Ok(Side::Sum(Vec::new()));
-            }
-            return Err(self.expected("'*': the only constant that can stand alone is 0"));
-        }
-        if sign < 0.0 {
-            self.next -= 1;
-            return Err(self.expected("a leaf"));
-        }
-        let first = self.leaf()?;
-        if self.take(&Token::Mark('*')) {
-            return Ok(Side::Product(first, self.leaf()?));
-        }
-        if self.take(&Token::Mark('/')) {
-            return Ok(Side::Ratio(first, self.leaf()?));
-        }
-        let mut leaves = vec![first];
+        let mut constant = self.number()?;
+        let mut leaves = match constant {
+            Some(factor) if self.take(&Token::Mark('*')) => return Ok(Side::Multiple(factor, self.leaf()?)),
+            Some(_) => Vec::new(),
+            None => match self.leaf()? {
+                first if self.take(&Token::Mark('*')) => return Ok(Side::Product(first, self.leaf()?)),
+                first if self.take(&Token::Mark('/')) => return Ok(Side::Ratio(first, self.leaf()?)),
+                first => vec![first],
+            },
+        };
         while self.take(&Token::Mark('+')) {
-            leaves.push(self.leaf()?);
+            match self.number()? {
+                Some(_) if constant.is_some() => return Err(self.fault("a side has at most one constant")),
+                Some(number) => constant = Some(number),
+                None => leaves.push(self.leaf()?),
+            }
         }
-        Ok(Side::Sum(leaves))
+        Ok(match constant {
+            None | Some(Number::Fixed(0.0)) => Side::Sum(leaves),
+            Some(constant) => Side::Offset(leaves, constant),
+        })
+    }
+
+    /// Takes a number, or `constant(x)`, if one comes next.
+    fn number(&mut self) -> Result<Option<Number>> {
+        if self.call("constant") {
+            while !self.take(&Token::Mark(')')) {
+                self.name("a variable or ')'").and_then(|name| self.variable(name))?;
+                self.take(&Token::Mark(','));
+            }
+            return Ok(Some(Number::PerBinding));
+        }
+        let negative = *self.peek() == Token::Mark('-');
+        let Token::Number(number) = self.tokens[self.next + usize::from(negative)].1 else { return Ok(None) };
+        self.next += 1 + usize::from(negative);
+        Ok(Some(Number::Fixed(if negative { -number } else { number })))
     }
 
     /// Takes `name(` if it comes next.
@@ -221,8 +230,12 @@ impl<'a> Parser<'a> {
         loop {
             leaf.arguments.push(if self.take(&Token::Mark('*')) {
                 Argument::All
+            } else if let Some(entity) = self.quoted() {
+                Argument::Member(entity)
             } else {
-                Argument::Variable(self.name("a variable or *").and_then(|name| self.variable(name))?)
+                Argument::Variable(
+                    self.name("a variable, an entity in quotes, or *").and_then(|name| self.variable(name))?,
+                )
             });
             if !self.take(&Token::Mark(',')) {
                 return self.mark(']');

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use itertools::Itertools;
 
-use super::{Argument, Leaf, Quantifier, Rule, Side, is_name};
+use super::{Argument, Leaf, Number, Quantifier, Rule, Side, is_name};
 
 impl Display for Rule {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -42,9 +42,21 @@ impl Side {
         match self {
             Self::Sum(leaves) if leaves.is_empty() => "0".into(),
             Self::Sum(leaves) => leaves.iter().map(|leaf| leaf.text(names)).join(" + "),
-            Self::Multiple(factor, leaf) => format!("{factor} * {}", leaf.text(names)),
+            Self::Offset(leaves, constant) => {
+                leaves.iter().map(|leaf| leaf.text(names)).chain([constant.text(names)]).join(" + ")
+            }
+            Self::Multiple(factor, leaf) => format!("{} * {}", factor.text(names), leaf.text(names)),
             Self::Product(a, b) => format!("{} * {}", a.text(names), b.text(names)),
             Self::Ratio(a, b) => format!("{} / {}", a.text(names), b.text(names)),
+        }
+    }
+}
+
+impl Number {
+    fn text(self, names: &[String]) -> String {
+        match self {
+            Self::Fixed(number) => number.to_string(),
+            Self::PerBinding => format!("constant({})", names.join(", ")),
         }
     }
 }
@@ -53,8 +65,9 @@ impl Leaf {
     /// The leaf as text, given the names of the scope's variables.
     pub fn text(&self, names: &[String]) -> String {
         let mut arguments = self.arguments.iter().map(|argument| match argument {
-            Argument::Variable(variable) => &names[usize::from(*variable)],
-            Argument::All => "*",
+            Argument::Variable(variable) => names[usize::from(*variable)].clone(),
+            Argument::All => "*".into(),
+            Argument::Member(entity) => quote(entity),
         });
         let mut text = match (self.quoted, self.arguments.is_empty()) {
             (true, _) => quote(&self.signal),

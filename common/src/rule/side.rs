@@ -9,9 +9,26 @@ use super::Leaf;
 pub enum Side<L = Leaf> {
     /// `0` when empty.
     Sum(Vec<L>),
-    Multiple(f64, L),
+    /// A sum, which may be empty, plus a constant.
+    Offset(Vec<L>, Number),
+    Multiple(Number, L),
     Product(L, L),
     Ratio(L, L),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Number {
+    Fixed(f64),
+    /// `constant(x)`: a number for each binding, which is fitted and kept beside the rule.
+    PerBinding,
+}
+
+impl Number {
+    /// `own` is the number of the binding at hand.
+    #[inline]
+    pub fn at(self, own: f64) -> f64 {
+        if let Self::Fixed(number) = self { number } else { own }
+    }
 }
 
 impl<L> Side<L> {
@@ -21,9 +38,16 @@ impl<L> Side<L> {
         matches!(self, Self::Sum(leaves) if leaves.is_empty())
     }
 
+    pub fn number(&self) -> Option<Number> {
+        match self {
+            Self::Offset(_, number) | Self::Multiple(number, _) => Some(*number),
+            Self::Sum(_) | Self::Product(..) | Self::Ratio(..) => None,
+        }
+    }
+
     pub fn leaves(&self) -> Vec<&L> {
         match self {
-            Self::Sum(leaves) => leaves.iter().collect(),
+            Self::Sum(leaves) | Self::Offset(leaves, _) => leaves.iter().collect(),
             Self::Multiple(_, leaf) => vec![leaf],
             Self::Product(a, b) | Self::Ratio(a, b) => vec![a, b],
         }
@@ -33,6 +57,9 @@ impl<L> Side<L> {
     pub fn try_map<M, E>(&self, mut change: impl FnMut(&L) -> Result<M, E>) -> Result<Side<M>, E> {
         Ok(match self {
             Self::Sum(leaves) => Side::Sum(leaves.iter().map(change).collect::<Result<_, _>>()?),
+            Self::Offset(leaves, constant) => {
+                Side::Offset(leaves.iter().map(change).collect::<Result<_, _>>()?, *constant)
+            }
             Self::Multiple(factor, leaf) => Side::Multiple(*factor, change(leaf)?),
             Self::Product(a, b) => Side::Product(change(a)?, change(b)?),
             Self::Ratio(a, b) => Side::Ratio(change(a)?, change(b)?),
@@ -51,7 +78,7 @@ pub fn compared<L>(left: Side<L>, right: Side<L>) -> [Side<L>; 2] {
     match left {
         Side::Sum(mut leaves) if right.is_zero() && leaves.len() > 1 => {
             let last = leaves.remove(leaves.len() - 1);
-            [Side::Sum(leaves), Side::Multiple(-1.0, last)]
+            [Side::Sum(leaves), Side::Multiple(Number::Fixed(-1.0), last)]
         }
         left => [left, right],
     }

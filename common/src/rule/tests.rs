@@ -3,7 +3,8 @@ use proptest::prelude::*;
 use super::*;
 
 fn leaf() -> impl Strategy<Value = Leaf> {
-    let argument = prop_oneof![(0..2u8).prop_map(Argument::Variable), Just(Argument::All)];
+    let argument =
+        prop_oneof![(0..2u8).prop_map(Argument::Variable), Just(Argument::All), ".{0,4}".prop_map(Argument::Member)];
     let parts = (any::<bool>(), 0..4usize, "(sum|delta|where|é|tx_1)", prop::collection::vec(argument, 0..4));
     parts.prop_map(|(delta, aggregate, signal, arguments)| Leaf {
         delta,
@@ -14,10 +15,15 @@ fn leaf() -> impl Strategy<Value = Leaf> {
     })
 }
 
+fn number() -> impl Strategy<Value = Number> {
+    prop_oneof![(-1e12..1e12).prop_map(Number::Fixed), Just(Number::PerBinding)]
+}
+
 fn side() -> impl Strategy<Value = Side> {
     prop_oneof![
         prop::collection::vec(leaf(), 0..4).prop_map(Side::Sum),
-        (-1e12..1e12, leaf()).prop_map(|(factor, leaf)| Side::Multiple(factor, leaf)),
+        (number(), leaf()).prop_map(|(factor, leaf)| Side::Multiple(factor, leaf)),
+        (prop::collection::vec(leaf(), 0..3), number()).prop_map(|(leaves, constant)| Side::Offset(leaves, constant)),
         (leaf(), leaf()).prop_map(|(a, b)| Side::Product(a, b)),
         (leaf(), leaf()).prop_map(|(a, b)| Side::Ratio(a, b)),
     ]

@@ -19,31 +19,28 @@ struct Group {
     statistics: Vec<u16>,
 }
 
-fn unit(grammar: &Grammar, leaf: &Leaf) -> Option<Unit> {
-    grammar.signal(&leaf.signal)?.unit.as_deref().map(Unit::parse)
-}
-
-fn groups(grammar: &Grammar, scope: &GroundScope) -> BTreeMap<Option<Unit>, Group> {
+fn groups(grammar: &Grammar, scope: &GroundScope, leaves: &[u16]) -> BTreeMap<Option<Unit>, Group> {
     let mut groups: BTreeMap<_, Group> = BTreeMap::new();
-    for (index, leaf) in scope.leaves.iter().enumerate() {
-        let group = groups.entry(unit(grammar, leaf)).or_default();
+    for &index in leaves {
+        let leaf = &scope.leaves[usize::from(index)];
+        let group = groups.entry(grammar.unit(&leaf.signal)).or_default();
         let part = match (leaf.is_statistic(), leaf.delta) {
             (true, _) => &mut group.statistics,
             (false, true) => &mut group.deltas,
             (false, false) => &mut group.plain,
         };
-        part.push(index as u16);
+        part.push(index);
     }
     groups
 }
 
-/// About how many forms a scope has, found without listing them.
-pub fn estimate(grammar: &Grammar, scope: &GroundScope) -> f64 {
+/// About how many forms these of a scope's leaves make, found without listing them.
+pub fn estimate(grammar: &Grammar, scope: &GroundScope, leaves: &[u16]) -> f64 {
     let terms = grammar.terms(&grammar.scopes[scope.declared]);
     let choose = |n: usize, k: usize| (0..k).map(|i| n.saturating_sub(i) as f64 / (i + 1) as f64).product::<f64>();
     let sizes = || (0..=terms).cartesian_product(0..=terms);
     let (mut forms, mut plain) = (0.0, 0);
-    for group in groups(grammar, scope).values() {
+    for group in groups(grammar, scope, leaves).values() {
         let n = group.plain.len();
         let sides = |(a, b): (usize, usize)| choose(n, a) * choose(n.saturating_sub(a), b);
         forms += (sizes().map(sides).sum::<f64>() - 1.0) / 2.0;
@@ -56,8 +53,8 @@ pub fn estimate(grammar: &Grammar, scope: &GroundScope) -> f64 {
     if scope.symmetry().is_some() { forms / 2.0 } else { forms }
 }
 
-/// The forms of the space's scope number `index`, sorted.
-pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, index: u32) -> Vec<Form> {
+/// The forms of these leaves of the space's scope number `index`, sorted.
+pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, leaves: &[u16], index: u32) -> Vec<Form> {
     let symmetry = scope.symmetry();
     let mut forms = Vec::new();
     let mut offer = |shape, left, right| {
@@ -67,7 +64,7 @@ pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, index: u32) -> Vec<F
             forms.push(form);
         }
     };
-    let groups = groups(grammar, scope);
+    let groups = groups(grammar, scope, leaves);
     for group in groups.values() {
         sums(group, grammar.terms(&grammar.scopes[scope.declared]), &mut offer);
         statistics(group, &scope.leaves, &mut offer);

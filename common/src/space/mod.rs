@@ -1,7 +1,10 @@
 //! The search space: every form and candidate that a grounded grammar holds, in a fixed order.
 
 mod enumerate;
+mod fitted;
 mod form;
+mod proposals;
+mod search;
 mod spelling;
 
 use std::collections::BTreeMap;
@@ -9,22 +12,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use enumerate::estimate;
-pub use form::{Candidate, Factor, Form, Kind, Shape, Terms};
+pub use fitted::{Fits, Fitted, Middle};
+pub use form::{Candidate, Form, Kind, Shape, Terms};
 use itertools::Itertools;
-use rayon::prelude::*;
+pub use proposals::{Proposal, Proposals, Redundant, ScopeProposals};
+pub use search::{MAX_CANDIDATES, MOST_PAIRED, Scopes};
 use smallvec::{SmallVec, smallvec};
 
 use crate::ground::{GroundScope, Grounding};
 use crate::rule::{Leaf, Op};
-use crate::text::thousands;
-use crate::{Result, bad_input};
-
-/// The coordinator holds up to about a kilobyte of evidence for each candidate's form.
-pub const MAX_CANDIDATES: u64 = 10_000_000;
-const MAX_LEAVES: usize = u16::MAX as usize;
-
-/// The fitted factor of each multiple, by the form's position.
-pub type Factors = BTreeMap<usize, Factor>;
 
 #[derive(Debug)]
 pub struct Space {
@@ -32,6 +28,10 @@ pub struct Space {
     pub scopes: Vec<GroundScope>,
     /// Sorted, and so grouped by scope.
     pub forms: Vec<Form>,
+    /// The positions of the forms that the data proposed, and that enumeration lacks. Sorted.
+    pub proposed: Vec<usize>,
+    /// For each scope.
+    pub redundant: Vec<Redundant>,
     /// For each scope, [`GroundScope::symmetry`].
     symmetries: Vec<Option<Vec<u16>>>,
     /// The scope and leaf at which each signal's sign is tested, and whether it reads most of the signal.
@@ -39,39 +39,12 @@ pub struct Space {
 }
 
 impl Space {
-    /// Enumerates a grammar, or refuses one that is too large.
-    pub fn new(grounding: Grounding) -> Result<Self> {
-        let (scopes, grammar) = (grounding.scopes(), &grounding.grammar);
-        if let Some(scope) = scopes.iter().find(|scope| scope.leaves.len() > MAX_LEAVES) {
-            let name = &grammar.scopes[scope.declared].name;
-            return Err(bad_input!(
-                "scope {name:?} has {} leaves, and the limit is {MAX_LEAVES}; list its leaves",
-                scope.leaves.len()
-            ));
-        }
-        let sizes: Vec<_> = scopes.iter().map(|scope| (estimate(grammar, scope) as u64, scope.declared)).collect();
-        let total = sizes.iter().fold(0u64, |total, size| total.saturating_add(size.0));
-        if let Some((_, largest)) = sizes.iter().max().filter(|_| total > MAX_CANDIDATES) {
-            return Err(bad_input!(
-                "the grammar has about {} candidates, and the limit is {}; lower the level, or give scope {:?} fewer terms, leaves or guards",
-                thousands(total),
-                thousands(MAX_CANDIDATES),
-                grammar.scopes[*largest].name
-            ));
-        }
-        let forms = scopes
-            .par_iter()
-            .enumerate()
-            .flat_map_iter(|(index, scope)| enumerate::forms(grammar, scope, index as u32))
-            .collect();
-        Ok(Self::of(grounding.into(), scopes, forms))
-    }
-
     /// A space that was enumerated before.
     pub fn of(grounding: Arc<Grounding>, scopes: Vec<GroundScope>, forms: Vec<Form>) -> Self {
         let symmetries = scopes.iter().map(GroundScope::symmetry).collect();
         let signs = signs(&grounding, &scopes);
-        Self { grounding, scopes, forms, symmetries, signs }
+        let redundant = vec![Redundant::default(); scopes.len()];
+        Self { grounding, scopes, forms, proposed: Vec::new(), redundant, symmetries, signs }
     }
 
     pub fn scope(&self, form: &Form) -> &GroundScope {
@@ -123,7 +96,12 @@ impl Space {
 
     /// Whether the form is one unsummed leaf that stands for its whole signal.
     pub fn speaks_for_signal(&self, form: &Form) -> bool {
-        form.size() == 1 && self.signs.get(&(form.scope, form.left[0])) == Some(&true)
+        self.sign_of(form) == Some(true)
+    }
+
+    /// For a form at which a sign is tested, whether it reads most of its signal.
+    fn sign_of(&self, form: &Form) -> Option<bool> {
+        self.signs.get(&(form.scope, form.left[0])).copied().filter(|_| form.size() == 1 && form.shape == Shape::Sum)
     }
 
     /// Whether turning a binding round exchanges the form's sides.
@@ -143,7 +121,7 @@ impl Space {
                 return SmallVec::new();
             }
         }
-        if form.size() == 1 && self.signs.contains_key(&(form.scope, form.left[0])) {
+        if self.sign_of(form).is_some() {
             return smallvec![Op::Near, Op::AtMost, Op::AtLeast];
         }
         if form.shape != Shape::Sum || form.left.len() != 1 || form.right.len() != 1 || leaves().any(|leaf| leaf.delta)
@@ -165,6 +143,21 @@ impl Space {
             .flat_map(|(form, spelt)| self.ops(spelt).into_iter().map(move |op| Candidate { form, op }))
     }
 
+    /// Each form's factor or constant, from all of its middles.
+    pub fn fits(&self, middles: impl IntoIterator<Item = (usize, Vec<Middle>)>) -> Fits {
+        let mut by_form: BTreeMap<usize, Vec<Middle>> = BTreeMap::new();
+        middles.into_iter().for_each(|(form, more)| by_form.entry(form).or_default().extend(more));
+        let fitted = by_form.into_iter().filter_map(|(index, middles)| {
+            let form = self.forms.get(index)?;
+            Some((index, Fitted::new(form, self.scope(form).bindings.len(), middles)?))
+        });
+        fitted.collect()
+    }
+
+    pub fn is_proposed(&self, form: usize) -> bool {
+        self.proposed.binary_search(&form).is_ok()
+    }
+
     pub fn kind(&self, candidate: Candidate) -> Kind {
         self.forms[candidate.form].kind(candidate.op)
     }
@@ -175,7 +168,11 @@ fn signs(grounding: &Grounding, scopes: &[GroundScope]) -> BTreeMap<(u32, u16), 
     let mut widest: BTreeMap<&str, (usize, (u32, u16), bool)> = BTreeMap::new();
     let whole = |scope: &GroundScope| scope.over.guard.is_empty() && !grounding.grammar.scopes[scope.declared].topology;
     for (scope, index) in scopes.iter().zip(0..).filter(|(scope, _)| whole(scope)) {
-        for (place, leaf) in scope.leaves.iter().enumerate().filter(|(_, leaf)| leaf.aggregate.is_none() && !leaf.delta)
+        for (place, leaf) in scope
+            .leaves
+            .iter()
+            .enumerate()
+            .filter(|(_, leaf)| leaf.aggregate.is_none() && !leaf.delta && !leaf.is_member())
         {
             let mut read = vec![false; grounding.catalog.variables.len()];
             let reach = scope.reads[place]

@@ -2,52 +2,48 @@
 
 use itertools::Itertools;
 
-use super::{Candidate, Factors, Form, Shape, Space, Terms};
+use super::{Candidate, Fits, Fitted, Form, Shape, Space, Terms};
 use crate::ground::GroundScope;
-use crate::rule::{Op, Rule, Side, compared};
+use crate::rule::{Number, Op, Rule, Side, compared};
 
 impl Space {
     /// The rule for a candidate as reports give it, and whether its left side is the form's right
     /// one. An equality is spelt with `~=`; only its band can tell that it is exact.
-    pub fn spell(&self, candidate: Candidate, factors: &Factors) -> (Rule, bool) {
-        let (rule, swapped) = self.literal(candidate, factors);
+    pub fn spell(&self, candidate: Candidate, fits: &Fits) -> (Rule, bool) {
+        let (rule, swapped) = self.literal(candidate, fits);
         // A rule reads best when its first leaf has the variables in order.
-        let image = self.scope(&self.forms[candidate.form]).mirror.as_ref().map(|mirror| rule.renamed(mirror));
+        let form = &self.forms[candidate.form];
+        let image = self
+            .scope(form)
+            .mirror
+            .as_ref()
+            .filter(|_| !form.shape.is_per_binding())
+            .map(|mirror| rule.renamed(mirror));
         (image.filter(|image| image.leaves()[0] < rule.leaves()[0]).unwrap_or(rule), swapped)
     }
 
     /// As [`Self::spell`], but never turned round, so that it is about the scope's own bindings.
-    pub fn literal(&self, candidate: Candidate, factors: &Factors) -> (Rule, bool) {
+    pub fn literal(&self, candidate: Candidate, fits: &Fits) -> (Rule, bool) {
         let form = &self.forms[candidate.form];
-        let scope = self.scope(form);
-        let leaf = |index: u16| scope.leaves[usize::from(index)].clone();
-        let sum = |terms: &Terms| Side::Sum(terms.iter().copied().map(leaf).collect());
-        let factor = factors.get(&candidate.form).copied().unwrap_or(super::Factor::ONE);
-        let swapped = factor.left != 1.0 || (candidate.op == Op::AtLeast && !form.right.is_empty());
-        let (first, second) = if swapped { (&form.right, &form.left) } else { (&form.left, &form.right) };
-        let right = match form.shape {
-            Shape::Sum => sum(second),
-            Shape::Multiple => Side::Multiple(factor.left * factor.right, leaf(second[0])),
-            Shape::Product => Side::Product(leaf(second[0]), leaf(second[1])),
-        };
-        let op = if swapped { candidate.op.flipped() } else { candidate.op };
-        (Rule { over: scope.over.clone(), left: sum(first), op, right }, swapped)
+        let (scope, (sides, swapped)) = (self.scope(form), written(form, fits.get(&candidate.form)));
+        let [mut left, mut right] = sides.map(|side| side.map(|leaf| scope.leaves[usize::from(*leaf)].clone()));
+        let turned = candidate.op == Op::AtLeast && !form.right.is_empty();
+        if turned {
+            std::mem::swap(&mut left, &mut right);
+        }
+        let op = if turned { candidate.op.flipped() } else { candidate.op };
+        (Rule { over: scope.over.clone(), left, op, right }, swapped || turned)
     }
 
     /// What is compared at each point of the form at this position, over its scope's leaves.
-    pub fn compared(&self, index: usize, factors: &Factors) -> [Side<u16>; 2] {
-        let form = &self.forms[index];
-        let factor = factors.get(&index).copied().unwrap_or(super::Factor::ONE);
-        let sum = |terms: &Terms| Side::Sum(terms.to_vec());
-        match form.shape {
-            Shape::Sum => compared(sum(&form.left), sum(&form.right)),
-            Shape::Multiple => [Side::Multiple(factor.left, form.left[0]), Side::Multiple(factor.right, form.right[0])],
-            Shape::Product => [sum(&form.left), Side::Product(form.right[0], form.right[1])],
+    pub fn compared(&self, index: usize, fits: &Fits) -> [Side<u16>; 2] {
+        match written(&self.forms[index], fits.get(&index)) {
+            ([right, left], true) | ([left, right], false) => compared(left, right),
         }
     }
 
     /// The candidates that a rule over signals spells: at most one for each scope. A rule without
-    /// `for` is looked for in every scope with as many variables. A multiple's factor is not compared.
+    /// `for` is looked for in every scope with as many variables. A factor or constant is not compared.
     pub fn locate(&self, rule: &Rule) -> Vec<Candidate> {
         let count = rule.over.variables.len();
         let named = |scope: &GroundScope| rule.over.scope.is_empty() || rule.over.scope == scope.over.scope;
@@ -62,11 +58,36 @@ impl Space {
     }
 }
 
+/// A form's sides with any number on the right, and whether they had to change places for that.
+fn written(form: &Form, fitted: Option<&Fitted>) -> ([Side<u16>; 2], bool) {
+    let (number, swapped) = match fitted {
+        _ if form.shape.is_per_binding() => (Number::PerBinding, false),
+        Some(Fitted::Factor { left, right }) => (Number::Fixed(left * right), *left != 1.0),
+        Some(Fitted::Constant(constant)) if *constant < 0.0 && !form.right.is_empty() => {
+            (Number::Fixed(-constant), true)
+        }
+        Some(Fitted::Constant(constant)) => (Number::Fixed(*constant), false),
+        Some(Fitted::PerBinding(_)) | None => (Number::Fixed(1.0), false),
+    };
+    let (first, second) = if swapped { (&form.right, &form.left) } else { (&form.left, &form.right) };
+    let right = match form.shape {
+        Shape::Sum => Side::Sum(second.to_vec()),
+        Shape::Offset | Shape::OffsetEach => Side::Offset(second.to_vec(), number),
+        Shape::Multiple | Shape::MultipleEach => Side::Multiple(number, second[0]),
+        Shape::Product => Side::Product(second[0], second[1]),
+    };
+    ([Side::Sum(first.to_vec()), right], swapped)
+}
+
 fn form_of(rule: &Rule, scope: &GroundScope, index: u32) -> Option<Form> {
+    let each = rule.number() == Some(Number::PerBinding);
     let (shape, left, right) = match (&rule.left, &rule.right) {
         (Side::Sum(_), Side::Sum(_)) => (Shape::Sum, rule.left.leaves(), rule.right.leaves()),
         (Side::Sum(_), Side::Multiple(..)) | (Side::Multiple(..), Side::Sum(_)) => {
-            (Shape::Multiple, rule.left.leaves(), rule.right.leaves())
+            (if each { Shape::MultipleEach } else { Shape::Multiple }, rule.left.leaves(), rule.right.leaves())
+        }
+        (Side::Sum(_), Side::Offset(..)) | (Side::Offset(..), Side::Sum(_)) => {
+            (if each { Shape::OffsetEach } else { Shape::Offset }, rule.left.leaves(), rule.right.leaves())
         }
         (Side::Sum(result), Side::Product(a, b)) | (Side::Product(a, b), Side::Sum(result)) => {
             (Shape::Product, result.iter().collect(), vec![a, b])

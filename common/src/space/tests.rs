@@ -8,6 +8,7 @@ use proptest::prelude::*;
 use serde_json::json;
 
 use super::*;
+use crate::Result;
 use crate::catalog::Catalog;
 use crate::grammar::Grammar;
 
@@ -93,7 +94,7 @@ proptest! {
     fn each_candidate_is_found_from_its_text(signals in signals(), variables in 0..3usize, level in 1..=3u8) {
         let space = space(&signals, variables, 2, level).unwrap();
         for candidate in space.candidates().step_by(space.forms.len() / 100 + 1) {
-            let text = space.spell(candidate, &Factors::new()).0.to_string();
+            let text = space.spell(candidate, &Fits::new()).0.to_string();
             prop_assert_eq!(space.locate(&text.parse().unwrap()), [candidate], "{}", text);
         }
     }
@@ -111,7 +112,7 @@ fn units_are_checked_in_sums_and_products_but_not_in_multiples() {
 fn the_solver_screens_out_what_the_aggregates_imply() {
     let space = space(&[(2, 0)], 1, 1, 2).unwrap();
     let trivial = crate::logic::trivial(&space, 0..space.forms.len());
-    let rules = trivial.into_iter().map(|candidate| space.spell(candidate, &Factors::new()).0.body());
+    let rules = trivial.into_iter().map(|candidate| space.spell(candidate, &Fits::new()).0.body());
     let of_rows = [
         "min(s0[x,*]) <= s0[x,x]",
         "s0[x,x] <= max(s0[x,*])",
@@ -136,12 +137,4 @@ fn a_diagonal_does_not_speak_for_its_matrix() {
 fn a_grammar_over_the_limit_is_refused_with_its_count() {
     let refusal = space(&[(1, 0); 30], 1, 4, 1).unwrap_err().to_string();
     assert!(refusal.starts_with("the grammar has about 293,"), "{refusal}");
-}
-
-#[test]
-fn factors_are_as_round_as_the_data_allows() {
-    assert_eq!(Factor::fit(&[8.004, 7.99, 8.01]), Some(Factor { left: 1.0, right: 8.0 }));
-    assert_eq!(Factor::fit(&[1.0 / 1_048_576.0; 3]), Some(Factor { left: 1_048_576.0, right: 1.0 }));
-    assert_eq!(Factor::fit(&[-2.5]), Some(Factor { left: 1.0, right: -2.5 }));
-    assert_eq!(Factor::fit(&[]), None);
 }

@@ -9,16 +9,22 @@ pub mod survey;
 
 use serde::{Deserialize, Serialize};
 
+use crate::control::Control;
+use crate::space::Proposals;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Task {
     /// Read the input once, and stage it as blocks.
     Survey(survey::SurveyTask),
-    /// Find the ratios from which multiples get their factors.
+    /// Find, on a sample of the fit half, which forms are worth scoring.
+    Propose(score::ProposeTask),
+    /// Find what factors and constants are fitted from.
     Fit(score::ScoreTask),
     /// Screen and score forms.
     Score(score::ScoreTask),
+    /// Try the forms that could be accepted with one term dropped or moved.
+    Control(score::ControlTask),
     /// Evaluate a few rules binding by binding and snapshot by snapshot.
     Profile(profile::ProfileTask),
     /// Generate a data set with planted relations, and score it.
@@ -29,8 +35,10 @@ pub enum Task {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
     Survey(survey::Survey),
-    Fit(score::Ratios),
+    Propose(Proposals),
+    Fit(score::Middles),
     Score(score::Scores),
+    Control(Vec<(usize, Control)>),
     Profile(Vec<profile::RuleTotals>),
     Proxy(proxy::Proxy),
 }
@@ -70,7 +78,9 @@ impl Task {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Survey(_) => "survey",
+            Self::Propose(_) => "propose",
             Self::Fit(_) => "fit",
+            Self::Control(_) => "control",
             Self::Score(_) => "score",
             Self::Profile(_) => "profile",
             Self::Proxy(_) => "proxy",

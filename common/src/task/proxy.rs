@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::catalog::Catalog;
+use crate::control::Control;
 use crate::evidence::Evidence;
 use crate::rule::Rule;
-use crate::space::Candidate;
+use crate::space::{Candidate, Fits, Proposals};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProxyTask {
@@ -24,10 +25,21 @@ pub enum Null {
     /// One cycle is most of each signal's variation, so all rise and fall together.
     DailyCycle,
     MostlyZeros,
+    /// Many measures of far-apart sizes, some of them idle, and some that only one entity has.
+    ManyMeasures,
+    /// As [`Self::ManyMeasures`], and each drifts so slowly that neighbouring snapshots are alike.
+    SlowDrift,
 }
 
 impl Null {
-    pub const ALL: [Self; 4] = [Self::Independent, Self::NearConstant, Self::DailyCycle, Self::MostlyZeros];
+    pub const ALL: [Self; 6] = [
+        Self::Independent,
+        Self::NearConstant,
+        Self::DailyCycle,
+        Self::MostlyZeros,
+        Self::ManyMeasures,
+        Self::SlowDrift,
+    ];
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,8 +48,11 @@ pub struct Proxy {
     /// As JSON.
     pub grammar: String,
     pub snapshots: usize,
-    /// For each of the grammar's forms.
+    pub proposals: Proposals,
+    pub fits: Fits,
+    /// For each form.
     pub evidence: Vec<Evidence>,
+    pub controls: Vec<(usize, Control)>,
     pub trivial: Vec<Candidate>,
     /// The rules to be recovered.
     pub planted: Vec<Rule>,

@@ -1,4 +1,4 @@
-//! Scoring: a range of forms times a range of blocks.
+//! The tasks that search a grammar: proposing, fitting, scoring and controlling its forms.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,17 +7,37 @@ use serde::{Deserialize, Serialize};
 
 use super::survey::Dataset;
 use crate::evidence::Evidence;
-use crate::space::{Candidate, Factors};
+use crate::space::{Candidate, Fits, Middle, Proposals};
 
+/// One of the parts into which the leaves are dealt. The first also finds the redundant leaves.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ProposeTask {
+    pub dataset: Dataset,
+    /// As JSON.
+    pub grammar: Arc<str>,
+    /// The signals that are counters' rates, sorted.
+    pub rates: Arc<[String]>,
+    pub part: usize,
+    pub parts: usize,
+}
+
+/// All that a worker needs to list the forms for itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Search {
+    pub dataset: Dataset,
+    /// As JSON.
+    pub grammar: Arc<str>,
+    pub proposals: Arc<Proposals>,
+}
+
+/// A range of forms times a range of blocks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ScoreTask {
-    pub dataset: Dataset,
-    /// As JSON. Each worker enumerates it for itself.
-    pub grammar: Arc<str>,
+    pub search: Search,
     pub forms: Range<usize>,
     pub blocks: Range<usize>,
-    /// Of the multiples among `forms`.
-    pub factors: Factors,
+    /// Of `forms`.
+    pub fits: Fits,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,6 +50,15 @@ pub struct Scores {
     pub points: u64,
 }
 
-/// Multiples, by position, each with some blocks' medians of `left / right`
-/// over the fit half. A multiple may be listed again for further blocks.
-pub type Ratios = Vec<(usize, Vec<f64>)>;
+/// Forms with a factor or constant, by position, each with some blocks' middles over the fit half. A
+/// form may be listed again for further blocks.
+pub type Middles = Vec<(usize, Vec<Middle>)>;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ControlTask {
+    pub search: Search,
+    /// Sorted, with all of a form's contenders together.
+    pub candidates: Vec<Candidate>,
+    /// Of their forms.
+    pub fits: Fits,
+}

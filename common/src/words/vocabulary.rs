@@ -115,3 +115,16 @@ pub const EVENTS: &[&str] =
     &["octets", "packets", "pkts", "frames", "errors", "errs", "drops", "discards", "transitions", "resets"];
 pub const SETTINGS: &[&str] =
     &["max", "min", "limit", "size", "mtu", "threshold", "capacity", "queue", "buffer", "speed"];
+
+/// Words for an amount that is held. It may grow for a whole history, and is still no counter.
+#[rustfmt::skip]
+pub const LEVELS: &[&str] = &[
+    "memory", "mem", "heap", "cache", "cached", "rss", "resident", "size", "used", "usage", "inuse", "free", "available",
+    "avail", "capacity", "peak",
+];
+/// Words for something that passes or is spent, which outweigh those.
+#[rustfmt::skip]
+pub const FLOWS: &[&str] = &[
+    "in", "out", "rx", "tx", "sent", "send", "received", "receive", "recv", "transmitted", "transmit", "read", "write",
+    "written", "cpu", "time", "seconds", "count", "hit", "miss", "fault", "fail", "failed", "evicted", "allocated",
+];

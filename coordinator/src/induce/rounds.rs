@@ -5,21 +5,21 @@ use std::sync::Arc;
 
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::Grounding;
-use autogram_common::rule::{Leaf, Rule, Side};
-use autogram_common::space::{Factors, Space};
+use autogram_common::rule::{Leaf, Number, Rule, Side};
+use autogram_common::space::{Fits, Proposals, Scopes, Space};
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
 
 use super::inducer::{Inducer, Request, Widen};
-use crate::known::{Column, Known, candidate, resolve};
+use crate::known::{Column, Known, candidate, needs_proposal, resolve};
 
 /// Enough to climb both levels, and then to lengthen a scope's sums.
 const MAX_ROUNDS: usize = 3;
 
-/// A grammar, enumerated.
+/// A grammar, grounded.
 pub struct Searchable {
-    pub space: Space,
+    pub scopes: Scopes,
     /// The times that the inducer was asked again.
     pub reinductions: usize,
     pub notes: Vec<String>,
@@ -27,21 +27,25 @@ pub struct Searchable {
     pub calls: Vec<serde_json::Value>,
 }
 
-/// Induces a grammar and enumerates it. With known invariants, the result is the first of a chain
+/// Induces a grammar and grounds it. With known invariants, the result is the first of a chain
 /// of ever wider grammars to express as many steering rules as any of them.
 pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: Option<&Known>) -> Result<Searchable> {
     let request = Request { catalog, level, widen: None };
     let first = inducer.induce(request)?;
-    let enumerate = |grammar| Space::new(Grounding::new(grammar, Arc::clone(catalog))?);
+    let ground = |grammar| Scopes::new(Grounding::new(grammar, Arc::clone(catalog))?);
     let mut best =
-        Searchable { space: enumerate(first.grammar)?, reinductions: 0, notes: first.notes, calls: first.calls };
+        Searchable { scopes: ground(first.grammar)?, reinductions: 0, notes: first.notes, calls: first.calls };
     let steering =
-        known.into_iter().flat_map(Known::steering).filter(|rule| has_its_columns(rule, catalog)).collect_vec();
-    let mut wanting = inexpressible(&steering, &best.space);
+        known.into_iter().flat_map(Known::steering).filter(|rule| could_be_enumerated(rule, catalog)).collect_vec();
+    if steering.is_empty() {
+        return Ok(best);
+    }
+    let mut space = best.scopes.space(&Proposals::default())?;
+    let mut wanting = inexpressible(&steering, &space);
     // A wider space that has not yet expressed anything new, and its notes.
     let (mut beyond, mut pending): (Option<Space>, _) = (None, Vec::new());
     while !wanting.is_empty() && best.reinductions < MAX_ROUNDS {
-        let previous = beyond.as_ref().unwrap_or(&best.space);
+        let previous = beyond.as_ref().unwrap_or(&space);
         let shapes = wanting.iter().map(|rule| shape(rule, &previous.grounding)).sorted().dedup().collect_vec();
         let widen = Widen { previous: &previous.grounding.grammar, shapes: &shapes };
         let induced = inducer.induce(Request { widen: Some(widen), ..request })?;
@@ -50,7 +54,9 @@ pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: O
             break;
         }
         best.reinductions += 1;
-        let wider = match enumerate(induced.grammar).and_then(|wider| holds_all_and_more(wider, previous)) {
+        let widened = ground(induced.grammar)
+            .and_then(|scopes| Ok((holds_all_and_more(scopes.space(&Proposals::default())?, previous)?, scopes)));
+        let (wider, scopes) = match widened {
             Ok(wider) => wider,
             Err(cause) => {
                 best.notes.push(format!("Re-induction {} was refused: {cause}", best.reinductions));
@@ -68,21 +74,24 @@ pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: O
         pending.extend(induced.notes);
         let still = inexpressible(&wanting, &wider);
         if still.len() < wanting.len() {
-            (best.space, beyond, wanting) = (wider, None, still);
+            (best.scopes, space, beyond, wanting) = (scopes, wider, None, still);
             best.notes.append(&mut pending);
         } else {
             beyond = Some(wider);
         }
     }
     if beyond.is_some() {
-        let (rules, level) = (counted(wanting.len(), "steering rule"), best.space.grounding.grammar.level);
+        let (rules, level) = (counted(wanting.len(), "steering rule"), space.grounding.grammar.level);
         best.notes.push(format!("No wider grammar expresses the last {rules}, so the one at level {level} is used"));
     }
     Ok(best)
 }
 
-/// No grammar can help a rule about a column that the data lacks.
-fn has_its_columns(rule: &Rule, catalog: &Catalog) -> bool {
+/// No grammar can help a rule about a column that the data lacks, and only proposals have constants and members.
+fn could_be_enumerated(rule: &Rule, catalog: &Catalog) -> bool {
+    if needs_proposal(rule) {
+        return false;
+    }
     let mut columns = rule.leaves().into_iter().filter(|leaf| leaf.quoted).map(|leaf| Column::new(&leaf.signal));
     columns.all(|column| catalog.variables.iter().any(|name| column.matches(name)))
 }
@@ -104,15 +113,15 @@ fn shape(rule: &Rule, grounding: &Grounding) -> String {
     for side in [&mut rule.left, &mut rule.right] {
         *side = side.map(letter);
         if let Side::Multiple(factor, _) = side {
-            *factor = 2.0;
+            *factor = Number::Fixed(2.0);
         }
     }
     rule.body()
 }
 
 fn holds_all_and_more(wider: Space, previous: &Space) -> Result<Space> {
-    let factors = Factors::new();
-    let mut old = previous.candidates().map(|candidate| previous.literal(candidate, &factors).0);
+    let fits = Fits::new();
+    let mut old = previous.candidates().map(|candidate| previous.literal(candidate, &fits).0);
     if let Some(lost) = old.find(|rule| wider.locate(rule).is_empty()) {
         return Err(bad_input!("the new grammar loses the candidate {lost}"));
     }

@@ -21,11 +21,16 @@ pub(super) enum Key {
     All,
     /// The column spells out this entity.
     Entity(Entity),
+    /// The rule is about this entity alone.
+    Member(Entity),
 }
 
 /// A quoted name, ready to be matched.
 pub(crate) struct Column {
     pattern: Pattern,
+    /// With `{#1}` and so on for its holes.
+    pub(super) template: String,
+    pub(super) holes: Vec<String>,
     /// The labels that it gives, if it has any. Others are ignored.
     labels: Option<Vec<String>>,
 }
@@ -46,7 +51,12 @@ impl Column {
         let parsed = labels::parse(&template);
         let labels = parsed.map(|name| name.labels.iter().map(|label| label.0.to_owned()).collect_vec());
         let template = labels.as_ref().and_then(|labels| with_labels(&template, labels)).unwrap_or(template);
-        Self { pattern: Pattern::new(&template, &keys.iter().map(String::as_str).collect_vec()), labels }
+        Self {
+            pattern: Pattern::new(&template, &keys.iter().map(String::as_str).collect_vec()),
+            template,
+            holes: keys,
+            labels,
+        }
     }
 
     /// Each way to fill the holes that gives this name.
@@ -156,6 +166,7 @@ fn reading(
                 keys.push(match leaf.arguments[hole] {
                     Argument::Variable(variable) => Key::Variable(variable, taken[hole]),
                     Argument::All => Key::All,
+                    Argument::Member(_) => return None,
                 });
                 taken[hole] += 1;
             }

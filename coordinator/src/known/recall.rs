@@ -3,13 +3,15 @@
 use std::collections::BTreeSet;
 
 use autogram_common::logic;
-use autogram_common::rule::{Op, Rule, Side};
+use autogram_common::rule::{Number, Op, Rule, Side};
 use autogram_common::space::Candidate;
 use autogram_common::text::{percent, rate};
+use itertools::Itertools;
 use serde::Serialize;
 
+use super::absent::{candidate, proof};
 use super::file::{Entry, Half, Known};
-use super::resolve::{candidate, resolve};
+use super::resolve::resolve;
 use crate::accept::{Figures, STRICT_HOLD, Shortfall};
 use crate::{Decision, Finding, Findings, Status};
 
@@ -91,16 +93,28 @@ fn recalled(entry: &Entry, findings: &Findings) -> Recalled {
         lower_bound: None,
         vouches_for: Vec::new(),
     };
-    let (rule, candidate) = match resolved.and_then(|rule| candidate(&rule, space).map(|found| (rule, found))) {
-        Ok(found) => found,
+    let rule = match resolved {
+        Ok(rule) => rule,
         Err(cause) => return Recalled { reason: cause.to_string(), ..recalled },
+    };
+    let candidate = match candidate(&rule, space) {
+        Ok(candidate) => candidate,
+        Err(cause) => {
+            let Some(because) = proof(&rule, findings) else {
+                return Recalled { reason: cause.to_string(), ..recalled };
+            };
+            let core = because.into_iter().filter_map(|core| findings.get(core)).collect_vec();
+            let reason = format!("it follows from {}", core.iter().map(|finding| finding.rule.body()).join(" and "));
+            let id = core.first().map(|finding| finding.id.clone());
+            return Recalled { result: Recovery::Recovered, reason, id, status: Some(Status::Core), ..recalled };
+        }
     };
     let figures = findings.figures(candidate);
     if figures.points > 0 {
         (recalled.hold_rate, recalled.lower_bound) = (Some(figures.hold_rate), Some(figures.lower_bound));
     }
     let (finding, reason) = match findings.decision(candidate) {
-        Decision::Accepted(finding) => match other_factor(&rule, finding, findings) {
+        Decision::Accepted(finding) => match other_number(&rule, finding, findings) {
             Some(reason) => return Recalled { result: Recovery::Rejected, reason, ..recalled },
             None => (finding, looser(&rule, finding)),
         },
@@ -131,18 +145,25 @@ fn looser(known: &Rule, finding: &Finding) -> String {
     }
 }
 
-/// A multiple is the known one only if the fitted factor is within the ceiling of the known factor.
-fn other_factor(known: &Rule, finding: &Finding, findings: &Findings) -> Option<String> {
-    let multiple = |rule: &Rule| {
-        [&rule.left, &rule.right].into_iter().find_map(|side| match side {
-            Side::Multiple(factor, leaf) => Some((*factor, leaf.signal.clone())),
-            _ => None,
-        })
+/// A rule is the known one only if its fitted factor or constant is within the ceiling of the known one.
+fn other_number(known: &Rule, finding: &Finding, findings: &Findings) -> Option<String> {
+    let (Number::Fixed(wanted), Number::Fixed(fitted)) = (known.number()?, finding.rule.number()?) else { return None };
+    // The side with the number, as far as turning a binding round leaves it alone.
+    let beside = |rule: &Rule| {
+        let side = if rule.left.number().is_some() { &rule.left } else { &rule.right };
+        side.leaves()
+            .into_iter()
+            .map(|leaf| (leaf.signal.clone(), leaf.is_member().then(|| leaf.arguments.clone())))
+            .sorted()
+            .collect_vec()
     };
-    let ((wanted, of), (fitted, scaled)) = (multiple(known)?, multiple(&finding.rule)?);
-    let fitted = if of == scaled { fitted } else { fitted.recip() };
+    let is_turned = beside(known) != beside(&finding.rule);
+    let (fitted, noun) = match finding.rule.right {
+        Side::Multiple(..) => (if is_turned { fitted.recip() } else { fitted }, "factor"),
+        _ => (if is_turned { -fitted } else { fitted }, "constant"),
+    };
     let apart = (wanted - fitted).abs() > findings.settings.ceiling * wanted.abs().max(fitted.abs());
-    apart.then(|| format!("the data gives another factor: {}", finding.rule.body()))
+    apart.then(|| format!("the data gives another {noun}: {}", finding.rule.body()))
 }
 
 fn why_rejected(shortfall: Shortfall, figures: &Figures, findings: &Findings) -> String {

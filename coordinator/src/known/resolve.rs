@@ -1,11 +1,10 @@
-//! From a rule as a person writes it to a rule over a grammar's signals, and to its candidate.
+//! From a rule as a person writes it to a rule over a grammar's signals.
 
 use std::cmp::Reverse;
 
-use autogram_common::grammar::{MAX_KEYS, MAX_TERMS};
+use autogram_common::grammar::MAX_KEYS;
 use autogram_common::ground::{Entity, Grounding};
-use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Op, Quantifier, Rule, Side};
-use autogram_common::space::{Candidate, Space};
+use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Number, Op, Quantifier, Rule, Side};
 use autogram_common::text::{counted, suggestion};
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
@@ -22,23 +21,25 @@ struct Term {
 
 /// Rewrites a rule over signals, quoted patterns or quoted columns, with or without `for`, as a rule
 /// over signals in one of the grammar's scopes. A rule about named entities becomes the rule about
-/// all such entities. The error says why there is none.
+/// all such entities, if a scope has that, or else one about those members. The error says why there is none.
 pub fn resolve(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
     let rule = &without_unit_factor(rule);
     let side = |side: &Side| -> Result<Vec<Term>> {
         let terms = side.leaves().into_iter().map(|leaf| term(leaf, grounding)).try_collect()?;
-        Ok(if matches!(side, Side::Sum(_)) { gathered(terms, grounding) } else { terms })
+        Ok(if matches!(side, Side::Sum(_) | Side::Offset(..)) { gathered(terms, grounding) } else { terms })
     };
     let sides = [side(&rule.left)?, side(&rule.right)?];
     let (grammar, named) = (&grounding.grammar, &rule.over.scope);
     let is_named = grammar.scopes.iter().any(|scope| scope.name == *named);
     let scopes = grammar.scopes.iter().positions(|scope| !is_named || scope.name == *named).collect_vec();
-    // One name can be two entities: the ports at the two ends of a cable are often called the same.
-    for by_owner in [false, true] {
-        let draft = Draft::new(rule, &sides, by_owner, grounding);
-        let fits = scopes.iter().filter_map(|scope| draft.fit(*scope, grounding));
-        if let Some((_, rule)) = fits.min_by_key(|fit| fit.0) {
-            return Ok(rule);
+    for sides in [sides.clone(), with_members(&sides, false), with_members(&sides, true)] {
+        // One name can be two entities: the ports at the two ends of a cable are often called the same.
+        for by_owner in [false, true] {
+            let draft = Draft::new(rule, &sides, by_owner, grounding);
+            let fits = scopes.iter().filter_map(|scope| draft.fit(*scope, grounding));
+            if let Some((_, rule)) = fits.min_by_key(|fit| fit.0) {
+                return Ok(rule);
+            }
         }
     }
     let kinds = Draft::new(rule, &sides, false, grounding).unknowns.iter().map(|unknown| unknown.kind).join(", ");
@@ -51,61 +52,32 @@ pub fn resolve(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
     })
 }
 
-/// The candidate for a rule that [`resolve`] returned. The error says why the space has none.
-pub fn candidate(rule: &Rule, space: &Space) -> Result<Candidate> {
-    space.locate(rule).first().copied().ok_or_else(|| bad_input!("{}", why_absent(rule, space)))
-}
-
-/// The lowest level that has a rule's operator and kinds of leaves.
-fn level(rule: &Rule) -> u8 {
-    let sides = [&rule.left, &rule.right];
-    if rule.leaves().iter().any(|leaf| leaf.delta)
-        || sides.iter().any(|side| matches!(side, Side::Product(..) | Side::Ratio(..)))
-    {
-        return 3;
+/// Makes members of the entities that only some terms name, or of `all`.
+fn with_members(sides: &[Vec<Term>; 2], all: bool) -> [Vec<Term>; 2] {
+    let is_shared = |key: Key| sides.iter().flatten().all(|term| term.keys.contains(&key));
+    let mut changed = sides.clone();
+    for key in changed.iter_mut().flatten().flat_map(|term| &mut term.keys) {
+        if let Key::Entity(entity) = *key
+            && (all || !is_shared(*key))
+        {
+            *key = Key::Member(entity);
+        }
     }
-    let multiple = sides.iter().any(|side| matches!(side, Side::Multiple(..)));
-    if multiple || rule.op == Op::Differs || rule.leaves().iter().any(|leaf| leaf.is_statistic()) { 2 } else { 1 }
-}
-
-fn why_absent(rule: &Rule, space: &Space) -> String {
-    let (grammar, leaves) = (&space.grounding.grammar, rule.leaves());
-    let scope = space.scopes.iter().find(|scope| scope.over.scope == rule.over.scope);
-    let allowed = scope.map_or(MAX_TERMS, |scope| grammar.terms(&grammar.scopes[scope.declared]));
-    let sums =
-        [&rule.left, &rule.right].map(|side| if let Side::Sum(leaves) = side { Some(leaves.len()) } else { None });
-    let longest = sums.iter().flatten().copied().max().unwrap_or(0);
-    let units = leaves.iter().filter_map(|leaf| grammar.signal(&leaf.signal)).map(|signal| signal.unit.as_deref());
-    let foreign = leaves.iter().find(|leaf| scope.is_none_or(|scope| scope.leaf(leaf).is_none()));
-    let guarded = |other: &Quantifier| other.scope == rule.over.scope && other.guard.len() == rule.over.guard.len();
-    if level(rule) > grammar.level {
-        format!("it needs level {}, and the grammar has level {}", level(rule), grammar.level)
-    } else if !leaves.iter().all_unique() {
-        "it has the same leaf twice".into()
-    } else if !sums.contains(&None) && !units.clone().all_equal() {
-        format!("it mixes units: {}", units.unique().map(|unit| unit.unwrap_or("none")).join(", "))
-    } else if longest > 1 && !matches!(rule.op, Op::Near | Op::Equal) {
-        format!("{} compares single leaves only", rule.op.symbol())
-    } else if longest > allowed {
-        format!("it has {} on a side, and its scope allows {allowed}", counted(longest, "term"))
-    } else if let Some(leaf) = foreign {
-        format!("{} is not a leaf of its scope", leaf.text(&rule.over.variables))
-    } else if !space.scopes.iter().any(|scope| guarded(&scope.over)) {
-        "the grammar has no such guard on its scope".into()
-    } else {
-        "the grammar has no candidate of this shape".into()
-    }
+    changed
 }
 
 /// `a ~= 1 * b` and `a ~= -1 * b` are sums.
 fn without_unit_factor(rule: &Rule) -> Rule {
     let equality = matches!(rule.op, Op::Near | Op::Equal);
     let (left, right) = match (&rule.left, &rule.right) {
-        (Side::Sum(sum), Side::Multiple(-1.0, leaf)) | (Side::Multiple(-1.0, leaf), Side::Sum(sum)) if equality => {
+        (Side::Sum(sum), Side::Multiple(Number::Fixed(-1.0), leaf))
+        | (Side::Multiple(Number::Fixed(-1.0), leaf), Side::Sum(sum))
+            if equality =>
+        {
             (Side::Sum(sum.iter().chain([leaf]).cloned().collect()), Side::Sum(Vec::new()))
         }
-        (other, Side::Multiple(1.0, leaf)) => (other.clone(), Side::Sum(vec![leaf.clone()])),
-        (Side::Multiple(1.0, leaf), other) => (Side::Sum(vec![leaf.clone()]), other.clone()),
+        (other, Side::Multiple(Number::Fixed(1.0), leaf)) => (other.clone(), Side::Sum(vec![leaf.clone()])),
+        (Side::Multiple(Number::Fixed(1.0), leaf), other) => (Side::Sum(vec![leaf.clone()]), other.clone()),
         (left, right) => (left.clone(), right.clone()),
     };
     Rule { left, right, ..rule.clone() }
@@ -118,10 +90,16 @@ fn term(leaf: &Leaf, grounding: &Grounding) -> Result<Term> {
     let (signal, keys) = match position {
         Some(signal) if signals[signal].keys.len() == leaf.arguments.len() => {
             let key = |argument: &Argument| match argument {
-                Argument::Variable(variable) => Key::Variable(*variable, 0),
-                Argument::All => Key::All,
+                Argument::Variable(variable) => Ok(Key::Variable(*variable, 0)),
+                Argument::All => Ok(Key::All),
+                Argument::Member(name) => grounding.entity(name).map(Key::Member).ok_or_else(|| {
+                    bad_input!(
+                        "there is no entity {name:?}{}",
+                        suggestion(name, grounding.entities.iter().map(String::as_str))
+                    )
+                }),
             };
-            (signal, leaf.arguments.iter().map(key).collect())
+            (signal, leaf.arguments.iter().map(key).try_collect()?)
         }
         _ if leaf.quoted || is_column() => columns::read(leaf, grounding)?,
         Some(signal) => {
@@ -178,8 +156,10 @@ impl<'a> Draft<'a> {
         let mut leaf = |term: &Term| {
             let kinds = grounding.grammar.signals[term.signal].kinds();
             let arguments = term.keys.iter().zip(kinds).enumerate().map(|(place, (key, kind))| {
-                if *key == Key::All {
-                    return Argument::All;
+                match key {
+                    Key::All => return Argument::All,
+                    Key::Member(entity) => return Argument::Member(grounding.entities[*entity as usize].clone()),
+                    Key::Variable(..) | Key::Entity(_) => {}
                 }
                 let owner = (by_owner && place > 0 && matches!(key, Key::Entity(_))).then_some(term.keys[0]);
                 let unknown = Unknown { key: *key, kind, owner };
@@ -195,6 +175,7 @@ impl<'a> Draft<'a> {
             let mut leaves = terms.iter().map(&mut leaf);
             match side {
                 Side::Sum(_) => Side::Sum(leaves.collect()),
+                Side::Offset(_, constant) => Side::Offset(leaves.collect(), *constant),
                 _ => side.map(|old| leaves.next().unwrap_or_else(|| old.clone())),
             }
         });

@@ -33,7 +33,7 @@ fn fabric() -> Arc<Catalog> {
 
 #[track_caller]
 fn check(catalog: &Arc<Catalog>, cases: &[(&str, &str)]) {
-    let space = induce(&Names, catalog, 1, None).unwrap().space;
+    let space = induce(&Names, catalog, 1, None).unwrap().scopes.space(&Default::default()).unwrap();
     for (typed, expected) in cases {
         let resolved = resolve(&typed.parse().unwrap(), &space.grounding);
         let found = resolved.and_then(|rule| candidate(&rule, &space).map(|_| rule.to_string()));
@@ -148,21 +148,21 @@ fn only_the_shapes_of_steering_rules_reach_the_inducer() {
     let rules = [(r#""{t}_in" ~= 8 * "{t}_out""#, Half::Steering), ("in[x] ~= delta(held[x])", Half::HeldOut)];
     let (steered, shapes) = steered(&rules, |_| {});
     assert_eq!(shapes, ["a[x] ~= 2 * b[x]"]);
-    assert_eq!((steered.reinductions, steered.space.grounding.grammar.level), (1, 2));
+    assert_eq!((steered.reinductions, steered.scopes.grounding.grammar.level), (1, 2));
 }
 
 #[test]
 fn a_grammar_that_loses_a_candidate_is_refused() {
     let (steered, _) =
         steered(&[("in[x] ~= 8 * out[x]", Half::Steering)], |induced| drop(induced.grammar.scopes.remove(0)));
-    assert_eq!(steered.space.grounding.grammar.level, 1);
+    assert_eq!(steered.scopes.grounding.grammar.level, 1);
     assert!(steered.notes[0].contains("was refused: the new grammar loses the candidate sum("), "{:?}", steered.notes);
 }
 
 #[test]
 fn a_hopeless_rule_leaves_the_grammar_as_it_was() {
     let (hopeless, _) = steered(&[("in[x] <= out[x] + held[x]", Half::Steering)], |_| {});
-    assert_eq!((hopeless.reinductions, hopeless.space.grounding.grammar.level), (2, 1));
+    assert_eq!((hopeless.reinductions, hopeless.scopes.grounding.grammar.level), (2, 1));
     let (misspelt, shapes) = steered(&[(r#""{x}_inn" >= 0"#, Half::Steering)], |_| {});
     assert_eq!((misspelt.reinductions, shapes.len()), (0, 0));
 }

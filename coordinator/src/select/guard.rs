@@ -9,7 +9,7 @@ use autogram_common::stats::wilson;
 use autogram_common::text::{percent, rate};
 
 use super::ruling::Ruling;
-use crate::accept::{Bar, Count, STRICT_HOLD, Test, Z_99};
+use crate::accept::{Count, STRICT_HOLD, Test, Z_99};
 use crate::{Decision, Finding, Findings, Status};
 
 /// One-sided 99.9%: every form has a try at holding only under a guard, and few at another offset.
@@ -61,7 +61,7 @@ fn hold_rates(findings: &Findings, finding: &Finding, general: Candidate) -> (f6
         Test { kind: finding.kind, op: candidate.op }.count(
             &evidence.held,
             &evidence.zeros,
-            Bar::new(&findings.settings).ceiling,
+            histogram::within(findings.settings.ceiling),
         )
     };
     let (inside, all) = (count(finding.candidate), count(general));

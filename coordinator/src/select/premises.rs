@@ -2,15 +2,25 @@
 
 use autogram_common::ground::GroundScope;
 use autogram_common::logic;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Op, Rule, Side};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Rule, Side};
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Form, Kind, Space};
 use itertools::Itertools;
 
+/// A consequence of a core rule.
+pub(super) struct Premise {
+    pub(super) core: Candidate,
+    pub(super) rule: Rule,
+}
+
 /// The consequences of a core rule among the leaves of scope `target`.
-pub(super) fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {
+pub(super) fn of(scored: &Scored, core: Candidate, target: u32) -> Vec<Premise> {
+    consequences(scored, core, target).into_iter().map(|rule| Premise { core, rule }).collect()
+}
+
+fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {
     let space = &scored.space;
-    let (form, rule) = (&space.forms[core.form], space.literal(core, &scored.factors).0);
+    let (form, rule) = (&space.forms[core.form], space.literal(core, &scored.fits).0);
     let scope = &space.scopes[target as usize];
     let mut rules = if space.speaks_for_signal(form) {
         of_signal(&rule, scope)
@@ -24,9 +34,12 @@ pub(super) fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec
         Vec::new()
     };
     // What is equal at every snapshot changes equally.
-    let changes = rules
-        .iter()
-        .filter(|rule| rule.op == Op::Near && is_linear(rule) && rule.leaves().iter().all(|leaf| !leaf.delta));
+    let changes = rules.iter().filter(|rule| {
+        rule.op == Op::Near
+            && is_linear(rule)
+            && !matches!(rule.right, Side::Offset(..))
+            && rule.leaves().iter().all(|leaf| !leaf.delta)
+    });
     let changes =
         changes.map(|rule| mapped(rule, |leaf| Leaf { delta: true, ..leaf.clone() })).filter(|rule| fits(rule, scope));
     rules.extend(changes.collect_vec());
@@ -42,7 +55,8 @@ fn fits(rule: &Rule, scope: &GroundScope) -> bool {
 }
 
 fn is_linear(rule: &Rule) -> bool {
-    !matches!(rule.right, Side::Product(..)) && !rule.leaves().iter().any(|leaf| leaf.is_statistic())
+    !matches!(rule.right, Side::Product(..) | Side::Multiple(Number::PerBinding, _))
+        && !rule.leaves().iter().any(|leaf| leaf.is_statistic())
 }
 
 /// A signal's sign holds for each of its leaves, and puts every part of a sum on one side of it.
@@ -59,13 +73,24 @@ fn of_signal(sign: &Rule, scope: &GroundScope) -> Vec<Rule> {
     leaves.iter().map(|leaf| rule(leaf, None)).chain(parts.map(|(sum, part)| rule(sum, Some(part)))).collect()
 }
 
-/// The rule with each of its variables bound to one of the target's, or aggregated over.
+/// The rule with each of its variables bound to one of the target's or to one entity, or aggregated over.
 fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundScope) -> Vec<Rule> {
     let grammar = &space.grounding.grammar;
     let (from, to) = (&grammar.scopes[space.scope(form).declared], grammar.kinds(&grammar.scopes[target.declared]));
+    // A rule about every entity is also about those that the target's leaves name.
+    let named = target
+        .leaves
+        .iter()
+        .filter(|leaf| leaf.is_member() && rule.leaves().iter().any(|own| own.signal == leaf.signal));
+    let keyed =
+        named.filter_map(|leaf| Some(grammar.signal(&leaf.signal)?.kinds().into_iter().zip(&leaf.arguments))).flatten();
+    let members = keyed.filter(|(_, argument)| matches!(argument, Argument::Member(_))).unique().collect_vec();
     let choices = grammar.kinds(from).into_iter().map(|kind| {
         let fitting = to.iter().positions(|other| *other == kind).map(|variable| Argument::Variable(variable as u8));
-        fitting.chain([Argument::All]).collect_vec()
+        fitting
+            .chain([Argument::All])
+            .chain(members.iter().filter(|member| member.0 == kind).map(|member| member.1.clone()))
+            .collect_vec()
     });
     let used = rule.leaves().into_iter().flat_map(Leaf::variables).collect_vec();
     let mut rules = Vec::new();
@@ -85,6 +110,8 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
         let summable = !matches!(kind, Kind::Presence | Kind::Separation)
             && is_linear(rule)
             && (rule.leaves().iter().all(once) || (from.topology && summed.len() == map.len()));
+        // A sum of one variable is that variable, whatever the rule.
+        let summable = summable || space.shared_bindings(form).nth(1).is_none();
         let aggregates = match (summed.is_empty(), summable) {
             (true, _) => vec![None],
             (false, true) if is_pointwise(rule) => Aggregate::ALL.map(Some).to_vec(),
@@ -94,6 +121,13 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
         let images = aggregates.into_iter().map(|aggregate| {
             mapped(rule, |leaf| Leaf { aggregate: aggregate.or(leaf.aggregate), ..leaf.substituted(&map) })
         });
+        let images = images.map(|image| match image.right {
+            // Summed over many bindings, a constant becomes another.
+            Side::Offset(leaves, _) if !summed.is_empty() => {
+                Rule { right: Side::Offset(leaves, Number::PerBinding), ..image }
+            }
+            _ => image,
+        });
         rules.extend(images.filter(|image| fits(image, target) && covers(space, form, rule, image, target)));
     }
     rules
@@ -101,7 +135,8 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
 
 /// Whether a rule orders single variables, and so orders their minima, means and maxima too.
 fn is_pointwise(rule: &Rule) -> bool {
-    let single = |side: &Side| side.leaves().len() <= 1 && !matches!(side, Side::Multiple(factor, _) if *factor < 0.0);
+    let single =
+        |side: &Side| side.leaves().len() <= 1 && !matches!(side, Side::Multiple(factor, _) if factor.at(-1.0) < 0.0);
     single(&rule.left)
         && single(&rule.right)
         && rule.leaves().iter().all(|leaf| leaf.aggregate.is_none() && !leaf.delta)

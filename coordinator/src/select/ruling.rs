@@ -1,8 +1,9 @@
 //! A status, with its grounds.
 
 use autogram_common::space::Candidate;
+use itertools::Itertools;
 
-use crate::{Finding, Status};
+use crate::findings::{Finding, Findings, Status};
 
 /// A status, with its grounds.
 pub(super) struct Ruling {
@@ -14,6 +15,15 @@ pub(super) struct Ruling {
 impl Ruling {
     pub(super) fn new(status: Status, because: impl IntoIterator<Item = Candidate>, reason: impl Into<String>) -> Self {
         Self { status, because: because.into_iter().collect(), reason: reason.into() }
+    }
+
+    /// A ruling whose reason is these `words`, and then the rules that it is `because` of.
+    pub(super) fn citing(findings: &Findings, status: Status, words: &str, because: Vec<Candidate>) -> Self {
+        /// More rules than this are counted, and left to `because`.
+        const SPELT: usize = 3;
+        let spelt = because.iter().take(SPELT).filter_map(|core| findings.get(*core)).map(|core| core.rule.body());
+        let more = because.len().checked_sub(SPELT).filter(|more| *more > 0).map(|more| format!("{more} more"));
+        Self { status, reason: format!("{words} {}", spelt.chain(more).join(" and ")), because }
     }
 
     pub(super) fn apply(self, finding: &mut Finding) {

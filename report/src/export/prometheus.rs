@@ -74,7 +74,7 @@ impl RuleFile {
         let limit = limits.gap.ok_or("no one binding of it raises an alarm")?;
         let (left, right) = translator.sides()?;
         let listed = if translator.lists_bindings { rule.scope.bindings.len() } else { 0 };
-        if listed + limits.exceptions.len() > MOST_BINDINGS {
+        if listed + limits.exceptions.len() + probe.constants.len() > MOST_BINDINGS {
             return Err(format!(
                 "it would take a recording rule for each of over {} bindings",
                 thousands(MOST_BINDINGS as u64)
@@ -86,6 +86,14 @@ impl RuleFile {
         };
         for binding in 0..listed {
             self.record("binding", id, "vector(1)", &labelled(core.grounding.binding(&rule.scope, binding)));
+        }
+        for (binding, number) in &probe.constants {
+            self.record(
+                "constant",
+                id,
+                &format!("vector({number:?})"),
+                &labelled(binding.iter().map(String::as_str).collect()),
+            );
         }
         for exception in &limits.exceptions {
             self.record(

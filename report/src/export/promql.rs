@@ -1,7 +1,7 @@
 //! A rule's sides as PromQL: instant vectors with one label for each of the rule's variables.
 
 use autogram_common::grammar::Signal;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Side};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Side};
 use autogram_common::space::Kind;
 use itertools::Itertools;
 
@@ -36,7 +36,7 @@ pub(super) fn recorded(name: &str, id: &str) -> String {
 fn bound_keys(signal: &Signal, leaf: &Leaf) -> Vec<(usize, String)> {
     let keys = leaf.arguments.iter().zip(&signal.keys).filter_map(|(argument, key)| match argument {
         Argument::Variable(variable) => Some((usize::from(*variable), prometheus_name(&key.name, ""))),
-        Argument::All => None,
+        Argument::All | Argument::Member(_) => None,
     });
     keys.collect()
 }
@@ -55,10 +55,28 @@ impl<'a> Translator<'a> {
     fn side(&self, side: &Side) -> Written {
         match side {
             Side::Sum(leaves) => self.sum(leaves),
-            Side::Multiple(-1.0, leaf) => Ok(format!("-{}", self.leaf(leaf)?)),
-            Side::Multiple(factor, leaf) => Ok(format!("{factor} * {}", self.leaf(leaf)?)),
+            Side::Offset(leaves, constant) => {
+                // A constant alone takes its labels from the other side.
+                let sum = if leaves.is_empty() {
+                    format!("{} * 0", recorded("left", &self.rule.id))
+                } else {
+                    self.sum(leaves)?
+                };
+                Ok(format!("{sum} + {}", self.number(*constant)))
+            }
+            Side::Multiple(Number::Fixed(-1.0), leaf) => Ok(format!("-{}", self.leaf(leaf)?)),
+            Side::Multiple(Number::Fixed(factor), leaf) => Ok(format!("{factor} * {}", self.leaf(leaf)?)),
+            Side::Multiple(factor, leaf) => Ok(format!("{} * {}", self.leaf(leaf)?, self.number(*factor))),
             Side::Product(a, b) => Ok(format!("{} * {}", self.leaf(a)?, self.leaf(b)?)),
             Side::Ratio(a, b) => Ok(format!("{} / {}", self.leaf(a)?, self.leaf(b)?)),
+        }
+    }
+
+    /// What follows an operator.
+    fn number(&self, number: Number) -> String {
+        match number {
+            Number::Fixed(number) => number.to_string(),
+            Number::PerBinding => format!("ignoring ({RULE_LABEL}) {}", recorded("constant", &self.rule.id)),
         }
     }
 
@@ -88,7 +106,7 @@ impl<'a> Translator<'a> {
 
     fn aggregate(&self, leaf: &Leaf, offset: &str) -> Written {
         let signal = self.core.grounding.grammar.signal(&leaf.signal).ok_or("its signal is not in the grammar")?;
-        let mut vector = self.selector(signal, offset)?;
+        let mut vector = self.selector(signal, leaf, offset)?;
         for (variable, keys) in bound_keys(signal, leaf).into_iter().into_group_map().into_iter().sorted() {
             let label = &self.labels[variable];
             let copied = |key: &String| format!(r#"label_replace({vector}, "{label}", "$1", "{key}", "(?s:(.*))")"#);
@@ -103,16 +121,21 @@ impl<'a> Translator<'a> {
         Ok(format!("{} by ({}) ({vector})", leaf.aggregate.unwrap_or(Aggregate::Max).name(), self.grouping(leaf)))
     }
 
-    fn selector(&self, signal: &Signal, offset: &str) -> Written {
+    fn selector(&self, signal: &Signal, leaf: &Leaf, offset: &str) -> Written {
         let grounding = self.core.grounding;
         let name = signal.measure.as_ref().or(signal.pattern.as_ref().filter(|_| signal.keys.is_empty()));
         let name = name
             .filter(|name| !name.contains('{'))
             .ok_or("its entities are part of the variables' names, and PromQL needs labels")?;
         let family = grounding.family(&signal.name);
+        let members = signal.keys.iter().zip(&leaf.arguments).filter_map(|(key, argument)| match argument {
+            Argument::Member(entity) => Some((&key.name, entity)),
+            Argument::Variable(_) | Argument::All => None,
+        });
         let fixed = signal
             .labels
             .iter()
+            .chain(members)
             .map(|(label, value)| format!("{}={}", prometheus_name(label, ""), escaped_json(value)));
         let limited =
             signal.keys.iter().enumerate().filter(|(_, key)| !key.values.is_empty() || !key.filter.is_empty()).map(
@@ -128,9 +151,10 @@ impl<'a> Translator<'a> {
             matchers if matchers.is_empty() => metric,
             matchers => format!("{metric}{{{matchers}}}"),
         };
-        match family
+        let reads = self.rule.scope.leaf(leaf).map_or(&[][..], |leaf| self.rule.scope.reads[leaf].all());
+        match reads
             .iter()
-            .map(|member| self.core.reading.is_counter(grounding.catalog.name(member.1)))
+            .map(|variable| self.core.reading.is_counter(grounding.catalog.name(*variable)))
             .all_equal_value()
         {
             Ok(true) => Ok(format!("rate({selector}[{}]{offset})", self.window)),

@@ -1,11 +1,11 @@
 //! For each core rule, a query in standard SQL that returns the points at which it fails.
 
-use autogram_common::rule::{Aggregate, Leaf, Op, Side};
+use autogram_common::rule::{Aggregate, Leaf, Number, Op, Side};
 use autogram_common::task::profile::Probe;
 use itertools::Itertools;
 
-use super::quote::comment;
-use super::sql_source::{Table, samples};
+use super::quote::{self, comment};
+use super::sql_source::{Table, binding_name, samples};
 use super::{Core, CoreRule, Exported};
 
 const HEADER: &str = "\
@@ -27,7 +27,7 @@ fn query(core: &Core<'_>, rule: &CoreRule<'_>, table: &Table) -> Result<String, 
     let absent_is_zero = core.reading.options.absent_is_zero;
     let leaves = rule.scope.leaves.iter().enumerate().map(|(index, leaf)| aggregate(index, leaf, absent_is_zero));
     let leaves: Vec<String> = leaves.try_collect()?;
-    let (left, right) = sides(rule);
+    let (left, right) = sides(rule)?;
     Ok(format!(
         "\n{}WITH {},
 leaves AS (
@@ -68,7 +68,15 @@ fn aggregate(index: usize, leaf: &Leaf, absent_is_zero: bool) -> Result<String, 
 }
 
 /// The sides as the miner compares them.
-fn sides(rule: &CoreRule<'_>) -> (String, String) {
+fn sides(rule: &CoreRule<'_>) -> Result<(String, String), String> {
+    let cases = rule.probe.constants.iter().map(|(entities, number)| {
+        Ok::<_, String>(format!("\n    WHEN {} THEN {number:e}", quote::sql(&binding_name(entities), '\'')?))
+    });
+    let cases: String = cases.collect::<Result<_, _>>()?;
+    let number = |number: &Number| match number {
+        Number::Fixed(number) => format!("{number:e}"),
+        Number::PerBinding => format!("CASE binding{cases}\n  END"),
+    };
     let column = |leaf: &Leaf| {
         let column = format!("leaf{}", rule.scope.leaf(leaf).unwrap_or_default());
         if leaf.delta {
@@ -82,12 +90,13 @@ fn sides(rule: &CoreRule<'_>) -> (String, String) {
     };
     let side = |side: &Side| match side {
         Side::Sum(leaves) => sum(leaves),
-        Side::Multiple(-1.0, leaf) => format!("-{}", column(leaf)),
-        Side::Multiple(factor, leaf) => format!("{factor:e} * {}", column(leaf)),
+        Side::Offset(leaves, constant) => format!("{} + {}", sum(leaves), number(constant)),
+        Side::Multiple(Number::Fixed(-1.0), leaf) => format!("-{}", column(leaf)),
+        Side::Multiple(factor, leaf) => format!("{} * {}", number(factor), column(leaf)),
         Side::Product(a, b) => format!("{} * {}", column(a), column(b)),
         Side::Ratio(a, b) => format!("{} / NULLIF({}, 0)", column(a), column(b)),
     };
-    rule.probe.rule.compared().each_ref().map(side).into()
+    Ok(rule.probe.rule.compared().each_ref().map(side).into())
 }
 
 /// [`Probe::fails`], at a point that [`Probe::grades`].

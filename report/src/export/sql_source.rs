@@ -105,10 +105,7 @@ fn reads(core: &Core<'_>, rule: &CoreRule<'_>) -> Result<Vec<Read>, String> {
         (0..scope.bindings.len()).filter(|binding| scope.reads.iter().all(|reads| !reads.at(*binding).is_empty()));
     let reads = whole.cartesian_product(0..scope.leaves.len()).flat_map(|(binding, leaf)| {
         let variables = scope.reads[leaf].at(binding);
-        // Quoting keeps the names of two bindings apart even if an entity has a comma.
-        let entities = grounding.binding(scope, binding).into_iter();
-        let binding =
-            entities.map(|name| if name.contains(", ") { format!("{name:?}") } else { name.into() }).join(", ");
+        let binding = binding_name(&grounding.binding(scope, binding));
         let read = move |variable: &Variable| {
             let name = grounding.catalog.name(*variable);
             let (is_counter, place) = (core.reading.is_counter(name), Place::of(name, core.reading));
@@ -117,6 +114,15 @@ fn reads(core: &Core<'_>, rule: &CoreRule<'_>) -> Result<Vec<Read>, String> {
         variables.iter().map(read)
     });
     Ok(reads.collect())
+}
+
+/// Quoting keeps the names of two bindings apart even if an entity has a comma.
+pub(super) fn binding_name(entities: &[impl AsRef<str>]) -> String {
+    entities
+        .iter()
+        .map(AsRef::as_ref)
+        .map(|name| if name.contains(", ") { format!("{name:?}") } else { name.into() })
+        .join(", ")
 }
 
 /// Lists the reads, and joins them with the table under the name `result`.

@@ -1,6 +1,5 @@
 //! What the page shows of one core rule.
 
-use autogram_common::histogram::EXACT;
 use autogram_common::rule::Op;
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
@@ -58,6 +57,7 @@ impl Card {
         let (probe, diagnosis) = (&watch.levels.rules[index], &watch.diagnostics.rules[index]);
         let mut figures = words::figures(finding.kind, &finding.figures);
         figures.push(("Bindings", thousands(diagnosis.bindings as u64)));
+        figures.extend(words::constants(probe));
         figures.extend(words::thresholds(&watch.levels, index));
         figures.push(("Id", finding.id.clone()));
         let mut remarks = diagnosis.remarks(finding.figures.offset);
@@ -74,7 +74,9 @@ impl Card {
             hold_rate: rate(finding.figures.hold_rate),
             share: (100.0 * finding.figures.hold_rate) as u8,
             within: match finding.kind {
-                _ if probe.has_margin() && probe.band > EXACT => format!("within {}", percent(probe.band)),
+                _ if probe.has_margin() && probe.band > text::AS_GOOD_AS_EXACT => {
+                    format!("within {}", percent(probe.band))
+                }
                 Kind::Equality | Kind::Multiple => "exactly".into(),
                 _ => "of points".into(),
             },
@@ -97,7 +99,8 @@ fn histogram(findings: &Findings, finding: &Finding, probe: &Probe) -> Residuals
         Op::AtLeast => [-probe.band, 1.0],
         _ => [-probe.band, probe.band],
     };
-    Residuals::new(&evidence.all(), &evidence.control, holds, finding.swapped)
+    let control = findings.scored.controls.residuals(finding.candidate.form).cloned().unwrap_or_default();
+    Residuals::new(&evidence.all(), &control, holds, finding.swapped)
 }
 
 impl Binding {

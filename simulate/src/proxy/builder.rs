@@ -64,7 +64,7 @@ impl Builder {
         let mut scopes = vec![named("network"), Scope { kind: Some("node".into()), ..named("node") }];
         let on_edges = signals.iter().find(|signal| signal.keys.len() == 2);
         scopes.extend(on_edges.map(|signal| Scope { signals: vec![signal.name.clone()], ..named("edge") }));
-        Grammar { format: FORMAT, description: None, level: 1, signals, scopes }
+        Grammar { format: FORMAT, description: None, level: 1, guessed_units: false, signals, scopes }
     }
 }
 

@@ -8,7 +8,7 @@ mod texture;
 use autogram_common::Result;
 use autogram_common::grammar::Grammar;
 use autogram_common::rule::Rule;
-use autogram_common::task::proxy::ProxyTask;
+use autogram_common::task::proxy::{Null, ProxyTask};
 
 use self::builder::{Builder, Over};
 use self::families::Family;
@@ -30,6 +30,10 @@ impl Generated {
         let texture = Texture::new(task.null, snapshots, &mut dice);
         let mut builder =
             Builder { dice, nodes, texture, signals: Vec::new(), planted: Vec::new(), incidental: Vec::new() };
+        if matches!(task.null, Some(Null::ManyMeasures | Null::SlowDrift)) {
+            builder.crowd();
+            return builder.finish();
+        }
         let bystanders = if task.null.is_some() {
             &[Over::Nodes, Over::Nodes, Over::Nodes, Over::Nodes, Over::Edges][..]
         } else {
@@ -47,6 +51,21 @@ impl Generated {
 }
 
 impl Builder {
+    /// Unrelated measures as an exporter has them: of far-apart sizes, some idle, and some of one node only.
+    fn crowd(&mut self) {
+        const MEASURES: usize = 14;
+        for _ in 0..MEASURES {
+            let (size, mut values) = (self.dice.factor(5.0), self.draw(Over::Nodes));
+            let (is_idle, is_lone) = (self.dice.chance(0.2), self.dice.chance(0.3));
+            values.truncate(if is_lone { 1 } else { self.nodes });
+            for series in &mut values {
+                let first = series[0];
+                series.iter_mut().for_each(|value| *value = size * if is_idle { first } else { *value });
+            }
+            self.add(Over::Nodes, values);
+        }
+    }
+
     fn finish(self) -> Result<Generated> {
         let nodes = numbered("n", self.nodes);
         let mut columns = Vec::new();

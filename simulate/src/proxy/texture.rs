@@ -7,6 +7,7 @@ use crate::dice::{Dice, daily, growth};
 /// For each binding, its value at each snapshot.
 pub(super) type Values = Vec<Vec<f64>>;
 
+const USUAL_MEMORY: f64 = 0.8;
 const TYPICAL: f64 = 1000.0;
 
 /// Spreads are standard deviations of a logarithm.
@@ -20,12 +21,14 @@ pub(super) struct Texture {
     cycle: f64,
     /// The share of values that are zero.
     idle: f64,
+    /// How much of its wander a series keeps from one snapshot to the next.
+    memory: f64,
 }
 
 impl Texture {
     pub(super) fn new(null: Option<Null>, snapshots: usize, dice: &mut Dice) -> Self {
         let (size, wander, cycle) = (dice.between(0.2, 1.0), dice.between(0.2, 0.6), dice.between(0.0, 0.5));
-        let usual = Self { snapshots, size, wander, cycle, idle: 0.0 };
+        let usual = Self { snapshots, size, wander, cycle, idle: 0.0, memory: USUAL_MEMORY };
         match null {
             None => usual,
             Some(Null::Independent) => Self { cycle: 0.0, ..usual },
@@ -34,13 +37,15 @@ impl Texture {
             }
             Some(Null::DailyCycle) => Self { wander: dice.between(0.02, 0.15), cycle: dice.between(0.4, 0.8), ..usual },
             Some(Null::MostlyZeros) => Self { idle: dice.between(0.8, 0.97), ..usual },
+            Some(Null::ManyMeasures) => Self { cycle: 0.0, ..usual },
+            Some(Null::SlowDrift) => Self { wander: dice.between(0.01, 0.2), cycle: 0.0, memory: 0.999, ..usual },
         }
     }
 
     pub(super) fn series(&self, dice: &mut Dice) -> Vec<f64> {
         let (size, mut wander) = (TYPICAL * dice.factor(self.size), self.wander * dice.bell());
         let value = |snapshot| {
-            wander = dice.wander(wander, self.wander);
+            wander = dice.drift(wander, self.wander, self.memory);
             if dice.chance(self.idle) { 0.0 } else { size * growth(wander) * (1.0 + self.cycle * daily(snapshot, 0.0)) }
         };
         (0..self.snapshots).map(value).collect()

@@ -8,6 +8,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use autogram_common::catalog::{Cable, Catalog};
+use autogram_common::control::{Controls, SideControl};
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
 use autogram_common::histogram::Histogram;
@@ -100,15 +101,15 @@ struct Evidence {
     fit: ByteBuf,
     held: ByteBuf,
     control: ByteBuf,
-    movement: ByteBuf,
+    _movement: ByteBuf,
     miss: u64,
     graded_snapshots: u64,
     present_snapshots: u64,
     gaps: u64,
     zeros: [u64; 3],
     control_zeros: [u64; 3],
-    shifted_zeros: [u64; 3],
-    crossed: [u64; 3],
+    _shifted_zeros: [u64; 3],
+    _crossed: [u64; 3],
 }
 
 /// Unpacks only as much of the file as the names take.
@@ -135,18 +136,12 @@ pub(super) fn read_evidence(mut frame: Frame<'_>) -> Decoded<Scored> {
         grounding.scope_with(declared, guard.collect(), leaves.into_iter().map(Into::into).collect())
     });
     let (scopes, forms) = (scopes.collect(), search.forms.into_iter().map(Into::into).collect());
-    let factors = search.factors.into_iter().map(|(form, (left, right))| (form, space::Factor { left, right }));
+    let fits = search.factors.into_iter().map(|(form, (left, right))| (form, space::Fitted::Factor { left, right }));
     let trivial = search.trivial.into_iter().map(|(form, op)| space::Candidate { form, op: op.into() });
-    let evidence = search.evidence.into_iter().map(Into::into).collect();
-    Ok(Scored::new(
-        space::Space::of(grounding, scopes, forms),
-        factors.collect(),
-        evidence,
-        trivial.collect(),
-        search.snapshots,
-    ))
+    let (evidence, controls) = search.evidence.into_iter().map(Evidence::split).unzip();
+    let space = space::Space::of(grounding, scopes, forms);
+    Ok(Scored::new(space, fits.collect(), evidence, Controls::Sides(controls), trivial.collect(), search.snapshots))
 }
-
 impl Names {
     fn ground(self) -> Decoded<Grounding> {
         let topology = self.topology.into_iter().map(|(near, far)| Cable { near, far }).collect();
@@ -196,23 +191,19 @@ impl From<Op> for rule::Op {
     }
 }
 
-impl From<Evidence> for evidence::Evidence {
-    fn from(stored: Evidence) -> Self {
+impl Evidence {
+    fn split(self) -> (evidence::Evidence, SideControl) {
         let histogram = |bytes: ByteBuf| Histogram::from_packed(bytes.into_vec());
         let zeros = |[present, both, one]: [u64; 3]| evidence::Zeros { present, both, one };
-        Self {
-            fit: histogram(stored.fit),
-            held: histogram(stored.held),
-            miss: stored.miss,
-            graded_snapshots: stored.graded_snapshots,
-            present_snapshots: stored.present_snapshots,
-            gaps: stored.gaps,
-            zeros: zeros(stored.zeros),
-            control: histogram(stored.control),
-            movement: histogram(stored.movement),
-            control_zeros: zeros(stored.control_zeros),
-            shifted_zeros: zeros(stored.shifted_zeros),
-            crossed: stored.crossed,
-        }
+        let evidence = evidence::Evidence {
+            fit: histogram(self.fit),
+            held: histogram(self.held),
+            miss: self.miss,
+            graded_snapshots: self.graded_snapshots,
+            present_snapshots: self.present_snapshots,
+            gaps: self.gaps,
+            zeros: zeros(self.zeros),
+        };
+        (evidence, SideControl { residuals: histogram(self.control), zeros: zeros(self.control_zeros) })
     }
 }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use autogram_common::control::Controls;
 use autogram_common::ground::Grounding;
 use autogram_common::logic;
 use autogram_common::scored::Scored;
-use autogram_common::space::{Factors, Kind, Space};
+use autogram_common::space::{Fits, Kind, Space};
 use autogram_coordinator::induce::names::Names;
 use autogram_coordinator::induce::{Inducer, Request};
 use autogram_coordinator::{Decision, Settings, Status, decide};
@@ -21,9 +22,9 @@ fn scored(wan: Wan, level: u8) -> Arc<Scored> {
     grammar.scopes.iter_mut().for_each(|scope| scope.terms = Some(2));
     let space = Space::new(Grounding::new(grammar, catalog).unwrap()).unwrap();
     let forms = 0..space.forms.len();
-    let evidence = autogram_kernel::score(&space, &Factors::new(), forms.clone(), &Block::cut(&data.series));
+    let evidence = autogram_kernel::score(&space, &Fits::new(), forms.clone(), &Block::cut(&data.series));
     let trivial = logic::trivial(&space, forms);
-    Scored::new(space, Factors::new(), evidence, trivial, data.snapshots()).into()
+    Scored::new(space, Fits::new(), evidence, Controls::Terms([].into()), trivial, data.snapshots()).into()
 }
 
 fn case() -> impl Strategy<Value = (Wan, u8, Settings)> {
@@ -73,7 +74,7 @@ proptest! {
             });
             if eligible && dominates {
                 dominating += 1;
-                prop_assert!(!matches!(findings.decision(candidate), Decision::Rejected(_)), "{}", scored.space.spell(candidate, &scored.factors).0);
+                prop_assert!(!matches!(findings.decision(candidate), Decision::Rejected(_)), "{}", scored.space.spell(candidate, &scored.fits).0);
             }
         }
         prop_assert!(dominating > findings.accepted.len() / 2);

@@ -49,7 +49,7 @@ fn the_terminal_shows_the_core_and_counts_the_rest() {
     assert!(demand.contains("% under"), "{demand}");
     assert!(short.contains("\nNever negative: demand, originated, received, sent, terminated\n"), "{short}");
     assert!(short.lines().count() < 20 && short.contains("--all lists them"), "{short}");
-    assert!(long.contains("it follows from") && long.contains("it is hardly closer than the shorter"));
+    assert!(long.contains("it follows from") && long.contains("it is hardly closer with"));
 }
 
 #[test]
@@ -120,7 +120,7 @@ fn the_parts_of_a_constant_whole_are_core() {
         [scattered(0, at), 1000 - scattered(0, at), 1000][column as usize]
     });
     sandbox.write("memory.csv", memory);
-    assert_eq!(equations(&sandbox.mine("memory.csv")), ["size ~= free + used"]);
+    assert_eq!(equations(&sandbox.mine("memory.csv")), ["size == free + used"]);
     sandbox.write("constants.csv", table(&["used", "free", "size"], |column, _| [400, 600, 1000][column as usize]));
     assert_eq!(equations(&sandbox.mine("constants.csv")), [""; 0]);
 }

@@ -3,6 +3,7 @@
 mod formats;
 mod guarantees;
 mod laws;
+mod proposals;
 mod refusals;
 mod repeatable;
 mod rescore;

@@ -4,6 +4,7 @@ mod check;
 mod data;
 mod diagnostics;
 mod explain;
+mod fitted;
 mod page;
 mod prometheus;
 mod sql;

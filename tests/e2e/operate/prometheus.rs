@@ -9,13 +9,19 @@ use crate::sandbox::{Ran, Sandbox};
 const FIRING: &str = r#"ALERTS{alertstate="firing"}"#;
 
 /// That at this minute a query has one sample, with value 1 and these labels, or none.
-fn expect(minute: usize, query: &str, labels: Option<&str>) -> Value {
+pub(super) fn expect(minute: usize, query: &str, labels: Option<&str>) -> Value {
     let samples: Vec<_> = labels.iter().map(|labels| json!({"labels": labels, "value": 1})).collect();
     json!({"expr": query, "eval_time": format!("{minute}m"), "exp_samples": samples})
 }
 
 /// Runs the exported rules on series that have a value a minute.
-fn promtool(sandbox: &Sandbox, flags: &str, series: Vec<(String, Vec<f64>)>, queries: &[Value], alerts: &[Value]) {
+pub(super) fn promtool(
+    sandbox: &Sandbox,
+    flags: &str,
+    series: Vec<(String, Vec<f64>)>,
+    queries: &[Value],
+    alerts: &[Value],
+) {
     sandbox.write("rules.yml", sandbox.ok(&format!("export run --format prometheus {flags}")).stdout);
     let series = series.into_iter().map(|(name, values)| json!({"series": name, "values": values.iter().map(f64::to_string).collect::<Vec<_>>().join(" ")}));
     let test = json!({"interval": "1m", "input_series": series.collect::<Vec<_>>(), "promql_expr_test": queries, "alert_rule_test": alerts});

@@ -10,7 +10,7 @@ use super::data::{Ring, Wide, diagnosis};
 use crate::sandbox::Sandbox;
 
 /// For each exported rule, the bindings of the rows that its query returns.
-fn violations(sandbox: &Sandbox, file: &str) -> BTreeMap<String, Vec<String>> {
+pub(super) fn violations(sandbox: &Sandbox, file: &str) -> BTreeMap<String, Vec<String>> {
     let exported = sandbox.ok("export run --format sql").stdout;
     assert!(!exported.contains("Not exported"), "{exported}");
     tokio::runtime::Runtime::new().unwrap().block_on(async {

@@ -6,24 +6,33 @@ use autogram_common::rule::Side;
 
 use crate::Row;
 
-/// `row` gives a leaf's values.
+/// `row` gives a leaf's values, and `own` is the binding's number if the side has one for each.
 #[inline(always)]
-pub(crate) fn evaluate<R: Borrow<Row>>(side: &Side<u16>, row: impl Fn(u16) -> R, out: &mut Row) {
+pub(crate) fn evaluate<R: Borrow<Row>>(side: &Side<u16>, row: impl Fn(u16) -> R, own: f64, out: &mut Row) {
     match side {
-        Side::Sum(leaves) => match leaves[..] {
-            [] => out.fill(0.0),
-            // Adding zero keeps the copy inline, in vector registers.
-            [only] => map(row(only).borrow(), out, |a| a + 0.0),
-            [a, b, ref rest @ ..] => {
-                join(row(a).borrow(), row(b).borrow(), out, |a, b| a + b);
-                for leaf in rest {
-                    out.iter_mut().zip(row(*leaf).borrow()).for_each(|(out, more)| *out += more);
-                }
-            }
-        },
-        Side::Multiple(factor, leaf) => map(row(*leaf).borrow(), out, |a| factor * a),
+        Side::Sum(leaves) => sum(leaves, row, out),
+        Side::Offset(leaves, constant) => {
+            sum(leaves, row, out);
+            out.iter_mut().for_each(|out| *out += constant.at(own));
+        }
+        Side::Multiple(factor, leaf) => map(row(*leaf).borrow(), out, |a| factor.at(own) * a),
         Side::Product(a, b) => join(row(*a).borrow(), row(*b).borrow(), out, |a, b| a * b),
         Side::Ratio(a, b) => join(row(*a).borrow(), row(*b).borrow(), out, |a, b| a / b),
+    }
+}
+
+#[inline(always)]
+fn sum<R: Borrow<Row>>(leaves: &[u16], row: impl Fn(u16) -> R, out: &mut Row) {
+    match *leaves {
+        [] => out.fill(0.0),
+        // Adding zero keeps the copy inline, in vector registers.
+        [only] => map(row(only).borrow(), out, |a| a + 0.0),
+        [a, b, ref rest @ ..] => {
+            join(row(a).borrow(), row(b).borrow(), out, |a, b| a + b);
+            for leaf in rest {
+                out.iter_mut().zip(row(*leaf).borrow()).for_each(|(out, more)| *out += more);
+            }
+        }
     }
 }
 

@@ -54,30 +54,3 @@ pub fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
         next
     })
 }
-
-/// Pairs each snapshot of a block with a distant one, for the control: `at` with `at ^ distance`.
-#[derive(Clone, Copy)]
-pub(crate) struct Pairing {
-    pub(crate) distance: usize,
-    /// The snapshots whose partner comes later.
-    earlier: u64,
-}
-
-impl Pairing {
-    pub(crate) const NONE: Self = Self { distance: 0, earlier: u64::MAX };
-
-    /// The longest distance that leaves most of `len` snapshots a partner. It is a whole number of vectors.
-    pub(crate) fn within(len: usize) -> Self {
-        match len {
-            48.. => Self { distance: 32, earlier: 0x0000_0000_ffff_ffff },
-            24.. => Self { distance: 16, earlier: 0x0000_ffff_0000_ffff },
-            _ => Self { distance: 8, earlier: 0x00ff_00ff_00ff_00ff },
-        }
-    }
-
-    /// Gives each snapshot its partner's bit.
-    #[inline(always)]
-    pub(crate) fn mask(self, mask: u64) -> u64 {
-        (mask & self.earlier) << self.distance | (mask >> self.distance) & self.earlier
-    }
-}

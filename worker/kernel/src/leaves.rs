@@ -65,7 +65,7 @@ impl<'a> Leaves<'a> {
 
 /// The block's snapshots at which some variable that the scopes read is neither zero nor missing.
 /// The others are collection gaps.
-pub(crate) fn live(scopes: &[&GroundScope], block: &Block) -> u64 {
+pub fn live(scopes: &[&GroundScope], block: &Block) -> u64 {
     let all = u64::MAX.checked_shr((BLOCK - block.len) as u32).unwrap_or(0);
     let variables = || {
         scopes.iter().flat_map(|scope| &scope.reads).flat_map(|reads| reads.all()).map(|variable| *variable as usize)
@@ -94,8 +94,8 @@ fn still_silent<'a>(mut silent: u64, rows: impl Iterator<Item = &'a Row>) -> u64
     silent
 }
 
-/// An aggregate is missing wherever one of its members is.
-fn value(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
+/// A leaf that reads these variables. An aggregate is missing wherever one of its members is.
+pub fn value(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
     let row = aggregate(leaf, variables.iter().map(|variable| &block.rows[*variable as usize]));
     if !leaf.delta {
         return row;
@@ -131,11 +131,17 @@ pub(crate) fn numbered(scope: &GroundScope, rule: &Rule) -> [Side<u16>; 2] {
     rule.compared().map(|side| side.map(|leaf| scope.leaf(leaf).expect("a rule's scope has its leaves") as u16))
 }
 
-/// The values of two sides at one binding.
-pub(crate) fn sides(scope: &GroundScope, sides: &[Side<u16>; 2], block: &Block, binding: usize) -> (Row, Row) {
+/// The values of two sides at one binding, whose number is `own`.
+pub(crate) fn sides(
+    scope: &GroundScope,
+    sides: &[Side<u16>; 2],
+    block: &Block,
+    binding: usize,
+    own: f64,
+) -> (Row, Row) {
     let row = |leaf: u16| value(&scope.leaves[usize::from(leaf)], scope.reads[usize::from(leaf)].at(binding), block);
     let (mut left, mut right) = (MISSING, MISSING);
-    evaluate(&sides[0], row, &mut left);
-    evaluate(&sides[1], row, &mut right);
+    evaluate(&sides[0], row, own, &mut left);
+    evaluate(&sides[1], row, own, &mut right);
     (left, right)
 }

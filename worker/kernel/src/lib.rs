@@ -4,18 +4,23 @@
 //! This crate is internal to Autogram and has no stable interface.
 
 mod block;
+mod control;
 mod evaluate;
+mod fit;
 mod lane;
 mod leaves;
-mod ratios;
+mod sample;
 mod score;
 pub mod sweep;
 mod tally;
 mod vector;
 
 pub use block::{Block, Row};
+pub use control::controls;
+pub use fit::middles;
 pub use lane::bits;
-pub use ratios::ratios;
+pub use leaves::{live, value};
+pub use sample::{Sample, sampled_blocks};
 pub use score::{Instructions, score, score_with};
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! One pass over the bindings of a rule in one block.
 
-use autogram_common::ground::GroundScope;
+use autogram_common::ground::{GroundScope, Grounding};
 use autogram_common::rule::{Op, Side};
 use autogram_common::snapshots::BLOCK;
 use autogram_common::space::Kind;
@@ -23,6 +23,8 @@ pub struct Grounded<'a> {
     pub blind: Vec<u32>,
     /// What is compared, over the scope's leaves.
     pub sides: [Side<u16>; 2],
+    /// As [`Probe::numbers`].
+    numbers: Vec<f64>,
 }
 
 /// One binding at each snapshot of a block. Masks have a bit for each snapshot.
@@ -61,12 +63,24 @@ pub fn live(rules: &[Grounded], block: &Block) -> u64 {
 
 impl<'a> Grounded<'a> {
     /// `scope` is the probe's own.
-    pub fn new(probe: &'a Probe, scope: GroundScope, blind: Vec<u32>) -> Self {
-        Self { sides: leaves::numbered(&scope, &probe.rule), probe, scope, blind }
+    pub fn new(probe: &'a Probe, grounding: &Grounding, scope: GroundScope, blind: Vec<u32>) -> Self {
+        Self {
+            sides: leaves::numbered(&scope, &probe.rule),
+            numbers: probe.numbers(grounding, &scope),
+            probe,
+            scope,
+            blind,
+        }
+    }
+
+    /// A binding's number, if the rule has one for each.
+    pub fn number(&self, binding: u32) -> f64 {
+        self.numbers.get(binding as usize).copied().unwrap_or(f64::NAN)
     }
 
     pub fn points(&self, block: &Block, live: u64, binding: u32) -> Points {
-        let (left, right) = leaves::sides(&self.scope, &self.sides, block, binding as usize);
+        let own = self.number(binding);
+        let (left, right) = leaves::sides(&self.scope, &self.sides, block, binding as usize, own);
         let (mut graded, mut failing) = (0, 0);
         if self.blind.binary_search(&binding).is_err() {
             for (at, (left, right)) in left.iter().zip(&right).enumerate() {

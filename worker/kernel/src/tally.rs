@@ -4,7 +4,7 @@ use autogram_common::evidence::{Evidence, Zeros};
 use autogram_common::histogram::{self, BINS, Bin, FAR, Histogram};
 use autogram_common::snapshots::{BLOCK, held_out};
 
-use crate::lane::{Lane, Pairing, bits};
+use crate::lane::{Lane, bits};
 
 /// The miss never counts an error as smaller than this share of the larger side.
 pub(crate) const MISS_FLOOR: f32 = 1.0 / (1 << 14) as f32;
@@ -21,12 +21,9 @@ pub(crate) type Counts = [u32; SLOTS];
 pub(crate) struct FormCounts {
     /// The fit half, then the held-out half.
     pub(crate) halves: [Counts; 2],
-    /// For one leaf, its movement.
-    pub(crate) control: Counts,
     pub(crate) miss: u64,
-    /// Held out, control and shifted, as in [`Evidence`].
-    pub(crate) zeros: [Zeros; 3],
-    pub(crate) crossed: [u64; 3],
+    /// Of the held-out points.
+    pub(crate) zeros: Zeros,
 }
 
 /// A block's held-out snapshots.
@@ -43,56 +40,42 @@ impl HeldOut {
     }
 }
 
-/// The points at which two lanes are compared. `right` is read through `shift`.
+/// The points at which two lanes are compared.
 #[derive(Clone, Copy)]
 pub(crate) struct Pair<'a> {
     pub(crate) left: &'a Lane,
     pub(crate) right: &'a Lane,
-    pub(crate) shift: Pairing,
 }
 
 impl Pair<'_> {
     #[inline(always)]
     pub(crate) fn present(&self) -> u64 {
-        self.left.present & self.shift.mask(self.right.present)
+        self.left.present & self.right.present
     }
 
     #[inline(always)]
     pub(crate) fn graded(&self) -> u64 {
-        self.present() & (self.left.nonzero | self.shift.mask(self.right.nonzero))
+        self.present() & (self.left.nonzero | self.right.nonzero)
     }
 
     #[inline(always)]
     pub(crate) fn count_zeros(&self, among: u64, zeros: &mut Zeros) {
-        let (present, left, right) = (self.present() & among, self.left.nonzero, self.shift.mask(self.right.nonzero));
+        let (present, left, right) = (self.present() & among, self.left.nonzero, self.right.nonzero);
         zeros.present += u64::from(present.count_ones());
         zeros.both += u64::from((present & !(left | right)).count_ones());
         zeros.one += u64::from((present & (left ^ right)).count_ones());
     }
 
-    #[inline(always)]
-    pub(crate) fn count_order(&self, counter: impl Counter, counts: &mut [u64; 3]) {
-        let [below, above] = counter.order(self.left, self.right);
-        for (count, points) in counts.iter_mut().zip([below, !(below | above), above]) {
-            *count += u64::from((points & self.graded()).count_ones());
-        }
-    }
-
-    #[inline(always)]
-    fn partner(&self, at: usize) -> usize {
-        (at ^ self.shift.distance) % self.right.exact.len()
-    }
-
     /// The place in [`Counts`] of one graded point.
     #[inline(always)]
     pub(crate) fn slot(&self, at: usize) -> usize {
-        slot(histogram::bin(self.left.exact[at], self.right.exact[self.partner(at)]))
+        slot(histogram::bin(self.left.exact[at], self.right.exact[at]))
     }
 
     #[inline(always)]
     pub(crate) fn miss(&self, at: usize) -> u64 {
-        let (left, right) = (self.left.rough[at], self.right.rough[self.partner(at)]);
-        let floor = self.left.hundredth[at].max(self.right.hundredth[self.partner(at)]) * (100.0 * MISS_FLOOR);
+        let (left, right) = (self.left.rough[at], self.right.rough[at]);
+        let floor = self.left.hundredth[at].max(self.right.hundredth[at]) * (100.0 * MISS_FLOOR);
         u64::from((left - right).abs().max(floor).to_bits() >> MISS_SHIFT)
     }
 }
@@ -110,9 +93,6 @@ pub(crate) trait Counter: Copy {
     /// Fills in the rest of a lane from its exact values.
     fn describe(self, lane: &mut Lane, live: u64);
     fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut FormCounts);
-    fn count_control(self, pair: Pair<'_>, control: &mut Counts);
-    /// The snapshots at which the left rough value is below the right one, and above.
-    fn order(self, left: &Lane, right: &Lane) -> [u64; 2];
 }
 
 /// One point at a time.
@@ -130,47 +110,28 @@ impl Counter for Scalar {
             tally.miss += pair.miss(at);
         }
     }
-
-    fn count_control(self, pair: Pair<'_>, control: &mut Counts) {
-        bits(pair.graded()).for_each(|at| control[pair.slot(at)] += 1);
-    }
-
-    fn order(self, left: &Lane, right: &Lane) -> [u64; 2] {
-        let below = |a: &Lane, b: &Lane| bits(u64::MAX).map(|at| u64::from(a.rough[at] < b.rough[at]) << at).sum();
-        [below(left, right), below(right, left)]
-    }
 }
 
 impl FormCounts {
     pub(crate) fn new() -> Self {
-        Self { halves: [[0; _]; 2], control: [0; _], miss: 0, zeros: Default::default(), crossed: [0; 3] }
+        Self { halves: [[0; _]; 2], miss: 0, zeros: Zeros::default() }
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
-        let (ours, theirs) =
-            (self.halves.iter_mut().chain([&mut self.control]), other.halves.iter().chain([&other.control]));
-        ours.zip(theirs).for_each(|(ours, theirs)| ours.iter_mut().zip(theirs).for_each(|(a, b)| *a += b));
+        self.halves
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(other.halves.as_flattened())
+            .for_each(|(ours, theirs)| *ours += theirs);
         self.miss += other.miss;
-        self.crossed.iter_mut().zip(other.crossed).for_each(|(ours, theirs)| *ours += theirs);
-        self.zeros.iter_mut().zip(&other.zeros).for_each(|(ours, theirs)| ours.merge(theirs));
+        self.zeros.merge(&other.zeros);
     }
 
     /// All but the counts of snapshots.
-    pub(crate) fn evidence(&self, leaves: usize) -> Evidence {
+    pub(crate) fn evidence(&self) -> Evidence {
         let packed =
             |counts: &Counts| -> Histogram { (-FAR..FAR + 1).map(|bin| (bin, u64::from(counts[slot(bin)]))).collect() };
-        let [zeros, control_zeros, shifted_zeros] = self.zeros;
-        Evidence {
-            fit: packed(&self.halves[0]),
-            held: packed(&self.halves[1]),
-            control: if leaves > 1 { packed(&self.control) } else { Histogram::default() },
-            movement: if leaves > 1 { Histogram::default() } else { packed(&self.control) },
-            miss: self.miss,
-            zeros,
-            control_zeros,
-            shifted_zeros,
-            crossed: self.crossed,
-            ..Evidence::default()
-        }
+        let [fit, held] = self.halves.each_ref().map(packed);
+        Evidence { fit, held, miss: self.miss, zeros: self.zeros, ..Evidence::default() }
     }
 }

@@ -6,12 +6,12 @@ use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
 use autogram_common::histogram::{self, Histogram};
 use autogram_common::rule::Op;
-use autogram_common::space::{Candidate, Factors, Space};
+use autogram_common::space::{Candidate, Fits, Space};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::leaves::{live, numbered, sides};
+use crate::leaves::{numbered, sides};
 
 const VARIABLES: usize = 8;
 
@@ -51,30 +51,30 @@ proptest! {
     #[test]
     fn simd_equals_scalar(blocks in history()) {
         let space = space();
-        let with = |instructions| score_with(instructions, &space, &Factors::new(), 0..space.forms.len(), &blocks);
+        let with = |instructions| score_with(instructions, &space, &Fits::new(), 0..space.forms.len(), &blocks);
         prop_assert!(with(Instructions::Best) == with(Instructions::Scalar));
     }
 
     #[test]
     fn merging_is_associative_and_any_cut_gives_the_whole(blocks in history(), cut in 0..100usize) {
-        let (space, factors) = (space(), Factors::new());
+        let (space, fits) = (space(), Fits::new());
         let all = space.forms.len();
-        let part = |blocks: &[Block]| [score(&space, &factors, 0..cut, blocks), score(&space, &factors, cut..all, blocks)].concat();
+        let part = |blocks: &[Block]| [score(&space, &fits, 0..cut, blocks), score(&space, &fits, cut..all, blocks)].concat();
         let (a, rest) = blocks.split_at(1);
         let (b, c) = rest.split_at(rest.len() / 2);
-        let whole = score(&space, &factors, 0..all, &blocks);
+        let whole = score(&space, &fits, 0..all, &blocks);
         prop_assert!(merged(merged(part(a), &part(b)), &part(c)) == whole);
         prop_assert!(merged(part(c), &merged(part(b), &part(a))) == whole);
     }
 
     #[test]
     fn a_spelt_rule_has_its_forms_residuals(blocks in history()) {
-        let (space, factors) = (space(), Factors::new());
-        for (index, evidence) in score(&space, &factors, 0..space.forms.len(), &blocks).iter().enumerate().step_by(3) {
-            let (scope, rule) = (space.scope(&space.forms[index]), space.spell(Candidate { form: index, op: Op::Near }, &factors).0);
+        let (space, fits) = (space(), Fits::new());
+        for (index, evidence) in score(&space, &fits, 0..space.forms.len(), &blocks).iter().enumerate().step_by(3) {
+            let (scope, rule) = (space.scope(&space.forms[index]), space.spell(Candidate { form: index, op: Op::Near }, &fits).0);
             let mut counts = std::collections::BTreeMap::new();
             for (block, binding) in blocks.iter().flat_map(|block| (0..scope.bindings.len()).map(move |binding| (block, binding))) {
-                let (left, right) = sides(scope, &numbered(scope, &rule), block, binding);
+                let (left, right) = sides(scope, &numbered(scope, &rule), block, binding, f64::NAN);
                 let points = lane::bits(live(&[scope], block)).map(|at| (left[at], right[at]));
                 for (left, right) in points.filter(|(a, b)| a.is_finite() && b.is_finite() && (*a, *b) != (0.0, 0.0)) {
                     *counts.entry(histogram::bin(left, right)).or_default() += 1;
@@ -92,6 +92,6 @@ fn a_silent_snapshot_is_a_gap_and_the_miss_is_in_bits() {
     series.iter_mut().for_each(|values| values[4] = 0.0);
     let space = space();
     let form = space.locate(&"for node x: a[x] ~= max(f[x,*])".parse().unwrap())[0].form;
-    let evidence = &score(&space, &Factors::new(), form..form + 1, &Block::cut(&series))[0];
+    let evidence = &score(&space, &Fits::new(), form..form + 1, &Block::cut(&series))[0];
     assert_eq!((evidence.gaps, evidence.all().total(), evidence.mean_miss()), (1, 27, Some(5.0)));
 }

@@ -50,9 +50,8 @@ impl<S: Simd> Vector<S> {
         let (mut far, mut near, mut negative, mut miss) = (0, 0, 0, u32x8::splat(simd, 0));
         // From the top down, so that each mask only has to move up to make room.
         for start in (0..BLOCK / WIDTH).rev().map(|chunk| chunk * WIDTH) {
-            let partner = start ^ pair.shift.distance;
-            let difference = self.load(&pair.left.rough, start) - self.load(&pair.right.rough, partner);
-            let hundredth = self.load(&pair.left.hundredth, start).max(self.load(&pair.right.hundredth, partner));
+            let difference = self.load(&pair.left.rough, start) - self.load(&pair.right.rough, start);
+            let hundredth = self.load(&pair.left.hundredth, start).max(self.load(&pair.right.hundredth, start));
             let error = difference.abs();
             miss += error.max(hundredth * splat(100.0 * MISS_FLOOR)).bitcast::<u32x8<S>>() >> MISS_SHIFT;
 
@@ -69,7 +68,7 @@ impl<S: Simd> Vector<S> {
             near = near << WIDTH | (low.simd_eq(high) & !beyond).to_bitmask();
             negative = negative << WIDTH | below_zero.to_bitmask();
         }
-        let trusted = !(pair.left.extreme | pair.shift.mask(pair.right.extreme));
+        let trusted = !(pair.left.extreme | pair.right.extreme);
         Sorted { far: far & trusted, near: near & trusted, negative, miss: miss.reduce_sum() }
     }
 
@@ -137,27 +136,5 @@ impl<S: Simd> Counter for Vector<S> {
         let halves = tally.halves.as_flattened_mut();
         bits(graded & sorted.near).for_each(|at| halves[slots[at] as usize % (2 * SLOTS)] += 1);
         bits(graded & sorted.doubtful()).for_each(|at| halves[held_out.slots[at] as usize + pair.slot(at)] += 1);
-    }
-
-    #[inline(always)]
-    fn count_control(self, pair: Pair<'_>, control: &mut Counts) {
-        let (mut slots, graded) = ([0; BLOCK], pair.graded());
-        let sorted = self.sort(pair, &mut slots);
-        sorted.count_far(graded, control);
-        bits(graded & sorted.near).for_each(|at| control[slots[at] as usize % SLOTS] += 1);
-        bits(graded & sorted.doubtful()).for_each(|at| control[pair.slot(at)] += 1);
-    }
-
-    #[inline(always)]
-    fn order(self, left: &Lane, right: &Lane) -> [u64; 2] {
-        let mut order = [0; 2];
-        for start in (0..BLOCK).step_by(WIDTH) {
-            let (left, right) = (self.load(&left.rough, start), self.load(&right.rough, start));
-            order = [
-                order[0] | left.simd_lt(right).to_bitmask() << start,
-                order[1] | left.simd_gt(right).to_bitmask() << start,
-            ];
-        }
-        order
     }
 }

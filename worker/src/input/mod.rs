@@ -23,6 +23,7 @@ mod parquet;
 mod published;
 mod scratch;
 mod series;
+mod sheet;
 mod source;
 mod spill;
 mod survey;
@@ -30,9 +31,9 @@ mod survey;
 mod tests;
 mod text;
 mod tile;
+mod topology;
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use autogram_common::catalog::Catalog;
@@ -63,7 +64,7 @@ pub struct Datasets {
 
 pub struct Staged {
     catalog: Arc<Catalog>,
-    snapshots: usize,
+    pub(crate) snapshots: usize,
     /// Set if this worker read the input itself.
     local: OnceLock<Local>,
     published: Option<Published>,
@@ -127,21 +128,27 @@ impl Staged {
         &self.catalog
     }
 
-    /// Hands a range of blocks to `each`, a few at a time, with the variables that the scopes read.
-    pub fn each(&self, scopes: &[&GroundScope], range: Range<usize>, mut each: impl FnMut(&[Block])) -> Result<()> {
+    /// Hands these blocks to `each`, a few at a time, with the variables that the scopes read.
+    pub fn each(
+        &self,
+        scopes: &[&GroundScope],
+        indices: impl IntoIterator<Item = usize>,
+        mut each: impl FnMut(&[Block]),
+    ) -> Result<()> {
         let mut needed = vec![false; self.catalog().variables.len()];
         let variables = scopes.iter().flat_map(|scope| &scope.reads).flat_map(|reads| reads.all());
         variables.for_each(|variable| needed[*variable as usize] = true);
         let previous = scopes.iter().flat_map(|scope| &scope.leaves).any(|leaf| leaf.delta);
 
-        let at_once = (BYTES_AT_ONCE / size_of::<Row>() / needed.len().max(1)).clamp(1, range.len().max(1));
+        let indices = Vec::from_iter(indices);
+        let at_once = (BYTES_AT_ONCE / size_of::<Row>() / needed.len().max(1)).clamp(1, indices.len().max(1));
         let mut blocks = vec![Block::default(); at_once];
-        for first in range.clone().step_by(at_once) {
-            let blocks = &mut blocks[..at_once.min(range.end - first)];
+        for indices in indices.chunks(at_once) {
+            let blocks = &mut blocks[..indices.len()];
             blocks
                 .par_iter_mut()
-                .enumerate()
-                .try_for_each(|(offset, block)| self.read(first + offset, &needed, previous, block))?;
+                .zip(indices)
+                .try_for_each(|(block, index)| self.read(*index, &needed, previous, block))?;
             each(blocks);
         }
         Ok(())

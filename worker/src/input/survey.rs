@@ -10,11 +10,12 @@ use autogram_store::Location;
 
 use super::history::History;
 use super::ingest::{Timing, ingest};
+use super::sheet::Sheet;
 use super::source::{Listing, Source, at_all};
-use super::{Local, counters, metadata, notes};
+use super::{Local, counters, metadata, notes, topology};
 
 /// Raise it whenever the same input would be staged differently.
-pub(super) const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 2;
 
 /// The files of a survey, found but not yet read.
 pub(super) struct Inputs<'a> {
@@ -43,7 +44,11 @@ impl<'a> Inputs<'a> {
         let options =
             like.map_or_else(|| (*self.task.options).clone(), |like| inherit(&self.task.options, &like.options));
         let encoding = options.encoding.as_deref();
-        let topology = self.topology.as_ref().map(|source| metadata::topology(source, encoding)).transpose()?;
+        let topology = self
+            .topology
+            .as_ref()
+            .map(|source| Sheet::read(source, encoding).map(|sheet| (sheet, &source.location)))
+            .transpose()?;
         let annotations =
             self.annotations.as_ref().map(|source| metadata::annotations(source, encoding)).transpose()?;
 
@@ -68,9 +73,14 @@ impl<'a> Inputs<'a> {
                 some_of(self.listing.skipped.iter().map(String::as_str))
             ));
         }
+        let variables: Vec<String> =
+            history.ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect();
         let catalog = Catalog {
-            variables: history.ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect(),
-            topology: topology.unwrap_or_default(),
+            topology: topology
+                .map(|(sheet, file)| topology::cables(sheet, file, &variables))
+                .transpose()?
+                .unwrap_or_default(),
+            variables,
             annotations: annotations.unwrap_or_default(),
         };
         notes.extend(metadata::notes(&catalog));

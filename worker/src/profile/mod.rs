@@ -10,17 +10,17 @@ use autogram_kernel::sweep::{self, Grounded};
 use rayon::prelude::*;
 
 use crate::input::Datasets;
-use crate::score::Spaces;
+use crate::spaces::Spaces;
 
 pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) -> Result<Vec<RuleTotals>> {
     if task.blocks.end > snapshots::blocks(task.dataset.snapshots) {
         return Err(Error::Fatal("a task asks for blocks that its data does not have".into()));
     }
     let staged = datasets.open(&task.dataset)?;
-    let space = spaces.kept(&task.dataset, &task.grammar).filter(|_| task.wiring.is_none());
+    let kept = spaces.kept(&task.dataset, &task.grammar).filter(|_| task.wiring.is_none());
     let fresh;
-    let grounding = match &space {
-        Some(space) => &*space.grounding,
+    let grounding = match &kept {
+        Some(kept) => &*kept.grounding,
         None => {
             fresh =
                 Grounding::new(Grammar::from_json(&task.grammar)?, rewired(staged.catalog(), task.wiring.as_deref()))?;
@@ -28,8 +28,8 @@ pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) 
         }
     };
     let ground = task.probes.par_iter().map(|probe| {
-        let scope = probe.scope(grounding, space.as_ref().map_or(&[], |space| &space.scopes))?;
-        Ok(Grounded::new(probe, scope, Vec::new()))
+        let scope = probe.scope(grounding, kept.as_ref().map_or(&[], |kept| &kept.all))?;
+        Ok(Grounded::new(probe, grounding, scope, Vec::new()))
     });
     let rules: Vec<Grounded> = ground.collect::<Result<_>>()?;
     let scopes: Vec<_> = rules.iter().map(|rule| &rule.scope).collect();

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::ground::{GroundScope, Grounding};
-use crate::rule::{Op, Rule};
+use crate::rule::{Number, Op, Rule};
 use crate::space::Kind;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +20,9 @@ pub struct Probe {
     /// An error too small to matter, in the rule's unit. It keeps a nearly idle binding, whose
     /// sides differ by any factor, from raising an alarm. Positive.
     pub noise: f64,
+    /// For a rule with `constant(x)`: the entities of each binding that has a number, sorted, and that number.
+    #[serde(default)]
+    pub constants: Vec<(Vec<String>, f64)>,
 }
 
 /// `(L - R) / max(|L|, |R|)`, or 0 where both are zero.
@@ -37,6 +40,19 @@ impl Probe {
             Some(GroundScope { reads: reads.collect::<Option<_>>()?, leaves, ..whole.clone() })
         });
         narrowed.map_or_else(|| grounding.scope_of(&self.rule), Ok)
+    }
+
+    /// For each binding of `scope`, its number or NaN. Empty for a rule without `constant(x)`.
+    pub fn numbers(&self, grounding: &Grounding, scope: &GroundScope) -> Vec<f64> {
+        let own = |binding: usize| {
+            let entities = grounding.binding(scope, binding);
+            let found = self
+                .constants
+                .binary_search_by(|(other, _)| other.iter().map(String::as_str).cmp(entities.iter().copied()));
+            found.map_or(f64::NAN, |found| self.constants[found].1)
+        };
+        let bindings = if self.rule.number() == Some(Number::PerBinding) { scope.bindings.len() } else { 0 };
+        (0..bindings).map(own).collect()
     }
 
     /// Whether the rule says that its sides are about equal.
@@ -120,7 +136,7 @@ mod tests {
     use crate::histogram::{bin, within};
 
     fn probe(rule: &str, kind: Kind, band: f64) -> Probe {
-        Probe { rule: rule.parse().unwrap(), kind, band, noise: 10.0 }
+        Probe { rule: rule.parse().unwrap(), kind, band, noise: 10.0, constants: Vec::new() }
     }
 
     #[test]

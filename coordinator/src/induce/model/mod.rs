@@ -2,6 +2,7 @@
 
 mod command;
 mod http;
+mod inherit;
 mod prompt;
 mod provider;
 mod reply;
@@ -52,7 +53,7 @@ impl Inducer for Model {
         let (mut prompt, mut calls) = (first.text.clone(), Vec::new());
         loop {
             let Answer { text, model } = self.provider.ask(&prompt)?;
-            let vetted = reply::vet(&text, request);
+            let vetted = reply::vet(&text, request, draft.structure.as_ref());
             let faults = vetted.as_ref().err().map(|faults| shapes::clipped(&faults.to_string(), prompt::MAX_FAULTS));
             calls.push(json!({
                 "format": FORMAT, "provider": self.provider.name(), "model": model,

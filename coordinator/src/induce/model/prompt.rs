@@ -56,7 +56,7 @@ impl Prompt {
 /// What all the prompts of one induction are made from.
 pub(super) struct Draft<'a> {
     catalog: &'a Catalog,
-    structure: Option<Grounding>,
+    pub(super) structure: Option<Grounding>,
     opening: String,
     closing: String,
 }

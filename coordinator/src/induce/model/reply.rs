@@ -1,34 +1,40 @@
 //! Parses, type-checks and grounds a model's reply, from the names alone.
 
-use autogram_common::grammar::{FORMAT, Grammar, Scope};
+use autogram_common::grammar::{FORMAT, Grammar, MAX_TERMS, Scope};
 use autogram_common::ground::Grounding;
-use autogram_common::space::Space;
+use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use serde_json::{Map, Value};
 
-use super::schema;
-use crate::induce::Request;
+use super::{inherit, schema};
+use crate::induce::{Request, names};
 
 /// The reply's grammar and notes on it, or its faults in words that the model can act on.
-pub(super) fn vet(reply: &str, request: Request<'_>) -> Result<(Grammar, Vec<String>)> {
+/// `structure` is what the names alone suggest.
+pub(super) fn vet(reply: &str, request: Request<'_>, structure: Option<&Grounding>) -> Result<(Grammar, Vec<String>)> {
     let mut grammar = parse(reply)?;
     // The level is the user's to choose, until a known rule asks for more.
     let level = request.widen.map_or(request.level, |widen| grammar.level.max(widen.previous.level).max(request.level));
     let note = (grammar.level > level)
         .then(|| format!("The model proposed level {}; this is level {level}, which `level` changes", grammar.level));
-    grammar.level = level;
+    (grammar.level, grammar.guessed_units) = (level, true);
 
-    let grounding = Grounding::new(grammar, request.catalog.clone())?;
-    let mut faults = ungrounded(&grounding);
+    let mut grounding = Grounding::new(grammar, request.catalog.clone())?;
+    let (mut faults, written) = (ungrounded(&grounding), grounding.grammar.signals.len());
+    if let Some(structure) = structure.filter(|_| faults.is_empty() && !grounding.unplaced.is_empty()) {
+        grounding = Grounding::new(inherit::completed(&grounding, structure), request.catalog.clone())?;
+    }
+    let kept = grounding.grammar.signals.len() - written;
+    let kept = (kept > 0).then(|| format!("Kept {} that the model left as the names suggest", counted(kept, "signal")));
     faults.extend(request.widen.into_iter().flat_map(|widen| losses(widen.previous, &grounding.grammar)));
     if !faults.is_empty() {
         return Err(bad_input!("{}", faults.join("\n")));
     }
-    let space = Space::new(grounding)?;
-    if space.candidates().next().is_none() {
+    if grounding.scopes().is_empty() {
         return Err(bad_input!("no scope has both a binding and a leaf, so the grammar has no candidate"));
     }
-    Ok((space.grounding.grammar.clone(), note.into_iter().collect()))
+    let (grammar, lowered) = names::fit(&grounding, request.widen.map(|widen| widen.previous));
+    Ok((grammar, note.into_iter().chain(kept).chain(lowered).collect()))
 }
 
 /// A model that is not held to the schema may think aloud first, or fence its JSON.
@@ -43,6 +49,18 @@ fn parse(reply: &str) -> Result<Grammar> {
     fields.entry("format").or_insert(FORMAT.into());
     let mut file = Value::Object(fields);
     schema::relax(&mut file);
+    // Longer sums are found by proposals.
+    for terms in file
+        .get_mut("scopes")
+        .and_then(Value::as_array_mut)
+        .into_iter()
+        .flatten()
+        .filter_map(|scope| scope.get_mut("terms"))
+    {
+        if terms.as_u64().is_some_and(|terms| terms > MAX_TERMS as u64) {
+            *terms = MAX_TERMS.into();
+        }
+    }
     Grammar::from_json(&file.to_string())
 }
 
@@ -91,7 +109,7 @@ mod tests {
     use autogram_common::catalog::Catalog;
 
     use super::*;
-    use crate::induce::Widen;
+    use crate::induce::{Inducer, Widen};
 
     const TX: &str = r#"{"name": "tx", "pattern": "tx_{x}", "keys": [{"name": "x", "kind": "host"}]}"#;
     const RX: &str = r#"{"name": "rx", "pattern": "rx_{x}", "keys": [{"name": "x", "kind": "host"}]}"#;
@@ -103,7 +121,7 @@ mod tests {
     fn check(reply: &str, previous: Option<&Grammar>) -> Result<Grammar, String> {
         let catalog = &Arc::new(Catalog::of(["tx_a", "tx_b", "rx_a", "rx_b"]));
         let widen = previous.map(|previous| Widen { previous, shapes: &[] });
-        vet(reply, Request { catalog, level: 1, widen }).map(|vetted| vetted.0).map_err(|fault| fault.to_string())
+        vet(reply, Request { catalog, level: 1, widen }, None).map(|vetted| vetted.0).map_err(|fault| fault.to_string())
     }
 
     #[test]
@@ -113,6 +131,23 @@ mod tests {
         for text in wrapped {
             assert_eq!(check(&text, None).unwrap(), check(&json, None).unwrap());
         }
+    }
+
+    #[test]
+    fn a_reply_may_join_labelled_measures_ask_for_many_terms_and_leave_out_the_rest() {
+        let measures =
+            (0..250).map(|place| format!("m{}{}x", char::from(b'a' + place / 26), char::from(b'a' + place % 26)));
+        let measures = measures.chain(["frames_small".into(), "frames_large".into()]);
+        let catalog = &Arc::new(Catalog::of(
+            measures.flat_map(|measure| ["a", "b"].map(|host| format!(r#"{measure}{{host="{host}"}}"#))),
+        ));
+        let request = Request { catalog, level: 1, widen: None };
+        let structure = Grounding::new(names::Names.induce(request).unwrap().grammar, Arc::clone(catalog)).unwrap();
+        let frames = r#"{"name": "frames", "measure": "frames_{size}", "keys": [{"name": "host", "kind": "box"}, {"name": "size", "kind": "size"}]}"#;
+        let (grammar, _) = vet(&reply(1, frames, r#""kind": "box", "terms": 9"#), request, Some(&structure)).unwrap();
+        let grounding = Grounding::new(grammar, Arc::clone(catalog)).unwrap();
+        assert_eq!((grounding.grammar.signals.len(), grounding.family("frames").len()), (251, 4));
+        assert!(grounding.unplaced.is_empty() && grounding.scopes()[0].leaves.len() == 251);
     }
 
     #[test]

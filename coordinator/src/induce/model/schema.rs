@@ -33,7 +33,7 @@ const MAPS: [&str; 2] = ["labels", "where"];
 pub(super) fn strict() -> Value {
     let mut schema = Grammar::schema();
     if let Some(fields) = schema["properties"].as_object_mut() {
-        fields.retain(|name, _| name != "format" && name != "description");
+        fields.retain(|name, _| !["format", "description", "guessed_units"].contains(&name.as_str()));
     }
     restricted(&schema, &schema["$defs"])
 }

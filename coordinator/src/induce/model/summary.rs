@@ -178,8 +178,14 @@ mod tests {
             ..Signal::default()
         };
         let scopes = vec![Scope { name: "all".into(), ..Scope::default() }];
-        let grammar =
-            Grammar { format: 1, description: None, level: 1, signals: words.iter().map(signal).collect(), scopes };
+        let grammar = Grammar {
+            format: 1,
+            description: None,
+            level: 1,
+            guessed_units: false,
+            signals: words.iter().map(signal).collect(),
+            scopes,
+        };
         summarise(&catalog, Some(&Grounding::new(grammar, catalog.clone()).unwrap()), 2000)
     }
 

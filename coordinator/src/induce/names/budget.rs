@@ -16,7 +16,7 @@ const POINTS_A_VARIABLE: f64 = 50.0;
 const HIGHER_LEVEL: f64 = 4.0;
 
 /// Lowers the terms of each scope that would cost too much, but never below `floor`'s.
-pub(super) fn fit(grounding: &Grounding, floor: Option<&Grammar>) -> (Grammar, Vec<String>) {
+pub(crate) fn fit(grounding: &Grounding, floor: Option<&Grammar>) -> (Grammar, Vec<String>) {
     if is_small(&grounding.grammar) {
         return (grounding.grammar.clone(), Vec::new());
     }
@@ -26,7 +26,11 @@ pub(super) fn fit(grounding: &Grounding, floor: Option<&Grammar>) -> (Grammar, V
     for declared in 0..grammar.scopes.len() {
         let parts: Vec<&GroundScope> = ground.iter().filter(|scope| scope.declared == declared).collect();
         let wanted = grammar.terms(&grammar.scopes[declared]);
-        let least = floor.map_or(1, |floor| floor.terms(&floor.scopes[declared]));
+        let least = floor
+            .and_then(|floor| {
+                Some(floor.terms(floor.scopes.iter().find(|old| old.name == grammar.scopes[declared].name)?))
+            })
+            .unwrap_or(1);
         // Two terms are judged as at level 1, so that a higher level never holds less.
         let affordable = |terms: &usize| match terms {
             ..=2 => size(&grammar, 1, *terms, &parts).1 <= allowed,
@@ -67,7 +71,7 @@ fn size(grammar: &Grammar, level: u8, terms: usize, parts: &[&GroundScope]) -> (
         let (over, mirror) = (part.over.clone(), part.mirror.clone());
         let bare =
             GroundScope { declared: part.declared, over, mirror, leaves, bindings: Vec::new(), reads: Vec::new() };
-        let forms = estimate(&grammar, &bare);
+        let forms = all_forms(&grammar, &bare);
         (all + forms, points + forms * (part.bindings.len() as f64 + OVERHEAD))
     })
 }
@@ -113,5 +117,9 @@ fn lengthen(grounding: &mut Grounding, shapes: &[String]) -> bool {
 }
 
 fn is_within_limit(grounding: &Grounding) -> bool {
-    grounding.scopes().iter().map(|scope| estimate(&grounding.grammar, scope)).sum::<f64>() <= MAX_CANDIDATES as f64
+    grounding.scopes().iter().map(|scope| all_forms(&grounding.grammar, scope)).sum::<f64>() <= MAX_CANDIDATES as f64
+}
+
+fn all_forms(grammar: &Grammar, scope: &GroundScope) -> f64 {
+    estimate(grammar, scope, &Vec::from_iter(0..scope.leaves.len().min(u16::MAX.into()) as u16))
 }

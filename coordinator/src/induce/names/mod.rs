@@ -25,15 +25,16 @@ use std::sync::Arc;
 use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::grammar::{FORMAT, Grammar};
 use autogram_common::ground::Grounding;
-use autogram_common::text::{counted, some_of};
+use autogram_common::text::{counted, some_of, thousands};
 use autogram_common::{Result, bad_input, labels};
 
+pub(crate) use self::budget::fit;
 use self::family::{Families, Family};
 use self::metadata::Metadata;
 use super::{Induced, Inducer, Request};
 
-/// Even one leaf against another is a search that grows with the square of the signals.
-const MAX_SIGNALS: usize = 500;
+/// The search grows with the square of the signals.
+const MAX_SIGNALS: usize = 3_000;
 
 pub struct Names;
 
@@ -70,7 +71,13 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
         notes.push(format!("Labels that are constant or follow from others are not keys: {labels}"));
     }
     notes.extend(leave_out_clocks(&mut layout));
-    notes.extend(keep_largest(&mut layout));
+    if layout.families.len() > MAX_SIGNALS {
+        return Err(bad_input!(
+            "the names fall into {}, and the limit is {}; mine one exporter or job at a time, or give a `grammar` that chooses among them",
+            counted(layout.families.len(), "signal"),
+            thousands(MAX_SIGNALS as u64)
+        ));
+    }
     notes.extend(lone_columns(&layout, catalog));
     let kinds = kinds::assign(&layout, &metadata);
     let signals = signals::write(&layout, &kinds);
@@ -79,7 +86,7 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
         notes.push("The topology is not used: no signal is keyed by its devices, or by its devices and ports".into());
     }
     let description = Some("Induced from the structure of the names".into());
-    let grammar = Grammar { format: FORMAT, description, level, signals, scopes };
+    let grammar = Grammar { format: FORMAT, description, level, guessed_units: true, signals, scopes };
     Ok((signals::ground(grammar, &layout, &kinds, catalog)?, notes))
 }
 
@@ -93,22 +100,6 @@ fn leave_out_clocks(layout: &mut Families) -> Option<String> {
     let names: Vec<_> = clocks.map(|family| naming::identifier(&family.source.text())).collect();
     (!names.is_empty())
         .then(|| format!("Left out as clocks, by their names: {}", some_of(names.iter().map(String::as_str))))
-}
-
-/// Leaves the smallest families unplaced where there are too many.
-fn keep_largest(layout: &mut Families) -> Option<String> {
-    let count = layout.families.len();
-    if count <= MAX_SIGNALS {
-        return None;
-    }
-    let mut families = std::mem::take(&mut layout.families);
-    families.sort_by_key(|family| std::cmp::Reverse(family.variables.len()));
-    families.truncate(MAX_SIGNALS);
-    layout.set(families);
-    Some(format!(
-        "The names fall into {}, of which the {MAX_SIGNALS} largest are searched; give a grammar to choose others",
-        counted(count, "signal")
-    ))
 }
 
 fn lone_columns(layout: &Families, catalog: &Catalog) -> Option<String> {

@@ -1,37 +1,20 @@
 //! A form with its evidence, to and from its message.
 
+use std::collections::BTreeMap;
+
+use autogram_common::control::Control;
 use autogram_common::evidence::{Evidence, Zeros};
 use autogram_common::ground::GroundScope;
 use autogram_common::histogram::Histogram;
-use autogram_common::rule::Op;
 use autogram_common::scored::Scored;
-use autogram_common::space::{Candidate, Factor, Factors, Form, Shape};
+use autogram_common::space::{Candidate, Fits, Fitted, Form};
 use autogram_proto::run as stored;
+use autogram_proto::run::form::Fitted as StoredFitted;
 
+use super::codes::{OPERATORS, SHAPES, meaning, number};
+use super::controls;
 use super::tuples::within;
 use crate::run::frame::Decoded;
-
-const SHAPES: [(Shape, stored::Shape); 3] = [
-    (Shape::Sum, stored::Shape::Sum),
-    (Shape::Multiple, stored::Shape::Multiple),
-    (Shape::Product, stored::Shape::Product),
-];
-const OPERATORS: [(Op, stored::Operator); 6] = [
-    (Op::Near, stored::Operator::Near),
-    (Op::Equal, stored::Operator::Equal),
-    (Op::AtMost, stored::Operator::AtMost),
-    (Op::AtLeast, stored::Operator::AtLeast),
-    (Op::Together, stored::Operator::Together),
-    (Op::Differs, stored::Operator::Differs),
-];
-
-fn number<T: PartialEq>(table: &[(T, impl Into<i32> + Copy)], value: T) -> i32 {
-    table.iter().find(|row| row.0 == value).expect("the table has every value").1.into()
-}
-
-fn meaning<T: Copy>(table: &[(T, impl Into<i32> + Copy)], number: i32) -> Decoded<T> {
-    Ok(table.iter().find(|row| row.1.into() == number).ok_or("it has a kind of rule that this version lacks")?.0)
-}
 
 pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
     let (form, evidence) = (&scored.space.forms[index], &scored.evidence[index]);
@@ -43,7 +26,13 @@ pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
         shape: number(&SHAPES, form.shape),
         left: form.left.iter().copied().map(u32::from).collect(),
         right: form.right.iter().copied().map(u32::from).collect(),
-        factor: scored.factors.get(&index).map(|&Factor { left, right }| stored::Factor { left, right }),
+        fitted: scored.fits.get(&index).map(|fitted| match fitted {
+            &Fitted::Factor { left, right } => StoredFitted::Factor(stored::Factor { left, right }),
+            Fitted::Constant(constant) => StoredFitted::Constant(*constant),
+            Fitted::PerBinding(numbers) => StoredFitted::PerBinding(stored::Numbers { values: numbers.to_vec() }),
+        }),
+        control: scored.controls.of(index).map(controls::store),
+        proposed: scored.space.is_proposed(index),
         trivial: trivial.map(|candidate| number(&OPERATORS, candidate.op)).collect(),
         evidence: Some(stored::Evidence {
             fit: evidence.fit.packed().to_vec(),
@@ -53,11 +42,6 @@ pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
             present_snapshots: evidence.present_snapshots,
             gaps: evidence.gaps,
             zeros: zeros(evidence.zeros),
-            control: evidence.control.packed().to_vec(),
-            movement: evidence.movement.packed().to_vec(),
-            control_zeros: zeros(evidence.control_zeros),
-            shifted_zeros: zeros(evidence.shifted_zeros),
-            crossed: evidence.crossed.to_vec(),
         }),
     }
 }
@@ -66,9 +50,11 @@ pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
 #[derive(Default)]
 pub(super) struct Restored {
     pub(super) forms: Vec<Form>,
-    pub(super) factors: Factors,
+    pub(super) fits: Fits,
     pub(super) evidence: Vec<Evidence>,
     pub(super) trivial: Vec<Candidate>,
+    pub(super) controls: BTreeMap<usize, Control>,
+    pub(super) proposed: Vec<usize>,
 }
 
 impl Restored {
@@ -77,7 +63,10 @@ impl Restored {
         within(&form.left, scope.leaves.len()).and(within(&form.right, scope.leaves.len()))?;
         let [left, right] = [form.left, form.right].map(|side| side.into_iter().map(|leaf| leaf as u16).collect());
         self.forms.push(Form { scope: form.scope, shape: meaning(&SHAPES, form.shape)?, left, right });
-        self.factors.extend(form.factor.map(|stored::Factor { left, right }| (index, Factor { left, right })));
+        self.fits
+            .extend(form.fitted.map(|fitted| restore_fitted(fitted, scope)).transpose()?.map(|fitted| (index, fitted)));
+        self.controls.extend(form.control.map(controls::restore).transpose()?.map(|control| (index, control)));
+        self.proposed.extend(form.proposed.then_some(index));
         for op in form.trivial {
             self.trivial.push(Candidate { form: index, op: meaning(&OPERATORS, op)? });
         }
@@ -94,12 +83,18 @@ impl Restored {
             present_snapshots: evidence.present_snapshots,
             gaps: evidence.gaps,
             zeros: zeros(evidence.zeros),
-            control: Histogram::from_packed(evidence.control),
-            movement: Histogram::from_packed(evidence.movement),
-            control_zeros: zeros(evidence.control_zeros),
-            shifted_zeros: zeros(evidence.shifted_zeros),
-            crossed: evidence.crossed.try_into().unwrap_or_default(),
         });
         Ok(())
     }
+}
+
+fn restore_fitted(fitted: StoredFitted, scope: &GroundScope) -> Decoded<Fitted> {
+    Ok(match fitted {
+        StoredFitted::Factor(stored::Factor { left, right }) => Fitted::Factor { left, right },
+        StoredFitted::Constant(constant) => Fitted::Constant(constant),
+        StoredFitted::PerBinding(numbers) if numbers.values.len() == scope.bindings.len() => {
+            Fitted::PerBinding(numbers.values.into())
+        }
+        StoredFitted::PerBinding(_) => return Err("a form's numbers do not fit its bindings".into()),
+    })
 }

@@ -1,5 +1,7 @@
 //! Writes and reads `names.bin` and `evidence.bin` in format 2, whose schema is `run.proto`.
 
+mod codes;
+mod controls;
 mod forms;
 mod names;
 mod scopes;
@@ -8,6 +10,7 @@ mod tuples;
 use std::io;
 use std::sync::Arc;
 
+use autogram_common::control::Controls;
 use autogram_common::ground::Grounding;
 use autogram_common::scored::Scored;
 use autogram_common::space::Space;
@@ -32,7 +35,8 @@ pub(super) fn read_names(mut frame: Frame<'_>) -> Decoded<Grounding> {
 
 pub(super) fn write_evidence(scored: &Scored) -> io::Result<Vec<u8>> {
     let (space, count) = (&scored.space, scored.space.forms.len());
-    let scopes = space.scopes.iter().map(scopes::store).collect();
+    let scopes =
+        space.scopes.iter().zip(&space.redundant).map(|(scope, redundant)| scopes::store(scope, redundant)).collect();
     let search = stored::Search { snapshots: scored.snapshots as u64, scopes };
     let batches = (0..count).step_by(BATCH).map(|start| {
         let forms = (start..count.min(start + BATCH)).into_par_iter().map(|form| forms::store(scored, form));
@@ -43,11 +47,20 @@ pub(super) fn write_evidence(scored: &Scored) -> io::Result<Vec<u8>> {
 
 pub(super) fn read_evidence(mut frame: Frame<'_>, grounding: Arc<Grounding>) -> Decoded<Scored> {
     let search: stored::Search = frame.message()?.ok_or("it is empty")?;
+    let redundant = search.scopes.iter().map(scopes::redundant).collect::<Decoded<_>>()?;
     let scopes = search.scopes.into_iter().map(|scope| scopes::restore(scope, &grounding));
     let (scopes, mut read) = (scopes.collect::<Decoded<Vec<_>>>()?, forms::Restored::default());
     while let Some(stored::Batch { forms }) = frame.message()? {
         forms.into_iter().try_for_each(|form| read.push(form, &scopes))?;
     }
-    let space = Space::of(grounding, scopes, read.forms);
-    Ok(Scored::new(space, read.factors, read.evidence, read.trivial, search.snapshots as usize))
+    let mut space = Space::of(grounding, scopes, read.forms);
+    (space.proposed, space.redundant) = (read.proposed, redundant);
+    Ok(Scored::new(
+        space,
+        read.fits,
+        read.evidence,
+        Controls::Terms(read.controls),
+        read.trivial,
+        search.snapshots as usize,
+    ))
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use autogram_common::ground::{GroundScope, Grounding, Reads};
 use autogram_common::rule::{Condition, Quantifier, parse_leaf};
+use autogram_common::space::Redundant;
 use autogram_proto::run as stored;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -11,7 +12,7 @@ use rustc_hash::FxHashMap;
 use super::tuples::{self, within};
 use crate::run::frame::Decoded;
 
-pub(super) fn store(scope: &GroundScope) -> stored::Scope {
+pub(super) fn store(scope: &GroundScope, redundant: &Redundant) -> stored::Scope {
     let (over, mut reads, mut places) = (&scope.over, Vec::new(), FxHashMap::default());
     let leaves = scope.leaves.iter().zip(&scope.reads).map(|(leaf, read)| {
         let place = places.entry((&leaf.signal, &leaf.arguments)).or_insert_with(|| {
@@ -35,6 +36,8 @@ pub(super) fn store(scope: &GroundScope) -> stored::Scope {
         mirror: scope.mirror.iter().flatten().copied().map(u32::from).collect(),
         leaves: leaves.collect(),
         reads,
+        steady: redundant.steady.iter().copied().map(u32::from).collect(),
+        copies: redundant.copies.iter().flat_map(|copy| [copy.0, copy.1]).map(u32::from).collect(),
     }
 }
 
@@ -62,4 +65,10 @@ pub(super) fn restore(scope: stored::Scope, grounding: &Grounding) -> Decoded<Gr
         reads: scope.leaves.iter().map(|leaf| Arc::clone(&reads[leaf.reads as usize])).collect(),
         over: Quantifier { scope: scope.name, variables: scope.variables, guard: guard.collect() },
     })
+}
+
+pub(super) fn redundant(scope: &stored::Scope) -> Decoded<Redundant> {
+    within(&scope.steady, scope.leaves.len()).and(within(&scope.copies, scope.leaves.len()))?;
+    let [steady, copies] = [&scope.steady, &scope.copies].map(|leaves| leaves.iter().map(|leaf| *leaf as u16));
+    Ok(Redundant { steady: steady.collect(), copies: copies.tuples().collect() })
 }

@@ -6,13 +6,16 @@ mod trend;
 
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::words::lower_words;
-use autogram_common::words::vocabulary::{COUNTED, EVENTS, NEVER, SETTINGS};
+use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
 use rustc_hash::FxHashMap;
 
 pub(super) use self::rate::rates;
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;
 use super::layout::words::fits;
+
+/// A rate or a temperature does not rise so many times without falling, whatever its name says.
+const CERTAIN: u32 = 100;
 
 #[derive(Default)]
 struct Votes {
@@ -58,11 +61,13 @@ impl Votes {
             return true;
         }
         match trend {
-            _ if self.is_named(NEVER) => false,
+            _ if self.is_named(NEVER) && (self.most_rises < CERTAIN || self.rising < voters) => false,
             Trend::Wandering(CLEAR..) if self.wandering * 10 > voters => false,
             Trend::Rising(rises) if rises >= 2 * CLEAR && self.clocks == 0 && self.rising * 10 > voters => true,
             // Steady traffic can keep pace with a clock.
-            _ if self.is_named(COUNTED) => self.rising + self.clocks > self.wandering,
+            _ if self.is_named(COUNTED) || (self.clocks > 0 && self.words.as_deref().is_some_and(ends_in_things)) => {
+                self.rising + self.clocks > self.wandering
+            }
             _ => self.rising * 2 > voters && self.most_rises >= CLEAR,
         }
     }
@@ -98,9 +103,32 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
     let mut votes: FxHashMap<u64, Votes> = FxHashMap::default();
     let members = || itertools::izip!(names, trends, &families);
     members().for_each(|(name, trend, family)| votes.entry(*family).or_default().add(name, *trend));
-    let moving = |(name, trend, family): (&&str, &Trend, &u64)| votes[family].is_counter(name, *trend);
+    let marks_counters = names.iter().any(|name| is_marked(name));
+    let moving = |(name, trend, family): (&&str, &Trend, &u64)| {
+        votes[family].is_counter(name, *trend) && !is_level(name, marks_counters)
+    };
     let cumulative = members().any(moving);
     members().map(|member| moving(member) || cumulative && votes[member.2].is_idle()).collect()
+}
+
+/// Prometheus's convention for a counter.
+fn is_marked(name: &str) -> bool {
+    family::measure(name).unwrap_or(name).ends_with("_total")
+}
+
+/// Whether a name is of an amount that is held, such as a cache's size. Where the source `marks_counters`,
+/// so is any other number of bytes that does not flow.
+fn is_level(name: &str, marks_counters: bool) -> bool {
+    let words = lower_words(family::measure(name).unwrap_or(name));
+    let has = |list: &[&str]| words.iter().any(|word| list.contains(&word.as_str()));
+    let counts = is_marked(name) || has(FLOWS) || has(EVENTS) || ends_in_things(&words);
+    !counts && (has(LEVELS) || (marks_counters && words.last().is_some_and(|last| last == "bytes")))
+}
+
+/// Whether the last word is a plural and no unit, as in `cache_hits`, and so is what is counted.
+fn ends_in_things(words: &[String]) -> bool {
+    let is_unit = |word: &str| ["bytes", "seconds", "secs", "ms", "ticks"].contains(&word);
+    words.last().is_some_and(|last| last.ends_with('s') && !last.ends_with("ss") && !is_unit(last))
 }
 
 /// As [`Reading::counters`] has them.

@@ -20,6 +20,16 @@ fn cables(table: &str) -> Vec<String> {
 }
 
 #[test]
+fn a_topology_s_columns_are_matched_to_labels_by_their_values() {
+    let data = "time,instance,device,rx\n1,r1,eth0,5\n1,r2,eth1,6\n1,r2,eth0,7\n1,r3,eth0,8\n";
+    let mut case = Case::of(data);
+    let links = "instance,device,peer_instance,peer_device\nr1,eth0,r2,eth1\nr2,eth0,r3,eth0\n";
+    case.task.topology = Some(case.write("links.csv", links));
+    let cable = &case.survey().catalog.topology[0];
+    assert_eq!([&cable.near[..], &cable.far[..]], [["r1", "eth0"], ["r2", "eth1"]]);
+}
+
+#[test]
 fn a_cable_s_ends_are_found_by_name_or_by_position() {
     let tables = [
         "device,interface,peer_device,peer_interface\nr1,e0,r2,e1\nr1,e9,,\n",

@@ -51,6 +51,22 @@ fn only_counters_become_rates() {
 }
 
 #[test]
+fn an_amount_that_is_held_may_grow_and_stay_a_gauge() {
+    let rising: &dyn Fn(i128) -> i128 = &|t| 1000 + 7 * t * t;
+    let names =
+        ["cache_bytes", "cache_hits", "disk.read.bytes", "heap used", "pool_reserved_bytes", "rss", "used_total"];
+    let counters = Case::of(table(&names.map(|name| (name, rising)), 40)).survey().reading.counters;
+    assert_eq!(counters, ["cache_hits", "disk.read.bytes", "used_total"]);
+}
+
+#[test]
+fn a_counter_may_keep_time_or_have_rate_in_its_name() {
+    let columns: [(&str, &dyn Fn(i128) -> i128); 3] =
+        [("beacons", &|t| 50 + t), ("RateLimited", &|t| t * t), ("up.seconds", &|t| 50 + t)];
+    assert_eq!(Case::of(table(&columns, 120)).survey().reading.counters, ["RateLimited", "beacons"]);
+}
+
+#[test]
 fn an_idle_sibling_is_found_without_digits_in_its_name() {
     let columns: [(&str, &dyn Fn(i128) -> i128); 4] =
         [("in oslo", &|t| 3 * t), ("in rome", &|t| t * t), ("in bern", &|_| 70), ("speed bern", &|_| 70)];

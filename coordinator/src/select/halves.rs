@@ -1,0 +1,40 @@
+//! `derived`: an equality that is just two shorter ones added up.
+
+use autogram_common::space::Candidate;
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::controlled::{TELLING, is_tight};
+use super::equation::Equation;
+use super::ruling::Ruling;
+use crate::findings::{Findings, Status};
+
+/// Demotes each of `candidates` that is two standing laws added up. Their errors may cancel, so it can be
+/// closer than either. If it is much closer and they are loose, it is the law and they are its parts.
+/// Returns those that it demoted.
+pub(super) fn sift(findings: &mut Findings, laws: &[Equation], candidates: &[Candidate]) -> Vec<Candidate> {
+    let mut demoted = Vec::new();
+    let scored = &std::sync::Arc::clone(&findings.scored);
+    // The same for an equation and its negation.
+    let key = |terms: &[(usize, f64)]| terms.iter().map(|term| (term.0, (term.1 / terms[0].1).to_bits())).collect_vec();
+    let plain = || laws.iter().filter(|law| law.terms.len() > 1 && !law.has_constant);
+    let by_terms: FxHashMap<_, _> = plain().rev().map(|law| (key(&law.terms), law)).collect();
+    let starting = plain().into_group_map_by(|law| law.terms[0].0);
+    for whole in plain().filter(|law| law.terms.len() > 3 && candidates.binary_search(&law.source).is_ok()) {
+        let halves = starting[&whole.terms[0].0].iter().filter_map(|part| {
+            let (own, rest): (Vec<_>, Vec<_>) =
+                whole.terms.iter().partition(|term| part.terms.iter().any(|own| own.0 == term.0));
+            (key(&own) == key(&part.terms)).then_some([*part, *by_terms.get(&key(&rest))?])
+        });
+        let is_law = |half: &&Equation| half.miss < whole.miss + TELLING || is_tight(scored, half.source.form);
+        if let Some((halves, position)) =
+            { halves }.find(|halves| halves.iter().all(is_law)).zip(findings.position(whole.source))
+        {
+            let because = halves.iter().map(|half| half.source).unique().collect();
+            Ruling::citing(findings, Status::Derived, "it follows from", because)
+                .apply(&mut findings.accepted[position]);
+            demoted.push(whole.source);
+        }
+    }
+    demoted
+}

@@ -1,0 +1,95 @@
+//! A scope's leaves over some bindings and blocks, held in memory for proposals and controls. What is
+//! sampled depends on the data alone, so every worker has the same.
+
+use autogram_common::ground::GroundScope;
+use autogram_common::snapshots::{BLOCK, held_out};
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use crate::leaves::{live, value};
+use crate::{Block, Row, bits};
+
+/// About so many values are read for a sample, and small data is sampled whole.
+const VALUES: usize = 1 << 22;
+/// Two blocks give each snapshot a distant partner, and more than the most add nothing.
+const BLOCKS: std::ops::RangeInclusive<usize> = 2..=128;
+/// A leaf is sampled at enough bindings for about this many points, and at no fewer than so many bindings.
+const POINTS: usize = 1 << 15;
+const FEWEST_BINDINGS: usize = 24;
+/// Leaves that move at different bindings may together have this many times one leaf's share.
+const SPARSE_ALLOWANCE: usize = 4;
+/// A step that visits every binding, and falls into step with no grid of them.
+const PRIME: u64 = 2_654_435_761;
+
+/// The blocks to sample from data of this size, evenly spaced.
+pub fn sampled_blocks(blocks: usize, variables: usize) -> Vec<usize> {
+    let count = (VALUES / BLOCK / variables.max(1)).clamp(*BLOCKS.start(), *BLOCKS.end()).min(blocks);
+    // The last block may be nearly empty, so it is taken only with all the rest.
+    let span = if count == blocks { blocks } else { blocks - 1 };
+    (0..count).map(|index| index * span / count).collect()
+}
+
+pub struct Sample {
+    /// Positions among the scope's bindings, in no regular order.
+    pub bindings: Vec<usize>,
+    /// For each sampled snapshot, whether it is in the fit half.
+    pub is_fit: Vec<bool>,
+    /// For each leaf and then each sampled binding, its values. They are NaN where it is missing, or in a gap.
+    values: Vec<Vec<Vec<f64>>>,
+    blocks: usize,
+}
+
+impl Sample {
+    /// For this many blocks, which must then be added in order.
+    pub fn new(blocks: usize) -> Self {
+        Self { bindings: Vec::new(), is_fit: Vec::new(), values: Vec::new(), blocks }
+    }
+
+    pub fn add(&mut self, scope: &GroundScope, block: &Block) {
+        let (live, held_out) = (live(&[scope], block), held_out(block.index));
+        if self.is_fit.is_empty() {
+            let share = (POINTS / BLOCK / self.blocks).max(FEWEST_BINDINGS);
+            self.bindings = choose(scope, block, live & !held_out, share);
+            self.values = vec![vec![Vec::new(); self.bindings.len()]; scope.leaves.len()];
+        }
+        self.is_fit.extend((0..block.len).map(|at| held_out >> at & 1 == 0));
+        (&mut self.values, &scope.leaves, &scope.reads).into_par_iter().for_each(|(series, leaf, reads)| {
+            for (values, binding) in series.iter_mut().zip(&self.bindings) {
+                let row = value(leaf, reads.at(*binding), block);
+                let kept = |at: usize| if live >> at & 1 == 1 && row[at].is_finite() { row[at] } else { f64::NAN };
+                values.extend((0..block.len).map(kept));
+            }
+        });
+    }
+
+    pub fn leaves(&self) -> usize {
+        self.values.len()
+    }
+
+    pub fn snapshots(&self) -> usize {
+        self.is_fit.len()
+    }
+
+    /// A leaf at the sampled binding with this position.
+    #[inline]
+    pub fn series(&self, leaf: usize, binding: usize) -> &[f64] {
+        &self.values[leaf][binding]
+    }
+}
+
+/// `share` bindings, and for each leaf that moves at few of those, some more at which it does.
+fn choose(scope: &GroundScope, block: &Block, snapshots: u64, share: usize) -> Vec<usize> {
+    let count = scope.bindings.len();
+    let order = || (0..count as u64).map(move |step| (step * PRIME % count as u64) as usize);
+    if count <= 2 * share {
+        return order().collect();
+    }
+    let moves = |row: Row| !bits(snapshots).map(|at| row[at]).filter(|value| value.is_finite()).all_equal();
+    let moving = (&scope.leaves, &scope.reads).into_par_iter().map(|(leaf, reads)| {
+        let present = order().filter(|binding| !reads.at(*binding).is_empty());
+        present.filter(|binding| moves(value(leaf, reads.at(*binding), block))).take(share).collect_vec()
+    });
+    let moving: Vec<_> = moving.collect();
+    let in_turn = (0..share).flat_map(|turn| moving.iter().filter_map(move |own| own.get(turn).copied()));
+    in_turn.chain(order().take(share)).unique().take(SPARSE_ALLOWANCE * share).collect()
+}

@@ -1,0 +1,99 @@
+//! What a sum or a ratio is about equal to: nothing, one number, a number for each binding, or steady leaves.
+
+use autogram_common::histogram::EXACT;
+use autogram_common::stats::quantile;
+use itertools::{Itertools, izip};
+
+use crate::table::{Column, Table, gain, rounding};
+
+/// Some number always helps a little, so it must make the error eight times smaller: three bits.
+const WORTH: f64 = 3.0;
+/// Several steady leaves add up to a small number too easily.
+const LEAST_TELLING_SUM: f64 = 1000.0;
+/// The steady leaves among which two, and three, are tried together.
+const MOST_FOR_PAIRS: usize = 256;
+const MOST_FOR_TRIPLES: usize = 48;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Numbers {
+    None,
+    One,
+    Each,
+}
+
+pub(crate) struct Level {
+    pub(crate) numbers: Numbers,
+    /// For each binding, the median, or NaN.
+    medians: Vec<f64>,
+    /// For each graded row, its distance from the level as a share of its size.
+    errors: Vec<f64>,
+}
+
+impl Level {
+    /// `values` are a sum or a ratio at each of the table's rows, and `plain` what they would be with no number.
+    pub(crate) fn of(table: &Table<'_>, values: &[f64], floor: &[f64], plain: f64) -> Self {
+        let median = |values: &[f64]| {
+            quantile(values.iter().copied().filter(|value| value.is_finite()), 0.5).unwrap_or(f64::NAN)
+        };
+        let medians = values.chunks(table.rows).map(median).collect_vec();
+        let shared = median(&medians);
+        let errors = |numbers: Numbers| {
+            let level = move |median: f64| match numbers {
+                Numbers::None => plain,
+                Numbers::One => shared,
+                Numbers::Each => median,
+            };
+            values
+                .chunks(table.rows)
+                .zip(&medians)
+                .flat_map(move |(own, median)| own.iter().map(move |value| value - level(*median)))
+        };
+        let mut numbers = Numbers::None;
+        for more in [Numbers::One, Numbers::Each] {
+            if gain(izip!(errors(numbers), errors(more), floor.iter().copied())) >= WORTH {
+                numbers = more;
+            }
+        }
+        // A row of zeros is no evidence.
+        let graded =
+            errors(numbers).zip(floor).filter(|(error, floor)| error.is_finite() && **floor > f64::MIN_POSITIVE);
+        Self { numbers, errors: graded.map(|(error, floor)| EXACT * error.abs() / floor).collect(), medians }
+    }
+
+    /// The share of rows that are within this share of their size from the level.
+    pub(crate) fn within(&self, share: f64) -> f64 {
+        self.errors.iter().filter(|error| **error <= share).count() as f64 / self.errors.len().max(1) as f64
+    }
+
+    /// The first of `steady`, or else the first two or three, whose sum is the level at every binding.
+    /// The sign is the one that they then have in the law.
+    pub(crate) fn steady_leaves<'a>(&self, table: &Table<'_>, steady: &[&'a Column]) -> Option<(Vec<&'a Column>, f64)> {
+        let bindings = self.medians.iter().positions(|median| median.is_finite()).collect_vec();
+        let first = self.medians[*bindings.first()?];
+        let value = |column: &Column, binding: usize| {
+            column.levels[binding * table.rows..][..table.rows]
+                .iter()
+                .copied()
+                .find(|value| value.is_finite())
+                .unwrap_or(f64::NAN)
+        };
+        let steady = steady
+            .iter()
+            .map(|column| (*column, bindings.iter().map(|binding| value(column, *binding)).collect_vec()))
+            .collect_vec();
+        let is_level = |chosen: &Vec<&(&Column, Vec<f64>)>| {
+            bindings.iter().enumerate().all(|(place, binding)| {
+                let (sum, level) =
+                    (chosen.iter().map(|own| own.1[place]).sum::<f64>(), first.signum() * self.medians[*binding]);
+                (sum - level).abs() <= rounding(sum.abs())
+            })
+        };
+        let several = if first.abs() >= LEAST_TELLING_SUM { [MOST_FOR_PAIRS, MOST_FOR_TRIPLES] } else { [0, 0] };
+        let mut tried = [steady.len()]
+            .into_iter()
+            .chain(several)
+            .zip(1..)
+            .flat_map(|(most, size)| steady.iter().take(most).combinations(size));
+        Some((tried.find(is_level)?.into_iter().map(|own| own.0).collect(), -first.signum()))
+    }
+}

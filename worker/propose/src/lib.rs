@@ -1,0 +1,20 @@
+//! Lets a sample of the fit half say which forms are worth scoring. Whatever it proposes is then
+//! scored, accepted and selected as any other form, so it may err freely on the side of too much.
+//! Arithmetic is in a fixed order, so every worker proposes the same.
+//!
+//! This crate is internal to Autogram and has no stable interface.
+
+mod constants;
+mod pairs;
+mod pool;
+mod pursuit;
+mod redundant;
+mod rows;
+mod sums;
+mod table;
+
+pub use pool::Pool;
+pub use redundant::Suspects;
+
+#[cfg(test)]
+mod tests;

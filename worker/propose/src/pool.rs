@@ -1,0 +1,260 @@
+//! The leaves among which one scope's proposals are made, and the making of them.
+
+use std::cmp::Reverse;
+
+use autogram_common::ground::{GroundScope, Grounding, Members};
+use autogram_common::histogram::EXACT;
+use autogram_common::rule::{Aggregate, Leaf};
+use autogram_common::space::{Proposal, Shape};
+use autogram_common::stats::quantile;
+use autogram_kernel::Sample;
+use itertools::Itertools;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use crate::constants::{Level, Numbers};
+use crate::rows::Rows;
+use crate::table::{Column, NEARLY_ALL, Signed, Table, View, rounding};
+use crate::{pairs, sums};
+
+/// A sum whose quartiles are within this share of each other may be a constant.
+const STEADY_SUM: f64 = 0.05;
+
+/// A sum whose error is mostly within this share of its terms overrules the units that names suggest.
+const CLOSE: f64 = 1e-3;
+
+pub struct Pool<'a> {
+    grounding: &'a Grounding,
+    /// The signals that are counters' rates, sorted.
+    rates: &'a [String],
+    /// The scope with its members, which is what must be sampled.
+    pub scope: GroundScope,
+    /// Positions of the leaves that are searched together.
+    measures: Vec<usize>,
+    /// For each family whose members may be parts of one another, their positions.
+    siblings: Vec<Vec<usize>>,
+}
+
+impl<'a> Pool<'a> {
+    pub fn new(grounding: &'a Grounding, own: &GroundScope, members: Members, rates: &'a [String]) -> Self {
+        let scope = grounding
+            .extended(own, members.measures.iter().chain(members.siblings.iter().flatten()).cloned().collect());
+        let plain = own.leaves.iter().filter(|leaf| !leaf.delta && !leaf.is_statistic());
+        let measures = plain.chain(&members.measures).filter_map(|leaf| scope.leaf(leaf)).collect();
+        let siblings =
+            members.siblings.iter().map(|family| family.iter().filter_map(|leaf| scope.leaf(leaf)).collect()).collect();
+        Self { grounding, rates, scope, measures, siblings }
+    }
+
+    /// The proposals of one of the `parts` into which the leaves are dealt.
+    pub fn propose(&self, sample: &Sample, part: usize, parts: usize) -> Vec<Proposal> {
+        if self.measures.is_empty() || sample.bindings.is_empty() || !sample.is_fit.contains(&true) {
+            return Vec::new();
+        }
+        let columns = self.columns(sample, &self.measures);
+        let (distinct, mut proposals) = self.without_copies(&columns);
+        proposals.extend(distinct.iter().filter_map(|column| self.constant_sum(column)));
+        let table = Table::new(&distinct);
+        let targets =
+            (part..table.moving.len()).into_par_iter().step_by(parts).filter(|target| !table.moving[*target].trembles);
+        proposals.par_extend(targets.flat_map_iter(|target| self.about(&table, target)));
+        let families = self.siblings.par_iter().skip(part).step_by(parts);
+        proposals.par_extend(families.flat_map_iter(|family| self.among_siblings(sample, family)));
+        proposals.retain(|proposal| self.says_something(proposal) && !self.is_of_one_entity(proposal));
+        proposals.into_iter().map(in_order).sorted().dedup().collect()
+    }
+
+    fn columns(&self, sample: &Sample, leaves: &[usize]) -> Vec<Column> {
+        let column = |leaf: &usize| {
+            let signal = &self.scope.leaves[*leaf].signal;
+            let column = Column::new(sample, *leaf, self.grounding.grammar.unit(signal));
+            if self.rates.binary_search(signal).is_ok() { column.into_rate() } else { column }
+        };
+        leaves.par_iter().map(column).collect()
+    }
+
+    fn leaf(&self, column: &Column) -> Leaf {
+        self.scope.leaves[column.leaf].clone()
+    }
+
+    /// Whether the grammar lets two columns be in one exact sum.
+    fn may_add(&self, a: &Column, b: &Column) -> bool {
+        self.grounding.grammar.guessed_units || a.unit == b.unit
+    }
+
+    /// Keeps the first of equal moving columns, and proposes that each of the others equals it.
+    fn without_copies<'c>(&self, columns: &'c [Column]) -> (Vec<&'c Column>, Vec<Proposal>) {
+        let (mut seen, mut distinct, mut copies) = (FxHashMap::<_, Vec<&Column>>::default(), Vec::new(), Vec::new());
+        for column in columns {
+            if !column.is_steady() {
+                let alike = seen.entry(column.fingerprint()).or_default();
+                if let Some(original) = alike.iter().find(|other| self.may_add(column, other)) {
+                    copies.push(Proposal {
+                        shape: Shape::Sum,
+                        sides: [vec![self.leaf(original)], vec![self.leaf(column)]],
+                    });
+                    continue;
+                }
+                alike.push(column);
+            }
+            distinct.push(column);
+        }
+        (distinct, copies)
+    }
+
+    /// A sum over a family that hardly moves, as the seconds of a processor's modes do.
+    fn constant_sum(&self, column: &Column) -> Option<Proposal> {
+        let is_sum = self.scope.leaves[column.leaf].aggregate == Some(Aggregate::Sum)
+            && self.scope.reads[column.leaf].counts().iter().any(|count| *count > 1);
+        let table = Some(column).filter(|_| is_sum).map(|column| Table::new(&[column]))?;
+        let is_steady = |own: &[f64]| {
+            let [low, high] =
+                [0.25, 0.75].map(|share| quantile(own.iter().copied().filter(|value| value.is_finite()), share));
+            low.zip(high).is_none_or(|(low, high)| high - low < STEADY_SUM * high.abs())
+        };
+        if !column.levels.chunks(table.rows).all(is_steady) {
+            return None;
+        }
+        let floor = column.levels.iter().map(|value| rounding(value.abs())).collect_vec();
+        let shape = with_constant(Level::of(&table, &column.levels, &floor, 0.0).numbers);
+        (shape != Shape::Sum).then(|| Proposal { shape, sides: [vec![self.leaf(column)], Vec::new()] })
+    }
+
+    /// The sums, the multiple and the bounds that explain one column.
+    fn about(&self, table: &Table<'_>, target: usize) -> Vec<Proposal> {
+        let own = table.moving[target];
+        let all = Rows::new(table, target);
+        let shifted = all.shifted(&all.target);
+        let mut proposals = Vec::from_iter(
+            pairs::proportional(&all, &shifted).and_then(|other| self.multiple(table, own, table.moving[other])),
+        );
+        let rows = Rows {
+            others: all.others.into_iter().filter(|other| self.may_add(own, table.moving[other.0])).collect(),
+            ..all
+        };
+        let sums =
+            [View::Changes, View::Levels].into_iter().filter_map(|view| sums::explain(table, target, &rows, view));
+        let sums = sums.flat_map(|terms| sums::halves(table, &terms).into_iter().chain([terms]));
+        proposals.extend(sums.filter_map(|terms| self.equality(table, &terms)));
+        let later = rows.others.iter().filter(|(other, _)| *other > target && own.agrees_with(table.moving[*other]));
+        let bounds = later.filter(|(_, values)| pairs::is_bound(&rows.target, &shifted, values));
+        proposals.extend(bounds.map(|(other, _)| Proposal {
+            shape: Shape::Sum,
+            sides: [vec![self.leaf(own)], vec![self.leaf(table.moving[*other])]],
+        }));
+        proposals
+    }
+
+    /// One member as the exact sum of others.
+    fn among_siblings(&self, sample: &Sample, family: &[usize]) -> Vec<Proposal> {
+        let columns = self.columns(sample, family);
+        let table = Table::new(&columns.iter().collect_vec());
+        let sums = (0..table.moving.len())
+            .filter_map(|target| sums::explain(&table, target, &Rows::new(&table, target), View::Changes));
+        let wholes =
+            sums.filter(|terms| terms.len() > 2 && terms[1..].iter().all(|term| term.1 < 0.0)).filter(|terms| {
+                let level = level(&table, terms);
+                level.within(EXACT) > 0.5 && level.numbers == Numbers::None
+            });
+        wholes.filter_map(|terms| self.equality(&table, &terms)).collect()
+    }
+
+    fn equality(&self, table: &Table<'_>, terms: &Signed) -> Option<Proposal> {
+        let level = level(table, terms);
+        let mut signed = terms.iter().map(|(column, sign)| (table.moving[*column], *sign)).collect_vec();
+        if level.within(CLOSE) <= 0.5 && !signed.iter().array_combinations().all(|[a, b]| a.0.agrees_with(b.0)) {
+            return None;
+        }
+        let mut shape = with_constant(level.numbers);
+        if shape != Shape::Sum && level.within(EXACT) >= NEARLY_ALL {
+            // Where several steady leaves have the same value, the one with the likest name is meant.
+            let name = |column: &Column| self.scope.leaves[column.leaf].text(&self.scope.over.variables);
+            let names = signed.iter().map(|term| name(term.0)).collect_vec();
+            let likeness = |own: String| {
+                names.iter().map(|name| name.bytes().zip(own.bytes()).take_while(|(a, b)| a == b).count()).max()
+            };
+            let fitting = table
+                .steady
+                .iter()
+                .copied()
+                .filter(|column| self.may_add(column, signed[0].0) && column.agrees_with(signed[0].0));
+            let steady = fitting.sorted_by_cached_key(|column| Reverse(likeness(name(column)))).collect_vec();
+            if let Some((columns, sign)) = level.steady_leaves(table, &steady) {
+                signed.extend(columns.into_iter().map(|column| (column, sign)));
+                shape = Shape::Sum;
+            }
+        }
+        let side = |sign: f64| signed.iter().filter(|term| term.1 == sign).map(|term| self.leaf(term.0)).collect();
+        Some(Proposal { shape, sides: [side(1.0), side(-1.0)] })
+    }
+
+    /// `None` where the factor is 1 or -1, which makes a sum.
+    fn multiple(&self, table: &Table<'_>, own: &Column, other: &Column) -> Option<Proposal> {
+        let ratios = own
+            .levels
+            .iter()
+            .zip(&other.levels)
+            .map(|(a, b)| Some((a / b).abs()).filter(|ratio| ratio.is_normal()).unwrap_or(f64::NAN))
+            .collect_vec();
+        let floor = ratios.iter().map(|ratio| rounding(*ratio)).collect_vec();
+        let shape = match Level::of(table, &ratios, &floor, 1.0).numbers {
+            Numbers::None => return None,
+            Numbers::One => Shape::Multiple,
+            Numbers::Each => Shape::MultipleEach,
+        };
+        Some(Proposal { shape, sides: [vec![self.leaf(own)], vec![self.leaf(other)]] })
+    }
+
+    /// Whether it only has sums over one and the same entity, whose own scope says it more plainly.
+    fn is_of_one_entity(&self, proposal: &Proposal) -> bool {
+        let only =
+            |leaf: &Leaf| match (self.grounding.family(&leaf.signal), self.grounding.grammar.signal(&leaf.signal)) {
+                ([(keys, _)], Some(signal)) if leaf.aggregate.is_some() && signal.keys.len() == 1 => {
+                    Some((keys[0], &signal.keys[0].kind))
+                }
+                _ => None,
+            };
+        let has_scope =
+            |kind: &String| self.grounding.grammar.scopes.iter().any(|scope| scope.kind.as_ref() == Some(kind));
+        proposal
+            .sides
+            .iter()
+            .flatten()
+            .map(only)
+            .all_equal_value()
+            .ok()
+            .flatten()
+            .is_some_and(|(_, kind)| has_scope(kind))
+    }
+
+    /// Whether a form reads no variable twice, and in a cable reads both ends.
+    fn says_something(&self, proposal: &Proposal) -> bool {
+        let (scope, leaves) = (&self.scope, proposal.sides.iter().flatten());
+        let reads = leaves.clone().filter_map(|leaf| scope.leaf(leaf)).map(|leaf| &scope.reads[leaf]).collect_vec();
+        let mut shared =
+            (0..scope.bindings.len()).filter(|binding| reads.iter().all(|read| !read.at(*binding).is_empty()));
+        let distinct = shared.any(|binding| reads.iter().flat_map(|read| read.at(binding)).all_unique());
+        let is_far = |variable: u8| usize::from(variable) >= scope.over.variables.len() / 2;
+        distinct
+            && !(self.grounding.grammar.scopes[scope.declared].topology
+                && leaves.flat_map(Leaf::variables).map(is_far).all_equal())
+    }
+}
+
+fn level(table: &Table<'_>, terms: &Signed) -> Level {
+    Level::of(table, &table.sum(terms, View::Levels), &table.floor(terms), 0.0)
+}
+
+fn with_constant(numbers: Numbers) -> Shape {
+    match numbers {
+        Numbers::None => Shape::Sum,
+        Numbers::One => Shape::Offset,
+        Numbers::Each => Shape::OffsetEach,
+    }
+}
+
+fn in_order(mut proposal: Proposal) -> Proposal {
+    proposal.sides.iter_mut().for_each(|side| side.sort());
+    proposal.sides.sort();
+    proposal
+}

@@ -1,0 +1,84 @@
+//! Finds the leaves that never move, and those that copy another, so that enumeration can spare them.
+
+use autogram_common::grammar::Grammar;
+use autogram_common::ground::GroundScope;
+use autogram_common::snapshots::held_out;
+use autogram_common::space::Redundant;
+use autogram_kernel::{Block, Sample, bits, value};
+use itertools::Itertools;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use crate::table::{Column, rounding};
+
+/// The leaves that are redundant in a sample. The rest of the fit half must bear that out.
+pub struct Suspects<'a> {
+    scope: &'a GroundScope,
+    /// Each with the first value of each binding, or NaN.
+    steady: Vec<(u16, Vec<f64>)>,
+    copies: Vec<(u16, u16)>,
+}
+
+impl<'a> Suspects<'a> {
+    /// The sample is of `sampled`, which has all of the leaves of `scope`.
+    pub fn new(grammar: &Grammar, scope: &'a GroundScope, sampled: &GroundScope, sample: &Sample) -> Self {
+        let columns = scope
+            .leaves
+            .par_iter()
+            .filter_map(|leaf| Some(Column::new(sample, sampled.leaf(leaf)?, grammar.unit(&leaf.signal))));
+        let (mut suspects, mut seen) = (Self { scope, steady: Vec::new(), copies: Vec::new() }, FxHashMap::default());
+        for (column, leaf) in columns.collect::<Vec<_>>().into_iter().zip(0..) {
+            if column.is_steady() {
+                suspects.steady.push((leaf, vec![f64::NAN; scope.bindings.len()]));
+                continue;
+            }
+            // A statistic is compared with one other leaf only, and so cannot stand in for a sum.
+            let original = seen.entry((column.fingerprint(), column.unit)).or_insert(leaf);
+            let is_statistic = |leaf: u16| scope.leaves[usize::from(leaf)].is_statistic();
+            if is_statistic(*original) && !is_statistic(leaf) {
+                *original = leaf;
+            }
+            suspects.copies.extend((*original != leaf).then_some((leaf, *original)));
+        }
+        suspects
+    }
+
+    /// The scope with just the leaves that [`Self::observe`] reads.
+    pub fn watched(&self) -> GroundScope {
+        let leaves = self.steady.iter().map(|own| own.0).chain(self.copies.iter().flat_map(|own| [own.0, own.1]));
+        let (leaves, reads) = leaves
+            .sorted()
+            .dedup()
+            .map(usize::from)
+            .map(|leaf| (self.scope.leaves[leaf].clone(), self.scope.reads[leaf].clone()))
+            .unzip();
+        GroundScope { leaves, reads, bindings: Vec::new(), over: self.scope.over.clone(), mirror: None, ..*self.scope }
+    }
+
+    /// Clears the suspects that move, or differ from their original, in a block's fit half.
+    pub fn observe(&mut self, block: &Block) {
+        let fit = || bits(!held_out(block.index)).take_while(|at| *at < block.len);
+        let row = |leaf: u16, binding: usize| {
+            value(&self.scope.leaves[usize::from(leaf)], self.scope.reads[usize::from(leaf)].at(binding), block)
+        };
+        self.steady.retain_mut(|(leaf, firsts)| {
+            firsts.iter_mut().enumerate().all(|(binding, first)| {
+                let row = row(*leaf, binding);
+                fit().map(|at| row[at]).filter(|value| value.is_finite()).all(|value| {
+                    *first = if first.is_nan() { value } else { *first };
+                    (value - *first).abs() <= rounding(value.abs())
+                })
+            })
+        });
+        self.copies.retain(|(copy, original)| {
+            (0..self.scope.bindings.len()).all(|binding| {
+                let (a, b) = (row(*copy, binding), row(*original, binding));
+                fit().all(|at| a[at] == b[at] || !(a[at].is_finite() || b[at].is_finite()))
+            })
+        });
+    }
+
+    pub fn confirmed(self) -> Redundant {
+        Redundant { steady: self.steady.into_iter().map(|own| own.0).collect(), copies: self.copies }
+    }
+}

@@ -1,0 +1,59 @@
+//! Keeps the grounded grammar and the listed forms of the latest task. A job's tasks all have the same.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use autogram_common::Result;
+use autogram_common::grammar::Grammar;
+use autogram_common::ground::Grounding;
+use autogram_common::space::{Scopes, Space};
+use autogram_common::task::score::Search;
+use autogram_common::task::survey::Dataset;
+
+use crate::input::Staged;
+
+#[derive(Default)]
+pub(crate) struct Spaces {
+    /// By the data's key, and the grammar.
+    scopes: Latest<(String, Arc<str>), Scopes>,
+    space: Latest<Search, Space>,
+}
+
+struct Latest<K, V>(Mutex<Option<(K, Arc<V>)>>);
+
+impl<K, V> Default for Latest<K, V> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<K: PartialEq, V> Latest<K, V> {
+    fn get(&self, key: &K) -> Option<Arc<V>> {
+        let latest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.as_ref().filter(|kept| kept.0 == *key).map(|kept| Arc::clone(&kept.1))
+    }
+
+    /// The lock is not held while `make` runs, since rayon could run another task on this thread.
+    fn get_or_make(&self, key: K, make: impl FnOnce() -> Result<V>) -> Result<Arc<V>> {
+        let value = self.get(&key).map_or_else(|| make().map(Arc::new), Ok)?;
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((key, Arc::clone(&value)));
+        Ok(value)
+    }
+}
+
+impl Spaces {
+    /// The scopes of this data and grammar, if the latest task had them.
+    pub(crate) fn kept(&self, dataset: &Dataset, grammar: &Arc<str>) -> Option<Arc<Scopes>> {
+        self.scopes.get(&(dataset.key.clone(), Arc::clone(grammar)))
+    }
+
+    pub(crate) fn scopes(&self, dataset: &Dataset, grammar: &Arc<str>, staged: &Staged) -> Result<Arc<Scopes>> {
+        let ground = || Scopes::new(Grounding::new(Grammar::from_json(grammar)?, Arc::clone(staged.catalog()))?);
+        self.scopes.get_or_make((dataset.key.clone(), Arc::clone(grammar)), ground)
+    }
+
+    pub(crate) fn space(&self, search: &Search, staged: &Staged) -> Result<Arc<Space>> {
+        self.space.get_or_make(search.clone(), || {
+            self.scopes(&search.dataset, &search.grammar, staged)?.space(&search.proposals)
+        })
+    }
+}
