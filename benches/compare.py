@@ -1,13 +1,14 @@
 #!/usr/bin/env python3
 """Whole-process comparisons: the commands of each are run in turn, and their medians reported.
 
-All data is simulated, by wan.py, and kept in --data for the next time.
+All data but that of `measured` is simulated, and kept in --data for the next time.
 """
 
 import argparse
 import json
 import os
 import re
+import shlex
 import shutil
 import socket
 import statistics
@@ -17,6 +18,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -155,6 +157,31 @@ def scaling(bench: Bench) -> None:
         print(f"  10x the {what}: {cost.seconds / base.seconds:.2f}x the time, {cost.mib / base.mib:.2f}x the memory")
 
 
+def measures(bench: Bench) -> None:
+    """Ever more measures, from five simulated exporters"""
+    files = {count: bench.data / f"exporters-{count}.parquet" for count in (625, 1250, 2500)}
+    for count, file in files.items():
+        run([sys.executable, HERE / "exporters.py", str(count), file])
+    costs = bench.side_by_side({f"{count} measures": bench.mine(file) for count, file in files.items()})
+    print("  each doubling takes", ", ".join(f"{b.seconds / a.seconds:.1f}x" for a, b in pairwise(costs)), "as long")
+    bench.describe_run()
+
+
+def measured(bench: Bench) -> None:
+    """A Prometheus dump of eight Linux routers, against a NumPy trial of proposals"""
+    datasets, trial = os.environ.get("AUTOGRAM_DATASETS"), os.environ.get("AUTOGRAM_SUMS")
+    if not (datasets and trial):
+        print("  skipped: AUTOGRAM_DATASETS or AUTOGRAM_SUMS is not set")
+        return
+    folder = Path(datasets) / "field" / "linux-routers"
+    mine, sums = bench.side_by_side({
+        "mine": bench.mine(folder / "past.json.gz", "--topology", folder / "links.csv"),
+        "the trial": [*shlex.split(trial), folder / "past.json.gz"],
+    })  # fmt: skip
+    print(f"  {sums.seconds / mine.seconds:.2f}x the trial's speed")
+    bench.describe_run()
+
+
 def million(bench: Bench) -> None:
     """A million candidates on GEANT, 288 snapshots"""
     job = (bench.wan("geant", 288), "--grammar", HERE / "million.json")
@@ -228,7 +255,7 @@ def detection(bench: Bench) -> None:
 
 
 def main() -> None:
-    every = [wide, kernel, large, scaling, million, rescore, cluster, limit, build, detection]
+    every = [wide, kernel, large, scaling, measures, measured, million, rescore, cluster, limit, build, detection]
     comparisons = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of autogram")

@@ -93,7 +93,7 @@ impl Watch {
     }
 
     pub fn files(&self) -> [File; 2] {
-        [(ALARMS, Some(run::json(&self.levels))), (DIAGNOSTICS, Some(run::json(&self.diagnostics)))]
+        [(ALARMS, Some(run::json(&self.levels))), (DIAGNOSTICS, serde_json::to_vec(&self.diagnostics).ok())]
     }
 
     /// The balances that a few bindings break, with those bindings. Where a bound or a presence

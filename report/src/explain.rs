@@ -22,6 +22,7 @@ use crate::words;
 const FORMAT: u32 = 1;
 /// An id may be cut to this many digits.
 const SHORTEST_ID: usize = 4;
+const VALID: &str = "The solver dropped it: it is true of any data.";
 
 #[derive(Serialize)]
 pub struct Explanation {
@@ -69,6 +70,10 @@ pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result
     };
     let mut explanation = match known::candidate(&rule, space) {
         Ok(candidate) => of_candidate(findings, watch, candidate),
+        Err(_) if logic::prove(&rule, &[], 0.0).is_some() => {
+            let outsider = of_outsider(findings, &space.grounding, rule, "");
+            return Ok(Explanation { status: "trivial", reason: VALID.into(), ..outsider });
+        }
         Err(why) => {
             let because = known::proof(&rule, findings).unwrap_or_default();
             let mut outsider = of_outsider(findings, &space.grounding, rule, &why.to_string());
@@ -140,9 +145,7 @@ fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate
         Decision::Entailed(stronger) => {
             ("entailed", "It holds, but the solver dropped it: one accepted rule implies it.".into(), vec![stronger])
         }
-        Decision::Trivial if logic::prove(&probe.rule, &[], 0.0).is_some() => {
-            ("trivial", "The solver dropped it: it is true of any data.".into(), Vec::new())
-        }
+        Decision::Trivial if logic::prove(&probe.rule, &[], 0.0).is_some() => ("trivial", VALID.into(), Vec::new()),
         Decision::Trivial => ("trivial", "The solver dropped it: it is true of no data.".into(), Vec::new()),
         Decision::Rejected(shortfall) => ("rejected", rejected(findings, &figures, shortfall), Vec::new()),
     };
@@ -165,7 +168,7 @@ fn accepted(findings: &Findings, finding: &Finding) -> String {
     match (finding.status, finding.kind) {
         (Status::Core, Kind::Sign | Kind::Zero) => format!("{passed} It follows from no other core rule.{remark}"),
         (Status::Core, _) => format!(
-            "{passed} It beats its control, needs each of its terms, and follows from no simpler core rule.{remark}"
+            "{passed} It holds more often than its control, needs each of its terms, and follows from no simpler core rule.{remark}"
         ),
         _ => format!("{passed} It is not in the core: {}.", finding.reason),
     }

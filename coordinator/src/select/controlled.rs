@@ -64,7 +64,7 @@ pub(super) fn is_tight(scored: &Scored, form: usize) -> bool {
 /// A proposal is the best of very many sums and numbers, so it must hold better than an enumerated form.
 fn too_loose(scored: &Scored, finding: &Finding) -> Option<String> {
     let (index, form) = (finding.candidate.form, &scored.space.forms[finding.candidate.form]);
-    let is_long = form.size() + usize::from(form.shape.is_fitted()) >= MAX_TERMS;
+    let is_long = form.size() >= MAX_TERMS || form.shape.is_fitted();
     if !scored.space.is_proposed(index) {
         None
     } else if finding.kind == Kind::Multiple && !is_tight(scored, index) {
@@ -73,8 +73,9 @@ fn too_loose(scored: &Scored, finding: &Finding) -> Option<String> {
             percent(TIGHT_BAND)
         ))
     } else {
-        (is_long && finding.figures.hold_rate < MOSTLY)
-            .then(|| format!("it holds at under {} of points, and some sum of so many terms will", percent(MOSTLY)))
+        (is_long && finding.figures.hold_rate < MOSTLY).then(|| {
+            format!("it holds at under {} of points, and among so many sums and numbers some will", percent(MOSTLY))
+        })
     }
 }
 
@@ -84,6 +85,13 @@ fn never_approached(scored: &Scored, finding: &Finding) -> Option<String> {
     let near = all.count(1 - FAR..=FAR - 1) as f64 / all.total() as f64;
     (finding.kind == Kind::Bound && near < SELDOM)
         .then(|| format!("its sides hardly ever come within {} of each other", percent(WIDEST)))
+}
+
+fn idle_with_one_load(scored: &Scored, finding: &Finding) -> Option<String> {
+    let bindings =
+        scored.space.shared_bindings(&scored.space.forms[finding.candidate.form]).take(MANY_BINDINGS as usize).count();
+    (finding.kind == Kind::Presence && bindings < MANY_BINDINGS as usize)
+        .then(|| format!("it has only {}, and all that one load drives is idle together", counted(bindings, "binding")))
 }
 
 pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control>) -> Option<Ruling> {
@@ -100,7 +108,10 @@ pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control
                 chance("its sides are never both zero".into())
             }
             None => untested(),
-            Some((_, failures)) => unbroken(failures).or_else(|| never_approached(scored, finding)).and_then(chance),
+            Some((_, failures)) => unbroken(failures)
+                .or_else(|| never_approached(scored, finding))
+                .or_else(|| idle_with_one_load(scored, finding))
+                .and_then(chance),
         };
     }
     let Some(control) = control else { return untested() };

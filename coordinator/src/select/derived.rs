@@ -21,6 +21,9 @@ use crate::findings::{Finding, Findings, Status};
 /// In bits of error. A rule from another scope pays none, since summing it over many bindings may cancel its errors.
 const TERM_COST: f64 = 2.0;
 
+/// A rule's error counts against its size. A little over 1, so that the law of a whole goes before those of its parts.
+const WHOLES_FIRST: f64 = 1.1;
+
 /// When a rule is taken. Exact equations go first, the shortest first. Of other equations the closest
 /// goes first, with a cost for each term. So no rule follows from a much looser one.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -30,7 +33,7 @@ enum Turn {
         statistics: usize,
         terms: usize,
         is_fitted: bool,
-        miss: f64,
+        smallness: usize,
     },
     Loose(f64),
     /// The plainest first, and of bounds the tightest, so that chains are made of short steps.
@@ -77,7 +80,11 @@ pub(super) fn sift(
     let (span, order, tied, together) = Default::default();
     let (mut theory, mut core) =
         (Theory { scored, leaves, premises: Vec::new(), span, order, tied, together }, Vec::new());
-    for (turn, candidate, goal) in goals.sorted_by(|a, b| by_turn(&a.0, &b.0)) {
+    let relative = |(turn, _, rule): &(Turn, Candidate, Rule)| match turn {
+        Turn::Loose(miss) => Turn::Loose(miss - WHOLES_FIRST * leaves.sizes[leaves.largest(rule)]),
+        other => *other,
+    };
+    for (turn, candidate, goal) in goals.sorted_by(|a, b| by_turn(&relative(a), &relative(b))) {
         carried.peeking_take_while(|premise| premise.0 <= turn).for_each(|premise| theory.add(premise.1));
         let Some(position) = findings.position(candidate) else { continue };
         let finding = &findings.accepted[position];
@@ -99,8 +106,8 @@ fn turn(scored: &Scored, leaves: &Leaves<'_>, candidate: Candidate, rule: &Rule)
     let (statistics, terms) = (own.iter().filter(|leaf| leaf.is_statistic()).count(), own.len());
     let miss = scored.digests[candidate.form].miss.unwrap_or(f64::NEG_INFINITY);
     match leaves.equation(scored, candidate, rule) {
-        Some(Equation { is_exact: true, miss, .. }) => {
-            Turn::Exact { statistics, terms, is_fitted: rule.number().is_some(), miss }
+        Some(Equation { is_exact: true, .. }) => {
+            Turn::Exact { statistics, terms, is_fitted: rule.number().is_some(), smallness: leaves.largest(rule) }
         }
         Some(Equation { is_multiple: true, miss, .. }) => Turn::Other { kind, aggregates: statistics, miss },
         // A statistic and a constant each cost as much as a term.

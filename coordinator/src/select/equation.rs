@@ -1,6 +1,7 @@
 //! An equality as a vector over its scope's leaves.
 
 use autogram_common::ground::GroundScope;
+use autogram_common::histogram::WIDEST;
 use autogram_common::rule::{Leaf, Number, Op, Rule, Side};
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Form, Shape, Terms};
@@ -33,6 +34,17 @@ pub(super) struct Equation {
     pub(super) is_exact: bool,
     /// The typical size of its absolute error, in bits.
     pub(super) miss: f64,
+    /// The share of points at which its sides are far apart.
+    pub(super) gross: f64,
+}
+
+impl Equation {
+    /// Whether `other` is often far off where this seldom is, as a balance without transit traffic is on some routers.
+    pub(super) fn mends(&self, other: &Self) -> bool {
+        /// How often the other must be far off, and this as a share of that.
+        const TENTH: f64 = 0.1;
+        other.gross >= TENTH && self.gross <= TENTH * other.gross
+    }
 }
 
 impl<'a> Leaves<'a> {
@@ -61,6 +73,11 @@ impl<'a> Leaves<'a> {
 
     pub(super) fn rank(&self, leaf: &Leaf) -> Option<usize> {
         Some(self.ranks[self.scope.leaf(leaf)?])
+    }
+
+    /// The rank of a rule's largest leaf.
+    pub(super) fn largest(&self, rule: &Rule) -> usize {
+        rule.leaves().into_iter().filter_map(|leaf| self.rank(leaf)).min().unwrap_or(0)
     }
 
     /// Whether some terms all pull one way, so that their sum is zero only if each is.
@@ -102,6 +119,7 @@ impl<'a> Leaves<'a> {
         Some(Equation {
             source,
             terms: terms.filter(|term| term.1 != 0.0).collect(),
+            gross: 1.0 - scored.evidence[source.form].share_within(WIDEST),
             has_constant: shape.has_constant(),
             is_multiple: shape.is_multiple(),
             is_exact: is_zero || is_exact(scored, source.form),

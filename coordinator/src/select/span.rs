@@ -85,7 +85,15 @@ mod tests {
         let mut span = Span::default();
         for (form, terms) in equations.iter().enumerate() {
             let (source, terms) = (Candidate { form, op: Op::Near }, terms.to_vec());
-            span.add(&Equation { source, terms, has_constant: false, is_multiple: false, is_exact: true, miss: 0.0 });
+            span.add(&Equation {
+                source,
+                terms,
+                has_constant: false,
+                is_multiple: false,
+                is_exact: true,
+                miss: 0.0,
+                gross: 0.0,
+            });
         }
         span
     }

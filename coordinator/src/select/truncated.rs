@@ -32,6 +32,8 @@ pub(super) fn sift(
         wholes.iter().flat_map(|whole| whole.terms.iter().map(move |term| (term.0, whole))).into_group_map();
     let stands =
         |findings: &Findings, law: &Equation| findings.get(law.source).is_some_and(|own| own.status == Status::Core);
+    let mut finer = Span::default();
+    laws.iter().filter(|law| scored.space.forms[law.source.form].scope != leaves.index).for_each(|law| finer.add(law));
     let (mut closer, mut waiting) = (Span::default(), laws.iter().peekable());
     for goal in goals.filter(|goal| stands(findings, goal)).collect_vec() {
         waiting
@@ -58,6 +60,14 @@ pub(super) fn sift(
             (None, None) => explained(leaves, &closer, &goal)
                 .map(|laws| Ruling::citing(findings, Status::Truncated, "it only approximates", laws)),
         };
+        // A total may be part of one law, and yet be another law summed up.
+        let proof = || {
+            Some(finer.remainder(&goal.terms))
+                .filter(|left| left.terms.is_empty() && left.has_constant == goal.has_constant)
+        };
+        let ruling = ruling.map(|ruling| {
+            proof().map_or(ruling, |left| Ruling::citing(findings, Status::Derived, "it follows from", left.because))
+        });
         if let Some((ruling, position)) = ruling.zip(findings.position(goal.source)) {
             ruling.apply(&mut findings.accepted[position]);
         }
@@ -79,7 +89,8 @@ fn is_part(leaves: &Leaves<'_>, part: &Equation, whole: &Equation) -> bool {
     match rest.is_empty() {
         true => whole.has_constant && !part.has_constant && whole.miss <= part.miss - WORTH,
         false => {
-            whole.miss <= part.miss - CLOSER
+            whole.mends(part)
+                || whole.miss <= part.miss - CLOSER
                 || (!part.has_constant && !whole.has_constant && leaves.is_one_signed(&rest))
         }
     }

@@ -26,7 +26,7 @@ fn interrupted(signal: Signal) -> (Job, Process, Process) {
 #[track_caller]
 fn assert_nothing_redone(first: &Process, second: &Process) {
     let (before, after) = (scored(first), scored(second));
-    assert_eq!((before.len(), after.len()), (HEAD_START, score_tasks(second) - HEAD_START));
+    assert_eq!((before.len(), after.len()), (HEAD_START - 1, score_tasks(second) + 1 - HEAD_START));
     assert!(after.iter().all(|task| !before.contains(task)));
 }
 
@@ -126,7 +126,8 @@ fn a_deposed_coordinator_cannot_publish() {
     let mut cluster = Elected::start();
     let mut standby = cluster.standby();
     // The leader gets the outcome of its last task, and is kept from publishing only by its write of that.
-    cluster.relay.allow(score_tasks(&cluster.leader) - HEAD_START);
+    let (proposing, controlling) = (1, 1);
+    cluster.relay.allow(proposing + score_tasks(&cluster.leader) + controlling - HEAD_START);
     cluster.leader.until("the last stage starts", |leader| leader.log().contains(r#""kind":"profile""#));
     cluster.store.set(Store::Hanging);
     cluster.relay.open();

@@ -11,8 +11,8 @@ use super::services::{S3, s3_variables};
 use crate::sandbox::Sandbox;
 
 /// Cuts the job into some dozens of tasks, by forms and by blocks.
-pub(super) const TASK_SIZE: u32 = 20_000;
-/// How many score tasks are done before a fault. One more report, the survey's, comes before them.
+pub(super) const TASK_SIZE: u32 = 15_000;
+/// How many outcomes are stored before a fault: the proposals, and then scores. The survey's report comes before them.
 pub(super) const HEAD_START: usize = 4;
 
 /// Simulated data, and the report of a local run on it, uncut.

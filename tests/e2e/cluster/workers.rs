@@ -16,7 +16,7 @@ use crate::sandbox::Sandbox;
 fn one_two_and_five_workers_give_the_local_report() {
     for count in [1, 2, 5] {
         let job = Job::new();
-        let relay = Relay::allowing(1, &job.address);
+        let relay = Relay::allowing(2, &job.address);
         let mut workers: Vec<_> = (0..count).map(|_| job.worker(&relay.address)).collect();
         workers.iter_mut().for_each(|worker| _ = worker.logs("waiting for a coordinator"));
         let mut coordinator = job.coordinator("");
@@ -116,7 +116,7 @@ fn all_workers_may_be_killed_and_replaced() {
 #[test]
 fn a_straggler_is_overtaken_by_a_second_copy() {
     let job = Job::new();
-    let stuck = Relay::allowing(1, &job.address);
+    let stuck = Relay::allowing(2, &job.address);
     let (mut coordinator, mut straggler) = (job.coordinator(""), job.worker(&stuck.address));
     stuck.holds(1);
     let mut other = job.worker(&job.address);
@@ -185,7 +185,7 @@ fn a_task_that_kills_every_worker_fails_the_job() {
         worker.kill();
         coordinator.until("it is missed", |coordinator| coordinator.events("worker lost").len() == attempt);
     }
-    coordinator.exits(3, &["score task 5 of", "failed 3 times", "was lost while running it", "memory"]);
+    coordinator.exits(3, &["score task 4 of", "failed 3 times", "was lost while running it", "memory"]);
     assert_eq!(job.stored().len(), HEAD_START);
 }
 

@@ -26,7 +26,7 @@ fn hosts() -> Sandbox {
 fn grammar() -> Value {
     let signal =
         |name| json!({"name": name, "pattern": format!("{name}_{{x}}"), "keys": [{"name": "x", "kind": "host"}]});
-    json!({"format": 1, "level": 1, "signals": [signal("tx"), signal("rx")], "scopes": [{"name": "host", "kind": "host"}]})
+    json!({"format": 1, "level": 1, "signals": [signal("tx"), signal("rx"), {"name": "weather", "pattern": "weather", "keys": []}], "scopes": [{"name": "host", "kind": "host"}]})
 }
 
 fn parsed(text: &str) -> Value {

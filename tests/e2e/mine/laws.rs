@@ -49,7 +49,7 @@ fn the_terminal_shows_the_core_and_counts_the_rest() {
     assert!(demand.contains("% under"), "{demand}");
     assert!(short.contains("\nNever negative: demand, originated, received, sent, terminated\n"), "{short}");
     assert!(short.lines().count() < 20 && short.contains("--all lists them"), "{short}");
-    assert!(long.contains("it follows from") && long.contains("it is hardly closer with"));
+    assert!(long.contains("it follows from") && long.contains("with one side from another time"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! `mine` and `rescore`: the right rules, the same bytes, and clean refusals.
 
+mod field;
 mod formats;
 mod guarantees;
 mod laws;

@@ -11,7 +11,8 @@ fn every_fate_of_a_rule_has_its_reason() {
         (LINK_RULE, "core", "more often than its control"),
         ("'sum(originated[*]) ~= sum(terminated[*])'", "derived", "not in the core"),
         ("'originated[x] ~= terminated[x]'", "rejected", "points short of the min-hold of 50%"),
-        ("'demand[x,x] <= originated[x]'", "chance", "unrelated"),
+        ("'originated[x] <=> terminated[x]'", "chance", "never both zero"),
+        ("'demand[x,x] <= originated[x]'", "outside", "never moves"),
         ("'sent[x,y] <= received[x,y]'", "rejected", "points short of"),
         ("'originated[x] ~= 2 * terminated[x]'", "outside", "needs level 2"),
     ];

@@ -89,7 +89,7 @@ fn check_and_both_exports_catch_a_fault_in_each() {
 #[test]
 fn a_member_is_explained_checked_and_exported() {
     let sandbox = Sandbox::new();
-    let ports = HOSTS.map(|host| ["eth0", "eth1", "bond0"].map(|port| format!("{host},{port}"))).concat();
+    let ports = ["h1", "h2", "h3"].map(|host| ["eth0", "eth1", "bond0"].map(|port| format!("{host},{port}"))).concat();
     let ports: Vec<_> = ports.iter().map(String::as_str).collect();
     let data = |snapshots, broken| {
         let mut both = [0.0; 2];
@@ -108,9 +108,9 @@ fn a_member_is_explained_checked_and_exported() {
     assert_eq!(law["status"], "core");
     sandbox.refused(r#"explain run 'rx[x,"eth0"] == rx[x,"bnd0"]'"#, &["no entity", "bond0"]);
     assert_eq!(sandbox.run("check run later.csv").status, Some(1));
-    assert_eq!(violations(&sandbox, "later.csv")[law["id"].as_str().unwrap()], ["a"]);
+    assert_eq!(violations(&sandbox, "later.csv")[law["id"].as_str().unwrap()], ["h1"]);
     let series = [("eth0", [1e3, 1e3]), ("eth1", [2e3, 2e3]), ("bond0", [3e3, 6e3])];
-    let series = series.map(|(port, values)| (format!(r#"rx{{host="a",port={port:?}}}"#), values.into()));
+    let series = series.map(|(port, values)| (format!(r#"rx{{host="h1",port={port:?}}}"#), values.into()));
     promtool(&sandbox, "", series.into(), &[expect(0, "ALERTS", None), expect(1, "count(ALERTS)", Some("{}"))], &[]);
 }
 

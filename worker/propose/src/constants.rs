@@ -69,7 +69,9 @@ impl Level {
     /// The sign is the one that they then have in the law.
     pub(crate) fn steady_leaves<'a>(&self, table: &Table<'_>, steady: &[&'a Column]) -> Option<(Vec<&'a Column>, f64)> {
         let bindings = self.medians.iter().positions(|median| median.is_finite()).collect_vec();
-        let first = self.medians[*bindings.first()?];
+        // Every flag that is set equals 1.
+        let first = Some(self.medians[*bindings.first()?])
+            .filter(|_| bindings.iter().any(|binding| (self.medians[*binding].abs() - 1.0).abs() > EXACT))?;
         let value = |column: &Column, binding: usize| {
             column.levels[binding * table.rows..][..table.rows]
                 .iter()

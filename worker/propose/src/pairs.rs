@@ -12,6 +12,8 @@ const FEW_ROWS: f64 = 0.01;
 const LEFT_OVER: f64 = 0.125;
 /// With fewer changes than this, some factor fits any two columns.
 const FEWEST_CHANGES: usize = 8;
+/// About so many rows rule out most columns.
+const GLANCE: usize = 24;
 
 /// Whether either column is never above the other, though it would be at another time.
 pub(crate) fn is_bound(own: &[f64], shifted: &[f64], other: &[f64]) -> bool {
@@ -26,17 +28,25 @@ pub(crate) fn is_bound(own: &[f64], shifted: &[f64], other: &[f64]) -> bool {
 }
 
 /// The column whose ratio to the target is steadiest within each binding, if any is steady.
-pub(crate) fn proportional(rows: &Rows, shifted: &[f64]) -> Option<usize> {
+pub(crate) fn proportional(rows: &Rows) -> Option<usize> {
+    let (own, partners) = (&rows.target, rows.shifted(&Vec::from_iter(0..rows.target.len())));
+    let changed = partners
+        .into_iter()
+        .enumerate()
+        .filter(|(now, then)| own[*now] != 0.0 && (own[*now] - own[*then]).abs() > rounding(own[*now].abs()));
+    let changed: Vec<(usize, usize)> = changed.collect();
     let tried = rows.others.iter().filter_map(|(column, other)| {
-        let other_shifted = rows.shifted(other);
         // The target's change from another time, and what is left of that if the ratio then had held.
-        let errors = izip!(&rows.target, shifted, other, &other_shifted)
-            .map(|(a, a_then, b, b_then)| (a - a_then, a - a_then * b / b_then, rounding(a.abs())));
-        let errors = errors.filter(|(change, left, floor)| change.abs() > *floor && left.is_finite() && *floor > 0.0);
-        let (changes, cancelled) = errors.clone().fold((0, 0), |(all, cancelled), (change, left, _)| {
-            (all + 1, cancelled + usize::from(left.abs() < LEFT_OVER * change.abs()))
-        });
-        (cancelled >= FEWEST_CHANGES && 2 * cancelled > changes).then(|| (*column, gain(errors)))
+        let error = |&(now, then): &(usize, usize)| {
+            (own[now] - own[then], own[now] - own[then] * other[now] / other[then], rounding(own[now].abs()))
+        };
+        let errors = |step: usize| changed.iter().step_by(step).map(error).filter(|error| error.1.is_finite());
+        let cancelled =
+            |step: usize| errors(step).filter(|(change, left, _)| left.abs() < LEFT_OVER * change.abs()).count();
+        let glance = changed.len() / GLANCE + 1;
+        let is_steady = 4 * cancelled(glance) > errors(glance).count()
+            && cancelled(1) >= FEWEST_CHANGES.max(errors(1).count() / 2 + 1);
+        is_steady.then(|| (*column, gain(errors(1))))
     });
     tried.min_by(|a, b| b.1.total_cmp(&a.1)).map(|best| best.0)
 }

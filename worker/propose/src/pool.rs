@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use autogram_common::ground::{GroundScope, Grounding, Members};
 use autogram_common::histogram::EXACT;
-use autogram_common::rule::{Aggregate, Leaf};
+use autogram_common::rule::{Aggregate, Argument, Leaf};
 use autogram_common::space::{Proposal, Shape};
 use autogram_common::stats::quantile;
 use autogram_kernel::Sample;
@@ -22,6 +22,9 @@ const STEADY_SUM: f64 = 0.05;
 
 /// A sum whose error is mostly within this share of its terms overrules the units that names suggest.
 const CLOSE: f64 = 1e-3;
+
+/// A factor must be within this share of its level, at this share of rows. Selection asks a little more.
+const STEADY_RATIO: (f64, f64) = (0.01, 0.85);
 
 pub struct Pool<'a> {
     grounding: &'a Grounding,
@@ -125,16 +128,17 @@ impl<'a> Pool<'a> {
         let own = table.moving[target];
         let all = Rows::new(table, target);
         let shifted = all.shifted(&all.target);
-        let mut proposals = Vec::from_iter(
-            pairs::proportional(&all, &shifted).and_then(|other| self.multiple(table, own, table.moving[other])),
-        );
+        let mut proposals =
+            Vec::from_iter(pairs::proportional(&all).and_then(|other| self.multiple(table, own, table.moving[other])));
         let rows = Rows {
             others: all.others.into_iter().filter(|other| self.may_add(own, table.moving[other.0])).collect(),
             ..all
         };
         let sums =
             [View::Changes, View::Levels].into_iter().filter_map(|view| sums::explain(table, target, &rows, view));
-        let sums = sums.flat_map(|terms| sums::halves(table, &terms).into_iter().chain([terms]));
+        let sums = sums.flat_map(|terms| {
+            sums::halves(table, &terms).into_iter().chain(sums::without_stand_ins(table, &terms)).chain([terms])
+        });
         proposals.extend(sums.filter_map(|terms| self.equality(table, &terms)));
         let later = rows.others.iter().filter(|(other, _)| *other > target && own.agrees_with(table.moving[*other]));
         let bounds = later.filter(|(_, values)| pairs::is_bound(&rows.target, &shifted, values));
@@ -185,10 +189,34 @@ impl<'a> Pool<'a> {
             }
         }
         let side = |sign: f64| signed.iter().filter(|term| term.1 == sign).map(|term| self.leaf(term.0)).collect();
-        Some(Proposal { shape, sides: [side(1.0), side(-1.0)] })
+        Some(Proposal { shape, sides: [side(1.0), side(-1.0)].map(|side| self.gathered(side)) })
     }
 
-    /// `None` where the factor is 1 or -1, which makes a sum.
+    /// A side with `sum` in the place of all the members of a family.
+    fn gathered(&self, mut side: Vec<Leaf>) -> Vec<Leaf> {
+        let reads = |leaf: &Leaf| self.scope.leaf(leaf).map_or(0, |leaf| self.scope.reads[leaf].all().len());
+        let sum_of = |leaf: &Leaf| {
+            let arguments = leaf
+                .arguments
+                .iter()
+                .map(|own| if matches!(own, Argument::Member(_)) { Argument::All } else { own.clone() });
+            leaf.is_member().then(|| Leaf {
+                aggregate: Some(Aggregate::Sum),
+                arguments: arguments.collect(),
+                ..leaf.clone()
+            })
+        };
+        for sum in side.iter().filter_map(sum_of).unique().collect_vec() {
+            let is_part = |leaf: &Leaf| sum_of(leaf).as_ref() == Some(&sum);
+            if side.iter().filter(|leaf| is_part(leaf)).map(reads).sum::<usize>() == reads(&sum) {
+                side.retain(|leaf| !is_part(leaf));
+                side.push(sum);
+            }
+        }
+        side
+    }
+
+    /// `None` where the factor wanders, or is 1 or -1, which makes a sum.
     fn multiple(&self, table: &Table<'_>, own: &Column, other: &Column) -> Option<Proposal> {
         let ratios = own
             .levels
@@ -197,7 +225,9 @@ impl<'a> Pool<'a> {
             .map(|(a, b)| Some((a / b).abs()).filter(|ratio| ratio.is_normal()).unwrap_or(f64::NAN))
             .collect_vec();
         let floor = ratios.iter().map(|ratio| rounding(*ratio)).collect_vec();
-        let shape = match Level::of(table, &ratios, &floor, 1.0).numbers {
+        let level = Level::of(table, &ratios, &floor, 1.0);
+        let shape = match level.numbers {
+            _ if level.within(STEADY_RATIO.0) < STEADY_RATIO.1 => return None,
             Numbers::None => return None,
             Numbers::One => Shape::Multiple,
             Numbers::Each => Shape::MultipleEach,

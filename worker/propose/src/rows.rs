@@ -68,7 +68,7 @@ impl Rows {
     }
 
     /// Each row's value from half of its binding's rows away.
-    pub(crate) fn shifted(&self, values: &[f64]) -> Vec<f64> {
+    pub(crate) fn shifted<T: Clone>(&self, values: &[T]) -> Vec<T> {
         let mut shifted = values.to_vec();
         self.segments.iter().for_each(|segment| shifted[segment.clone()].rotate_left(segment.len() / 2));
         shifted

@@ -74,6 +74,13 @@ fn fit(table: &Table<'_>, target: usize, rows: &Rows, view: View) -> Option<Sign
     Some(std::iter::once((target, 1.0)).chain(terms).collect())
 }
 
+/// The sum without the terms that only lend it their level, if it has some. A constant then takes their place.
+pub(crate) fn without_stand_ins(table: &Table<'_>, terms: &Signed) -> Option<Signed> {
+    let mut moving = terms.clone();
+    prune(table, &mut moving, View::Changes);
+    (2..terms.len()).contains(&moving.len()).then_some(moving)
+}
+
 /// A pair of the terms and the rest, if each cancels by itself. Where two laws share an error, as when two
 /// collectors read at different moments, their difference is closer than either, and is what the fit finds.
 pub(crate) fn halves(table: &Table<'_>, terms: &Signed) -> Vec<Signed> {
