@@ -51,7 +51,7 @@ pub struct Failures {
     pub own: u32,
     /// With one side from a distant snapshot of the same binding.
     pub other_time: u32,
-    /// With one side from the snapshots just before and after, which keeps any smooth trend.
+    /// With one side the mean of the snapshots just before and after, which keeps any smooth trend.
     pub neighbours: u32,
 }
 

@@ -1,11 +1,9 @@
 //! `padded` and `chance`: a rule against its own control.
 
 use autogram_common::control::{Control, Failures, TermControl};
-use autogram_common::grammar::MAX_TERMS;
-use autogram_common::histogram::{FAR, WIDEST};
 use autogram_common::scored::Scored;
 use autogram_common::space::Kind;
-use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, rate, significant};
+use autogram_common::text::{AS_GOOD_AS_EXACT, counted, rate, significant};
 
 use super::ruling::Ruling;
 use crate::findings::{Finding, Status};
@@ -15,19 +13,13 @@ pub(super) const WORTH: f64 = 1.0;
 /// A term moves with the rule if another time makes the error eight times larger: three bits.
 pub(super) const TELLING: f64 = 3.0;
 /// Levels that match at this many bindings do not match by luck, so each binding is a test of its own.
-const MANY_BINDINGS: u32 = 5;
+pub(super) const MANY_BINDINGS: u32 = 5;
 /// There a term need only move a little with time, which shows that it is no constant.
 const SOME_MOVEMENT: f64 = 0.5;
 /// A control that fails at fewer points than this shows nothing.
 const FEWEST_FAILURES: u32 = 10;
 /// How many times as often as the rule itself its control must fail.
 const FAILURE_RATIO: u32 = 5;
-
-/// A rule is tight if it is within this band at this share of points.
-const TIGHT_BAND: f64 = 0.01;
-const MOSTLY: f64 = 0.9;
-/// The least share of points at which the sides of a bound must be near each other.
-const SELDOM: f64 = 0.05;
 
 /// What a control says against an equality.
 #[derive(Debug, PartialEq)]
@@ -57,43 +49,6 @@ pub(super) fn is_exact(scored: &Scored, form: usize) -> bool {
     scored.evidence[form].share_within(AS_GOOD_AS_EXACT) >= 0.5
 }
 
-pub(super) fn is_tight(scored: &Scored, form: usize) -> bool {
-    scored.evidence[form].share_within(TIGHT_BAND) >= MOSTLY
-}
-
-/// A proposal is the best of very many sums and numbers, so it must hold better than an enumerated form.
-fn too_loose(scored: &Scored, finding: &Finding) -> Option<String> {
-    let (index, form) = (finding.candidate.form, &scored.space.forms[finding.candidate.form]);
-    let is_long = form.size() >= MAX_TERMS || form.shape.is_fitted();
-    if !scored.space.is_proposed(index) {
-        None
-    } else if finding.kind == Kind::Multiple && !is_tight(scored, index) {
-        Some(format!(
-            "its factor is not steady to within {}, and what grows with one load is roughly proportional",
-            percent(TIGHT_BAND)
-        ))
-    } else {
-        (is_long && finding.figures.hold_rate < MOSTLY).then(|| {
-            format!("it holds at under {} of points, and among so many sums and numbers some will", percent(MOSTLY))
-        })
-    }
-}
-
-/// A bound that its sides never come near only says that one is much smaller.
-fn never_approached(scored: &Scored, finding: &Finding) -> Option<String> {
-    let all = scored.evidence[finding.candidate.form].all();
-    let near = all.count(1 - FAR..=FAR - 1) as f64 / all.total() as f64;
-    (finding.kind == Kind::Bound && near < SELDOM)
-        .then(|| format!("its sides hardly ever come within {} of each other", percent(WIDEST)))
-}
-
-fn idle_with_one_load(scored: &Scored, finding: &Finding) -> Option<String> {
-    let bindings =
-        scored.space.shared_bindings(&scored.space.forms[finding.candidate.form]).take(MANY_BINDINGS as usize).count();
-    (finding.kind == Kind::Presence && bindings < MANY_BINDINGS as usize)
-        .then(|| format!("it has only {}, and all that one load drives is idle together", counted(bindings, "binding")))
-}
-
 pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control>) -> Option<Ruling> {
     let chance = |reason: String| Some(Ruling::new(Status::Chance, [], reason));
     let untested = || chance("it holds too seldom to be given a control".into());
@@ -108,10 +63,10 @@ pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control
                 chance("its sides are never both zero".into())
             }
             None => untested(),
-            Some((_, failures)) => unbroken(failures)
-                .or_else(|| never_approached(scored, finding))
-                .or_else(|| idle_with_one_load(scored, finding))
-                .and_then(chance),
+            Some((_, failures)) => {
+                unbroken(failures, finding.kind == Kind::Presence && scored.space.scope(form).mirror.is_some())
+                    .and_then(chance)
+            }
         };
     }
     let Some(control) = control else { return untested() };
@@ -122,8 +77,7 @@ pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control
         form.leaves().nth(place).map(|leaf| scope.leaves[leaf].text(&scope.over.variables)).unwrap_or_default()
     };
     let padded = |reason: String| Some(Ruling::new(Status::Padded, [], reason));
-    let Some(flaw) = flaw(control, traits) else { return too_loose(scored, finding).and_then(chance) };
-    match flaw {
+    match flaw(control, traits)? {
         Flaw::Needless(place) => padded(format!("it is hardly closer with {} than without", term(place))),
         Flaw::StandIn(place) => padded(format!("a constant would do as well as {}", term(place))),
         Flaw::TooLittleData => {
@@ -172,8 +126,9 @@ fn flaw(control: &Control, traits: Traits) -> Option<Flaw> {
     weakest(&|term| term.other_time.sure_mean().max(by_level(term))).filter(|_| !traits.is_exact).map(Flaw::StandIn)
 }
 
-/// Why a bound, a presence rule or a separation does not beat its control, if it does not.
-fn unbroken(&Failures { points, own, other_time, neighbours }: &Failures) -> Option<String> {
+/// Why a bound, a presence rule or a separation does not beat its control, if it does not. What
+/// `may_last`, as the outage of a link does, is the same at neighbouring snapshots.
+fn unbroken(&Failures { points, own, other_time, neighbours }: &Failures, may_last: bool) -> Option<String> {
     let beats = |failures: u32| failures >= FEWEST_FAILURES.max(FAILURE_RATIO * own);
     let share = f64::from(other_time) / f64::from(points.max(1));
     if other_time == 0 {
@@ -186,7 +141,7 @@ fn unbroken(&Failures { points, own, other_time, neighbours }: &Failures) -> Opt
     } else if !beats(other_time) {
         Some(format!("it also holds at {} of points with one side from another time", rate((1.0 - share).max(0.0))))
     } else {
-        (!beats(neighbours))
+        (!may_last && !beats(neighbours))
             .then(|| "it also holds with one side from neighbouring snapshots, so a shared trend explains it".into())
     }
 }
@@ -237,7 +192,7 @@ mod tests {
     #[test]
     fn a_bound_must_be_broken_by_a_distant_time_and_by_a_near_one() {
         let reason = |own, other_time, neighbours| {
-            unbroken(&Failures { points: 1000, own, other_time, neighbours }).unwrap_or_default()
+            unbroken(&Failures { points: 1000, own, other_time, neighbours }, false).unwrap_or_default()
         };
         assert_eq!(reason(0, 200, 50), "");
         assert!(reason(0, 0, 0).contains("never fails") && reason(0, 4, 4).contains("too little data"));

@@ -36,10 +36,10 @@ enum Turn {
         smallness: usize,
     },
     Loose(f64),
-    /// The plainest first, and of bounds the tightest, so that chains are made of short steps.
+    /// The plainest first, with the fewest signals and aggregates, and of bounds the tightest, so that chains are made of short steps.
     Other {
         kind: Kind,
-        aggregates: usize,
+        intricacy: usize,
         miss: f64,
     },
 }
@@ -109,13 +109,15 @@ fn turn(scored: &Scored, leaves: &Leaves<'_>, candidate: Candidate, rule: &Rule)
         Some(Equation { is_exact: true, .. }) => {
             Turn::Exact { statistics, terms, is_fitted: rule.number().is_some(), smallness: leaves.largest(rule) }
         }
-        Some(Equation { is_multiple: true, miss, .. }) => Turn::Other { kind, aggregates: statistics, miss },
+        Some(Equation { is_multiple: true, miss, .. }) => Turn::Other { kind, intricacy: statistics, miss },
         // A statistic and a constant each cost as much as a term.
         Some(_) => Turn::Loose(miss + TERM_COST * (terms + statistics + usize::from(rule.number().is_some())) as f64),
         None if rule.op == Op::Near => Turn::Loose(miss + TERM_COST * terms as f64),
         None => Turn::Other {
             kind,
-            aggregates: statistics + own.iter().filter(|leaf| leaf.aggregate.is_some()).count(),
+            intricacy: statistics
+                + own.iter().filter(|leaf| leaf.aggregate.is_some()).count()
+                + own.iter().map(|leaf| &leaf.signal).unique().count(),
             miss,
         },
     }

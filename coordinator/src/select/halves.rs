@@ -4,8 +4,9 @@ use autogram_common::space::Candidate;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::controlled::{TELLING, WORTH, is_tight};
+use super::controlled::{TELLING, WORTH};
 use super::equation::Equation;
+use super::loose::is_tight;
 use super::ruling::Ruling;
 use crate::findings::{Findings, Status};
 

@@ -11,6 +11,7 @@ mod format1;
 mod graph;
 mod guard;
 mod halves;
+mod loose;
 mod premises;
 mod repeated;
 mod ruling;
@@ -35,7 +36,8 @@ use crate::findings::{Findings, Status};
 pub(crate) fn select(findings: &mut Findings) {
     let scored = &Arc::clone(&findings.scored);
     let rulings = findings.accepted.par_iter().with_min_len(256).map(|finding| match &scored.controls {
-        Controls::Terms(controls) => controlled::judge(scored, finding, controls.get(&finding.candidate.form)),
+        Controls::Terms(controls) => controlled::judge(scored, finding, controls.get(&finding.candidate.form))
+            .or_else(|| loose::judge(scored, finding)),
         Controls::Sides(controls) => format1::judge(findings, finding, &controls[finding.candidate.form]),
     });
     for (position, ruling) in rulings.collect::<Vec<_>>().into_iter().enumerate() {

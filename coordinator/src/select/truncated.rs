@@ -33,7 +33,10 @@ pub(super) fn sift(
     let stands =
         |findings: &Findings, law: &Equation| findings.get(law.source).is_some_and(|own| own.status == Status::Core);
     let mut finer = Span::default();
-    laws.iter().filter(|law| scored.space.forms[law.source.form].scope != leaves.index).for_each(|law| finer.add(law));
+    laws.iter()
+        .filter(|law| scored.space.forms[law.source.form].scope != leaves.index)
+        .sorted_by_key(|law| law.terms.len())
+        .for_each(|law| finer.add(law));
     let (mut closer, mut waiting) = (Span::default(), laws.iter().peekable());
     for goal in goals.filter(|goal| stands(findings, goal)).collect_vec() {
         waiting

@@ -6,7 +6,9 @@ use crate::sandbox::core;
 #[test]
 fn induce_lists_the_columns_that_are_left_out() {
     let sandbox = hosts();
-    sandbox.write("g.json", grammar().to_string());
+    let mut grammar = grammar();
+    grammar["signals"].as_array_mut().unwrap().pop();
+    sandbox.write("g.json", grammar.to_string());
     let notes = sandbox.ok("induce hosts.csv --grammar g.json").stderr;
     assert!(notes.contains("6 of 7 variables") && notes.contains("\n  weather\n"), "{notes}");
 }

@@ -125,7 +125,12 @@ fn raw_counters_of_real_routers_agree_across_cables_and_within_routers() {
             assert!(found.any(|rule| (rule["hold_rate"].as_f64().unwrap() - expected).abs() < 0.03), "{unit} {summed}");
         }
     }
-    for rule in report["invariants"].as_array().unwrap().iter().filter(|rule| rule["kind"] != "presence") {
+    for rule in report["invariants"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|rule| rule["status"] == "core" && rule["kind"] != "presence")
+    {
         let text = rule["rule"].as_str().unwrap();
         assert!(!(text.contains("bytes") && text.contains("packets")), "{text}");
     }

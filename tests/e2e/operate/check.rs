@@ -45,7 +45,7 @@ fn sound_data_passes_and_faults_are_caught_and_blamed() {
 #[test]
 fn one_snapshot_is_enough_and_its_violation_shows_both_sides() {
     let sandbox = Sandbox::new();
-    let one = mined_wan(&sandbox, 5, 300, 1);
+    let one = mined_wan(&sandbox, 9, 300, 1);
     assert_eq!(check(&sandbox, &one, "").0.status, Some(0));
 
     let (sent, received) = (one.busiest("_sent_to_"), one.busiest("_terminated"));

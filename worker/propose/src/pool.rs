@@ -21,7 +21,7 @@ use crate::{pairs, sums};
 const STEADY_SUM: f64 = 0.05;
 
 /// A sum whose error is mostly within this share of its terms overrules the units that names suggest.
-const CLOSE: f64 = 1e-3;
+const CLOSE: f64 = 1e-4;
 
 /// A factor must be within this share of its level, at this share of rows. Selection asks a little more.
 const STEADY_RATIO: (f64, f64) = (0.01, 0.85);

@@ -11,11 +11,11 @@ pub(super) fn count(op: Op, [left, right]: [u16; 2], shifted: &Shifted<'_>) -> F
     let above = |a: f64, b: f64| a - b > EXACT * a.abs();
     let (left, right) = (usize::from(left), usize::from(right));
     dispatch!(Level::new(), _simd => match op {
-        Op::AtMost => of([left, right], shifted, above, mean),
-        Op::AtLeast => of([right, left], shifted, above, mean),
-        // The mean of two neighbours is seldom zero, so just one stands in.
-        Op::Together => of([left, right], shifted, |a, b| (a == 0.0) & (b.abs() > 0.0) | (b == 0.0) & (a.abs() > 0.0), |before, _| before),
-        Op::Differs | Op::Near | Op::Equal => of([left, right], shifted, |a, b| (a == b) & (a != 0.0), |before, _| before),
+        Op::AtMost => of([left, right], shifted, above),
+        Op::AtLeast => of([right, left], shifted, above),
+
+        Op::Together => of([left, right], shifted, |a, b| (a == 0.0) & (b.abs() > 0.0) | (b == 0.0) & (a.abs() > 0.0)),
+        Op::Differs | Op::Near | Op::Equal => of([left, right], shifted, |a, b| (a == b) & (a != 0.0)),
     })
 }
 
@@ -24,14 +24,9 @@ fn mean(before: f64, after: f64) -> f64 {
     (before + after) / 2.0
 }
 
-/// `fails` must be false for a missing value. `stand_in` makes one value of a snapshot's two neighbours.
+/// `fails` must be false for a missing value.
 #[inline(always)]
-fn of(
-    [left, right]: [usize; 2],
-    shifted: &Shifted<'_>,
-    fails: impl Fn(f64, f64) -> bool + Copy,
-    stand_in: impl Fn(f64, f64) -> f64 + Copy,
-) -> Failures {
+fn of([left, right]: [usize; 2], shifted: &Shifted<'_>, fails: impl Fn(f64, f64) -> bool + Copy) -> Failures {
     let (sample, mut failures) = (shifted.sample, Failures::default());
     for binding in 0..sample.bindings.len() {
         failures.other_time += pairs(sample.series(left, binding), shifted.series(right, binding), fails);
@@ -45,8 +40,8 @@ fn of(
         let (a, b) = (sample.series(left, binding), sample.series(right, binding));
         failures.points += pairs(a, b, |a, b| a.abs() + b.abs() > 0.0);
         failures.own += pairs(a, b, fails);
-        by_side[0] += among_neighbours(a, b, |before, after, b| fails(stand_in(before, after), b));
-        by_side[1] += among_neighbours(b, a, |before, after, a| fails(a, stand_in(before, after)));
+        by_side[0] += among_neighbours(a, b, |before, after, b| fails(mean(before, after), b));
+        by_side[1] += among_neighbours(b, a, |before, after, a| fails(a, mean(before, after)));
     }
     Failures { neighbours: by_side[0].max(by_side[1]), ..failures }
 }
