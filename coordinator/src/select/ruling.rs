@@ -21,6 +21,11 @@ impl Ruling {
     pub(super) fn citing(findings: &Findings, status: Status, words: &str, because: Vec<Candidate>) -> Self {
         /// More rules than this are counted, and left to `because`.
         const SPELT: usize = 3;
+        let premises = |cited: Candidate| match findings.get(cited) {
+            Some(finding) if status == Status::Derived && finding.status == Status::Derived => finding.because.clone(),
+            _ => vec![cited],
+        };
+        let because = because.into_iter().flat_map(premises).unique().collect_vec();
         let spelt = because.iter().take(SPELT).filter_map(|core| findings.get(*core)).map(|core| core.rule.body());
         let more = because.len().checked_sub(SPELT).filter(|more| *more > 0).map(|more| format!("{more} more"));
         Self { status, reason: format!("{words} {}", spelt.chain(more).join(" and ")), because }

@@ -45,7 +45,7 @@ fn sound_data_passes_and_faults_are_caught_and_blamed() {
 #[test]
 fn one_snapshot_is_enough_and_its_violation_shows_both_sides() {
     let sandbox = Sandbox::new();
-    let one = mined_wan(&sandbox, 9, 300, 1);
+    let one = mined_wan(&sandbox, 14, 300, 1);
     assert_eq!(check(&sandbox, &one, "").0.status, Some(0));
 
     let (sent, received) = (one.busiest("_sent_to_"), one.busiest("_terminated"));
@@ -58,6 +58,7 @@ fn one_snapshot_is_enough_and_its_violation_shows_both_sides() {
     assert!(violations.iter().any(|found| found["band"].as_f64() > Some(0.0)
         && found["left"].as_f64().unwrap() * found["right"].as_f64().unwrap() == 0.0));
 
+    check(&sandbox, &one.scaled(0.0, |name| name == sent), "");
     let text = sandbox.run("check run new.csv").stdout;
     assert!(
         text.contains("VIOLATION") && text.contains("(band ±") && text.contains(&format!("{sent} reads 0, and")),
