@@ -38,8 +38,10 @@ pub fn rules(findings: &Findings, all: bool) -> String {
         laws => table(&["Rule", ">Holds", ">Band", "Offset"], &laws.iter().flat_map(|law| rows(law)).collect_vec()),
     };
     text.push('\n');
-    for (op, words) in [(Op::AtLeast, "Never negative:"), (Op::AtMost, "Never positive:"), (Op::Near, "Always zero:")] {
-        let named = signals.iter().filter(|finding| finding.candidate.op == op).map(|finding| {
+    let is_always = |finding: &Finding| findings.scored.evidence[finding.candidate.form].all().total() == 0;
+let headings = [(Op::AtLeast, false, "Never negative:"), (Op::AtMost, false, "Never positive:"), (Op::Near, true, "Always zero:"), (Op::Near, false, "Nearly always zero:")];
+for (op, always, words) in headings {
+let named = signals.iter().filter(|finding| finding.candidate.op == op && (op != Op::Near || is_always(finding) == always)).map(|finding| {
             let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
             if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal.clone() }
         });
