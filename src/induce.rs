@@ -1,7 +1,7 @@
 //! From data to a grammar, or to the prompt that asks a model for one.
 
 use autogram_common::Result;
-use autogram_common::space::{Proposals, Space};
+use autogram_common::space::Space;
 use autogram_common::task::InProcess;
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_coordinator::induce::model::{Context, Prompt};
@@ -32,7 +32,7 @@ pub fn induce(input: &SurveyTask, options: &InduceOptions, listener: Listener<'_
     progress.stage("inducing");
     let induced = induce::induce(&*options.inducer, &survey.catalog, options.level, None)?;
     progress.notes(&induced.notes);
-    induced.scopes.space(&Proposals::default())
+    induced.scopes.enumerated()
 }
 
 /// The exact text that a model would get. None is called.

@@ -39,12 +39,20 @@ pub fn rules(findings: &Findings, all: bool) -> String {
     };
     text.push('\n');
     let is_always = |finding: &Finding| findings.scored.evidence[finding.candidate.form].all().total() == 0;
-let headings = [(Op::AtLeast, false, "Never negative:"), (Op::AtMost, false, "Never positive:"), (Op::Near, true, "Always zero:"), (Op::Near, false, "Nearly always zero:")];
-for (op, always, words) in headings {
-let named = signals.iter().filter(|finding| finding.candidate.op == op && (op != Op::Near || is_always(finding) == always)).map(|finding| {
-            let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
-            if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal.clone() }
-        });
+    let headings = [
+        (Op::AtLeast, false, "Never negative:"),
+        (Op::AtMost, false, "Never positive:"),
+        (Op::Near, true, "Always zero:"),
+        (Op::Near, false, "Nearly always zero:"),
+    ];
+    for (op, always, words) in headings {
+        let named = signals
+            .iter()
+            .filter(|finding| finding.candidate.op == op && (op != Op::Near || is_always(finding) == always))
+            .map(|finding| {
+                let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
+                if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal.clone() }
+            });
         let names = match named.sorted().collect_vec() {
             none if none.is_empty() => continue,
             many if many.len() > MOST_NAMED && !all => counted(many.len(), "signal"),

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use autogram_common::ground::Grounding;
 use autogram_common::scored::Scored;
-use autogram_common::task::survey::{ReadOptions, Survey, SurveyTask};
+use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::task::{Executor, InProcess};
 use autogram_common::{Error, Result};
 use autogram_coordinator::known::Recall;
@@ -130,7 +130,7 @@ impl Run {
     /// Reads data as the run read its own, onto a worker in this process.
     fn read_alike(&self, new: SurveyTask) -> Result<(InProcess<Worker>, Survey)> {
         let (info, executor) = (self.info()?, InProcess(Worker::default()));
-        let options = if *new.options == ReadOptions::default() { info.input.options.clone() } else { new.options };
+        let options = new.options.or(&info.input.options).into();
         let task = SurveyTask { options, like: Some(info.reading.clone()), ..new };
         let survey = survey(&executor as &dyn Executor, task)?;
         Ok((executor, survey))

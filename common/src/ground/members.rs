@@ -13,6 +13,8 @@ use crate::rule::{Aggregate, Argument, Leaf};
 
 /// A family with more members than this at one binding is of entities, whatever else the names say.
 const MOST_MEMBERS: usize = 256;
+/// The most that join one scope's measures, since the search grows with the square of those.
+const MOST_IN_A_SCOPE: usize = 2_000;
 /// The most members of a proven kind among which sums are looked for.
 const MOST_SIBLINGS: usize = 32;
 /// So many signals, each of which most of a kind's values have, prove that those are entities.
@@ -54,7 +56,10 @@ impl Grounding {
                 continue;
             };
             let (list, most) = match kinds[&*signal.keys[summed].kind] {
-                Certainty::Doubtful => (&mut members.measures, MOST_MEMBERS),
+                Certainty::Doubtful => {
+                    let room = MOST_IN_A_SCOPE - members.measures.len();
+                    (&mut members.measures, MOST_MEMBERS.min(room))
+                }
                 Certainty::Proven => (members.siblings.push_mut(Vec::new()), MOST_SIBLINGS),
                 Certainty::Node => continue,
             };

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::Space;
 use super::enumerate::{self, estimate};
 use super::form::{Form, Shape, Terms};
-use super::proposals::{Proposal, Proposals, Redundant};
+use super::proposals::{Proposal, Proposals, Redundant, ScopeProposals};
 use crate::ground::{GroundScope, Grounding};
 use crate::rule::Leaf;
 use crate::text::thousands;
@@ -44,6 +44,11 @@ impl Scopes {
 
     pub fn unguarded(&self) -> Vec<&GroundScope> {
         self.all.iter().filter(|scope| scope.over.guard.is_empty()).collect()
+    }
+
+    /// What a run enumerates at most, whatever the data proposes.
+    pub fn enumerated(&self) -> Result<Space> {
+        self.space(&Proposals(vec![ScopeProposals::default(); self.unguarded().len()]))
     }
 
     /// Enumerates the grammar and adds the proposals, or refuses a search that is too large.

@@ -146,3 +146,33 @@ pub struct Survey {
     /// A few lines for the user on what was decided and found.
     pub notes: Vec<String>,
 }
+
+impl ReadOptions {
+    /// With `earlier` wherever these say nothing.
+    pub fn or(&self, earlier: &Self) -> Self {
+        let list = |of: fn(&Self) -> &Vec<String>| of(if of(self).is_empty() { earlier } else { self }).clone();
+        let text = |of: fn(&Self) -> &Option<String>| of(self).clone().or_else(|| of(earlier).clone());
+        Self {
+            shape: self.shape.or(earlier.shape),
+            time_columns: if self.no_time { Vec::new() } else { list(|own| &own.time_columns) },
+            no_time: self.no_time || (earlier.no_time && self.time_columns.is_empty()),
+            time_format: text(|own| &own.time_format),
+            date_order: self.date_order.or(earlier.date_order),
+            series_column: text(|own| &own.series_column),
+            label_columns: list(|own| &own.label_columns),
+            value_columns: list(|own| &own.value_columns),
+            ignored_columns: list(|own| &own.ignored_columns),
+            file_label: text(|own| &own.file_label),
+            delimiter: self.delimiter.or(earlier.delimiter),
+            decimal: self.decimal.or(earlier.decimal),
+            encoding: text(|own| &own.encoding),
+            header_line: self.header_line.or(earlier.header_line),
+            missing: list(|own| &own.missing),
+            absent_is_zero: self.absent_is_zero || earlier.absent_is_zero,
+            counters: list(|own| &own.counters),
+            gauges: list(|own| &own.gauges),
+            step_ms: self.step_ms.or(earlier.step_ms),
+            max_gap_ms: self.max_gap_ms.or(earlier.max_gap_ms),
+        }
+    }
+}

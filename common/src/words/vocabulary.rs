@@ -78,13 +78,14 @@ pub const TIME: &[&str] = &[
 #[rustfmt::skip]
 pub const BESIDE_TIME: &[&str] = &[
     "utc", "gmt", "local", "unix", "iso", "s", "ms", "us", "ns", "sec", "seconds", "millis", "stamp", "start",
-    "end", "poll", "polled", "sample", "event", "collected", "collection", "created", "recorded",
+    "end", "poll", "polled", "sample", "event", "collected", "collection", "created", "recorded", "raw",
 ];
-pub const IDENTIFIER: &[&str] = &["id", "index", "idx", "ifindex", "asn", "vlan"];
+pub const IDENTIFIER: &[&str] = &["id", "index", "idx", "ifindex", "asn", "vlan", "dpid", "no", "nr"];
 #[rustfmt::skip]
 pub const ENTITY: &[&str] = &[
     "port", "interface", "device", "router", "switch", "node", "host", "link", "peer", "src", "dst", "source",
     "target", "destination", "slot", "queue", "class", "lane", "core", "site", "ip", "address", "instance", "from",
+    "le", "quantile",
 ];
 pub const STATE: &[&str] =
     &["status", "state", "comment", "comments", "note", "notes", "remark", "remarks", "message", "quality"];

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::Grounding;
 use autogram_common::rule::{Leaf, Number, Rule, Side};
-use autogram_common::space::{Fits, Proposals, Scopes, Space};
+use autogram_common::space::{Fits, Scopes, Space};
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
@@ -40,7 +40,7 @@ pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: O
     if steering.is_empty() {
         return Ok(best);
     }
-    let mut space = best.scopes.space(&Proposals::default())?;
+    let mut space = best.scopes.enumerated()?;
     let mut wanting = inexpressible(&steering, &space);
     // A wider space that has not yet expressed anything new, and its notes.
     let (mut beyond, mut pending): (Option<Space>, _) = (None, Vec::new());
@@ -55,7 +55,7 @@ pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: O
         }
         best.reinductions += 1;
         let widened = ground(induced.grammar)
-            .and_then(|scopes| Ok((holds_all_and_more(scopes.space(&Proposals::default())?, previous)?, scopes)));
+            .and_then(|scopes| Ok((holds_all_and_more(scopes.enumerated()?, previous)?, scopes)));
         let (wider, scopes) = match widened {
             Ok(wider) => wider,
             Err(cause) => {

@@ -93,7 +93,7 @@ fn a_url_is_read_like_a_file() {
 fn bad_input_leaves_no_run() {
     let sandbox = Sandbox::new();
     sandbox.write("empty.csv", "");
-    sandbox.write("twice.csv", "time,a,a\n1,2,3\n");
+    sandbox.write("twice.csv", "time,x,a,a\n1,2,3,4\n");
     sandbox.write("dates.csv", "date,a\n01/02/2026,1\n");
     sandbox.refused("mine absent.csv --out run", &["absent.csv", "no such file"]);
     sandbox.refused("mine empty.csv --out run", &["empty.csv", "empty"]);

@@ -19,6 +19,18 @@ fn linux_routers_give_their_laws_in_a_short_core() {
 }
 
 #[test]
+fn exports_of_pandas_and_cacti_are_mined_as_they_are() {
+    let Some(folder) = dataset("field") else { return };
+    let report = Sandbox::new().mine(&format!("'{folder}/petshop/metrics.csv.gz'"));
+    assert!(core(&report, &["bound"]).contains(&"for microservice x: latency_p90[x] <= latency_p95[x]"));
+    let report = Sandbox::new().mine(&format!("'{folder}/cacti/links'"));
+    assert_eq!(
+        core(&report, &["equality"]),
+        ["for file x: Inbound[x] == Inbound_Peak[x]", "for file x: Outbound[x] == Outbound_Peak[x]"]
+    );
+}
+
+#[test]
 fn generation_is_the_sum_of_its_fuels_with_no_model() {
     let Some(file) = dataset("eia930/2023-06.csv") else { return };
     let report = Sandbox::new().mine(&format!("'{file}'"));

@@ -201,6 +201,16 @@ fn a_bound_is_no_sharper_than_the_balances_of_its_signals() {
 }
 
 #[test]
+fn a_reading_flag_keeps_the_other_flags_of_the_run() {
+    let sandbox = Sandbox::new();
+    let rows: String =
+        (0..40).map(|row| format!("{row};{0},{1:03};{0},{1:03}\n", 1 + row * 7 % 9, row * row % 997)).collect();
+    sandbox.write("data.csv", format!("time;left;right\n{rows}"));
+    sandbox.mine("data.csv --decimal comma");
+    assert!(sandbox.ok("check run data.csv --missing none").stdout.contains("ok"));
+}
+
+#[test]
 fn what_cannot_be_checked_is_refused() {
     let sandbox = Sandbox::new();
     mined_wan(&sandbox, 3, 60, 0);

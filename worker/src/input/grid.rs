@@ -52,6 +52,11 @@ impl Pace {
         (close * 5 > polls.len()).then(|| round_step(self.usual))
     }
 
+    /// A step that most gaps are within, if devices report in no fixed order.
+    pub(super) fn step_if_irregular(self) -> Option<i64> {
+        (self.usual > 2 * self.short).then(|| round_step(2 * self.usual))
+    }
+
     pub(super) fn usual(self) -> i64 {
         self.usual
     }
@@ -72,9 +77,10 @@ impl Grid {
         Self { times: polls.to_vec(), step: step.or(known_step).unwrap_or(1), resampled: false }
     }
 
-    /// Evenly spaced snapshots, but for the stretches with no poll for more than `bridged`.
-    pub(super) fn even(polls: &[i64], step: i64, bridged: i64) -> Result<Self> {
-        let phase = phase(polls, step);
+    /// Evenly spaced snapshots, but for the stretches with no poll for more than `bridged`. They are where
+    /// the `anchors` cluster, if those do.
+    pub(super) fn even(polls: &[i64], step: i64, bridged: i64, anchors: &[i64]) -> Result<Self> {
+        let phase = phase(anchors, step);
         let nearest = |time: i64| (time - phase + step / 2).div_euclid(step);
         let spans = polls.iter().map(|time| (*time, *time));
         let spans = spans.coalesce(|a, b| if b.0 - a.1 <= bridged { Ok((a.0, b.1)) } else { Err((a, b)) });
@@ -168,6 +174,6 @@ mod tests {
     #[test]
     fn an_even_grid_follows_the_polls_and_skips_outages() {
         let polls = [16_800, 17_300, 77_100, 136_900, 6_017_000];
-        assert_eq!(Grid::even(&polls, 60_000, 180_000).unwrap().times, [17_000, 77_000, 137_000, 6_017_000]);
+        assert_eq!(Grid::even(&polls, 60_000, 180_000, &polls).unwrap().times, [17_000, 77_000, 137_000, 6_017_000]);
     }
 }

@@ -6,9 +6,11 @@ use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::text::{quoted, thousands};
 use autogram_common::{Result, bad_input};
 use chrono::DateTime;
+use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::blocks::{Band, Blocks};
+use super::coarse::{Cause, Coarseness};
 use super::counters::{self, Trend};
 use super::grid::{Grid, Pace};
 use super::ingest::{Ingested, Timing};
@@ -30,6 +32,7 @@ pub(super) struct SeriesSummary {
     pub(super) repeats: u32,
     pub(super) conflicts: u32,
     first_conflict: i64,
+    pub(super) repeated_hour: Option<i64>,
     /// Snapshots with no value.
     pub(super) missing: u32,
 }
@@ -43,6 +46,7 @@ impl SeriesSummary {
             repeats: series.repeats as u32,
             conflicts: series.conflicts.len() as u32,
             first_conflict: series.conflicts.first().copied().unwrap_or(0),
+            repeated_hour: counters::repeated_hour(series),
             missing,
         }
     }
@@ -50,6 +54,7 @@ impl SeriesSummary {
 
 pub(super) struct History {
     pub(super) grid: Grid,
+    pub(super) coarse: Option<Cause>,
     pub(super) blocks: Blocks,
     /// The series of each variable, in the catalog's order.
     pub(super) ids: Vec<SeriesId>,
@@ -62,11 +67,12 @@ pub(super) struct History {
 }
 
 impl History {
-    pub(super) fn of(data: &Ingested, options: &ReadOptions, like: Option<&Reading>) -> Result<Self> {
+    /// The inner error is for data in which too many values clash.
+    pub(super) fn of(data: &Ingested, options: &ReadOptions, like: Option<&Reading>) -> Result<Result<Self>> {
         let series = data.names.len();
         let mut ids: Vec<SeriesId> = (0..series as SeriesId).collect();
         ids.par_sort_unstable_by_key(|id| &data.names[*id as usize]);
-        let grid = grid(data, &ids, options, like)?;
+        let (grid, coarse) = grid(data, &ids, options, like)?;
         limits::check_grid(series, grid.times.len(), data.spilled.values)?;
 
         // Everything is first taken as a gauge, since only all series together show the counters.
@@ -77,38 +83,61 @@ impl History {
         blocks.write(&vec![true; series], &mut tallies, |members, band, tallies, memory| {
             pass.fill(&is_counter, members, band, tallies, memory)
         })?;
-        check_conflicts(data, &ids, &tallies)?;
+        if let Err(clash) = check_conflicts(data, &ids, &tallies) {
+            return Ok(Err(clash));
+        }
         let (ids, empty): (Vec<_>, Vec<_>) =
             ids.iter().partition(|id| like.is_some() || tallies[**id as usize].polls > 0);
 
         let names: Vec<&str> = ids.iter().map(|id: &SeriesId| data.names[*id as usize].as_str()).collect();
         let trends: Vec<Trend> = ids.iter().map(|id| tallies[*id as usize].trend).collect();
-        let counters = counters::decide(&names, &trends, options, like);
+        let counters = counters::decide(&names, &trends, &data.found.declared, options, like);
         ids.iter().zip(&counters).for_each(|(id, counter)| is_counter[*id as usize] = *counter);
         blocks.write(&is_counter, &mut tallies, |members, band, tallies, memory| {
             pass.fill(&is_counter, members, band, tallies, memory)
         })?;
-        Ok(Self { grid, blocks, ids, empty, tallies, counters })
+        Ok(Ok(Self { grid, coarse, blocks, ids, empty, tallies, counters }))
     }
 }
 
-/// `ids` are in the order of names, so that the same series are looked at on every run.
-fn grid(data: &Ingested, ids: &[SeriesId], options: &ReadOptions, like: Option<&Reading>) -> Result<Grid> {
+/// `ids` are in the order of names, so that the same series are looked at on every run. With the grid
+/// comes why its step is longer than that of the polls, if it is.
+fn grid(
+    data: &Ingested,
+    ids: &[SeriesId],
+    options: &ReadOptions,
+    like: Option<&Reading>,
+) -> Result<(Grid, Option<Cause>)> {
     let polls = &data.spilled.times;
     let known_step = like.and_then(|like| like.step_ms);
     if data.timing == Timing::Untimed {
-        return Ok(Grid::exact(polls, None));
+        return Ok((Grid::exact(polls, None), None));
     }
     let wanted = (PACED_VALUES / polls.len()).clamp(PACED_SERIES / 8, PACED_SERIES);
     let sample: Vec<SeriesId> = ids.iter().copied().step_by(ids.len().div_ceil(wanted)).collect();
-    let paces = sample.par_iter().map_init(Gathered::default, |gathered, id| {
-        Ok(Pace::of(&data.spilled.gather(*id..id + 1, gathered)?.series[0]))
+    let looked = sample.par_iter().map_init(Gathered::default, |gathered, id| {
+        let series = &data.spilled.gather(*id..id + 1, gathered)?.series[0];
+        Ok((Pace::of(series), Coarseness::of(series)))
     });
-    let pace = Pace::typical(&paces.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?);
-    let scattered = pace.and_then(|pace| pace.step_if_scattered(polls, options.absent_is_zero));
+    let (paces, counters): (Vec<_>, Vec<_>) = looked.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+    let (pace, counters) =
+        (Pace::typical(&paces.into_iter().flatten().collect_vec()), counters.into_iter().flatten().collect_vec());
+    let in_turn =
+        pace.filter(|_| 2 * counters.len() > sample.len() && !options.absent_is_zero).and_then(Pace::step_if_irregular);
+    let scattered = pace.and_then(|pace| pace.step_if_scattered(polls, options.absent_is_zero)).or(in_turn);
+    let coarse = Coarseness::shared(counters);
+    let longer = coarse
+        .as_ref()
+        .zip(pace)
+        .filter(|_| like.is_none())
+        .map(|(coarse, pace)| coarse.polls as i64 * scattered.unwrap_or(pace.usual()));
     let as_before = known_step.filter(|_| scattered.is_some() || like.is_some_and(|like| like.resampled));
-    let Some(step) = options.step_ms.or(as_before).or(scattered) else { return Ok(Grid::exact(polls, known_step)) };
-    Grid::even(polls, step, (3 * pace.map_or(step, Pace::usual).max(step)).max(options.max_gap_ms.unwrap_or(0)))
+    let Some(step) = options.step_ms.or(as_before).or(longer).or(scattered) else {
+        return Ok((Grid::exact(polls, known_step), None));
+    };
+    let bridged = (3 * pace.map_or(step, Pace::usual).max(step)).max(options.max_gap_ms.unwrap_or(0));
+    let grid = Grid::even(polls, step, bridged, coarse.as_ref().map_or(polls, |coarse| &coarse.refreshes))?;
+    Ok((grid, coarse.filter(|_| longer == Some(step)).map(|coarse| coarse.cause)))
 }
 
 struct Pass<'a> {

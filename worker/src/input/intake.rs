@@ -1,7 +1,7 @@
 //! Takes the rows of any table, wide or long, into the spill.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use autogram_common::task::survey::{Decimal, Layout, ReadOptions};
@@ -43,6 +43,9 @@ pub(super) struct Found {
     pub(super) ignored: BTreeSet<String>,
     /// How the files were saved, where that is not the plainest way.
     pub(super) manners: BTreeSet<String>,
+    pub(super) warnings: BTreeSet<String>,
+    /// The measures whose source says what they are, and whether that is a counter.
+    pub(super) declared: BTreeMap<String, bool>,
     pub(super) empty_files: BTreeSet<String>,
     /// For each file without times, its position among the files, and its variables.
     pub(super) untimed: Vec<(usize, Vec<SeriesId>)>,

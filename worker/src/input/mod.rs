@@ -9,6 +9,7 @@
 
 mod blocks;
 mod cell;
+mod coarse;
 mod counters;
 mod grid;
 mod history;

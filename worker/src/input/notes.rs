@@ -1,12 +1,16 @@
 //! The few lines that tell the user what was decided about their data, and what was found in it.
 
 use autogram_common::task::survey::{DateOrder, Orientation, Reading};
-use autogram_common::text::{counted, some_of, thousands};
+use autogram_common::text::{counted, some_of, thousands, time};
 use itertools::Itertools;
 
+use super::coarse::Cause;
 use super::counters::is_meant;
 use super::history::{History, SeriesSummary};
 use super::ingest::{Ingested, Timing};
+
+/// A folder may have the same fault in each of many files.
+const MOST_WARNINGS: usize = 5;
 
 pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading: &Reading) -> Vec<String> {
     let listed = |what: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{what}: {}", some_of(names)));
@@ -18,22 +22,47 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
     let manners = found.manners.iter().map(String::as_str).chain(order).join("; ");
     let patterns = reading.options.counters.iter().chain(&reading.options.gauges);
     let unmet = patterns.filter(|pattern| !names.iter().any(|name| is_meant(pattern, name)));
+    let left_out = |clashes: bool| {
+        let own =
+            history.empty.iter().map(|id| *id as usize).filter(|id| (history.tallies[*id].conflicts > 0) == clashes);
+        own.map(|id| &*data.names[id]).collect()
+    };
+    let coarse = history.coarse.map(|cause| match cause {
+        Cause::Repeated => {
+            "The step is longer than that of the polls, since counters were refreshed less often than they were read"
+                .into()
+        }
+        Cause::Rounded => {
+            "The step is longer than that of the polls, since counters were rounded to six digits, as by a spreadsheet"
+                .into()
+        }
+    });
     let lines = [
         (!manners.is_empty()).then(|| format!("Format: {manners}")),
         layout(data, reading),
         listed("Columns not read as measurements", reading.layout.ignored.iter().map(String::as_str).collect()),
         listed("Files with no rows", found.empty_files.iter().map(String::as_str).collect()),
-        listed("Left out for having no values", history.empty.iter().map(|id| &*data.names[*id as usize]).collect()),
+        listed("Left out for having no values", left_out(false)),
+        listed(
+            "Warning: left out, since several rows give each different values at every time (`label_column`)",
+            left_out(true),
+        ),
         history
             .grid
             .resampled
             .then(|| format!("Polls were brought to a common grid of {} (`step`)", span(history.grid.step))),
+        coarse,
+        clock(history),
         counters(history, reading, data.timing),
         listed("Warning: no variable fits `counter` or `gauge`", unmet.map(String::as_str).collect()),
         repeats(history),
         missing(history, found.rows_without_time, reading.options.absent_is_zero),
     ];
-    lines.into_iter().flatten().collect()
+    lines
+        .into_iter()
+        .flatten()
+        .chain(found.warnings.iter().take(MOST_WARNINGS).map(|warning| format!("Warning: {warning}")))
+        .collect()
 }
 
 fn layout(data: &Ingested, Reading { layout, .. }: &Reading) -> Option<String> {
@@ -64,6 +93,15 @@ fn counters(history: &History, reading: &Reading, timing: Timing) -> Option<Stri
     let per = if timing == Timing::Untimed { "snapshot" } else { "second" };
     let which = some_of(reading.counters.iter().map(String::as_str));
     (count > 0).then(|| format!("Read {} as rates a {per}: {which} (`counter`, `gauge`)", counted(count, "counter")))
+}
+
+fn clock(history: &History) -> Option<String> {
+    let counters = history.ids.iter().zip(&history.counters).filter(|own| *own.1);
+    let hour = counters.filter_map(|(id, _)| history.tallies[*id as usize].repeated_hour).min()?;
+    Some(format!(
+        "Warning: the hour from {} comes twice, as when the clocks go back, and counters have no rate in it",
+        time(hour)
+    ))
 }
 
 fn total(history: &History, of: fn(&SeriesSummary) -> u32) -> u64 {

@@ -5,13 +5,17 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use autogram_common::{Error, Result, bad_input};
+use autogram_store::run::REPORT;
 use autogram_store::{Location, runtime};
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
+use percent_encoding::percent_decode_str;
+use rustc_hash::FxHashSet;
 
-const EXTENSIONS: [&str; 10] = ["csv", "tsv", "tab", "psv", "txt", "parquet", "pq", "json", "jsonl", "ndjson"];
+const EXTENSIONS: [&str; 13] =
+    ["csv", "tsv", "tab", "psv", "txt", "parquet", "pq", "json", "jsonl", "ndjson", "prom", "om", "lp"];
 
 pub(super) struct Source {
     pub(super) location: Location,
@@ -50,24 +54,35 @@ impl Listing {
             return Err(bad_input!("{folder}: no such file or folder"));
         }
         files.sort_by(|a, b| a.location.cmp(&b.location));
-        let runs = files.iter().filter_map(|file| file.location.as_ref().strip_suffix("grammar.json"));
-        let runs: Vec<String> =
-            runs.filter(|run| run.len() > folder.path().as_ref().len() + 1).map(Into::into).collect();
+        let holding = |name: &str| -> FxHashSet<String> {
+            let folders = files.iter().filter_map(|file| file.location.as_ref().strip_suffix(name));
+            folders
+                .filter(|run| run.ends_with('/') && run.len() > folder.path().as_ref().len() + 1)
+                .map(Into::into)
+                .collect()
+        };
+        let runs = &holding("grammar.json") & &holding(REPORT);
         let before = self.sources.len();
         for meta in files {
             let path = meta.location.as_ref();
             let inner = path.strip_prefix(folder.path().as_ref()).unwrap_or(path).trim_start_matches('/').to_owned();
             let hidden = inner.split('/').any(|part| part.starts_with(['.', '_']));
             let ours = runs.iter().any(|run| path.starts_with(run));
-            if hidden || ours || apart.iter().any(|other| other.meta.location == meta.location) {
+            if apart.iter().any(|other| other.meta.location == meta.location) {
                 continue;
             }
-            if !EXTENSIONS.contains(&stem_and_extension(&inner).1.to_ascii_lowercase().as_str()) {
+            if hidden
+                || ours
+                || inner.ends_with("grammar.json")
+                || !EXTENSIONS.contains(&stem_and_extension(&inner).1.to_ascii_lowercase().as_str())
+            {
                 self.skipped.push(inner);
                 continue;
             }
             let folders = inner.rsplit('/').skip(1).filter_map(|part| part.split_once('='));
-            let partitions = folders.map(|(key, value)| (key.into(), value.into())).collect();
+            let partitions = folders
+                .map(|(key, value)| (key.into(), percent_decode_str(value).decode_utf8_lossy().into()))
+                .collect();
             self.sources.push(Source { partitions, ..Source::new(folder.join(&inner), meta) });
         }
         if self.sources.len() == before {

@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{Dataset, ReadOptions, Reading, Survey, SurveyTask};
-use autogram_common::text::some_of;
+use autogram_common::text::{counted, some_of};
 use autogram_common::{Result, bad_input};
 use autogram_store::Location;
 
 use super::history::History;
-use super::ingest::{Timing, ingest};
+use super::ingest::{Ingested, Timing, ingest};
 use super::sheet::Sheet;
 use super::source::{Listing, Source, at_all};
 use super::{Local, counters, metadata, notes, topology};
 
 /// Raise it whenever the same input would be staged differently.
-pub(super) const FORMAT: u32 = 2;
+pub(super) const FORMAT: u32 = 3;
+
+const FILE_LABEL: &str = "file";
 
 /// The files of a survey, found but not yet read.
 pub(super) struct Inputs<'a> {
@@ -39,6 +41,14 @@ impl<'a> Inputs<'a> {
         Ok(Self { task, listing, topology, annotations, key })
     }
 
+    /// As [`History::of`].
+    fn history(&self, options: &ReadOptions) -> Result<(Ingested, Result<History>)> {
+        let (like, at_files) = (self.task.like.as_ref(), |error| at_all(&self.listing.sources, error));
+        let data = ingest(&self.listing.sources, options, like)?;
+        let history = History::of(&data, options, like).map_err(at_files)?;
+        Ok((data, history.map_err(at_files)))
+    }
+
     pub(super) fn survey(&self) -> Result<(Survey, Local)> {
         let like = self.task.like.as_ref();
         let options =
@@ -52,8 +62,16 @@ impl<'a> Inputs<'a> {
         let annotations =
             self.annotations.as_ref().map(|source| metadata::annotations(source, encoding)).transpose()?;
 
-        let mut data = ingest(&self.listing.sources, &options, like)?;
-        let history = History::of(&data, &options, like).map_err(|error| at_all(&self.listing.sources, error))?;
+        let (mut options, mut remarks) = (options.clone(), Vec::new());
+        let (mut data, history) = match self.history(&options)? {
+            (_, Err(clash)) if self.listing.sources.len() > 1 && options.file_label.is_none() && like.is_none() => {
+                options.file_label = Some(FILE_LABEL.into());
+                remarks.push(format!("The files have the same variables and times, so each file's name is its label {FILE_LABEL:?} (`file_label`)"));
+                let (data, history) = self.history(&options)?;
+                (data, history.map_err(|_| clash)?)
+            }
+            (data, history) => (data, history?),
+        };
         if history.ids.is_empty() {
             return Err(at_all(&self.listing.sources, bad_input!("no numeric column has a value")));
         }
@@ -67,9 +85,11 @@ impl<'a> Inputs<'a> {
             options: ReadOptions { date_order: data.date_order, ..options }.into(),
         };
         let mut notes = notes::notes(&data, &history, &names, &reading);
+        notes.extend(remarks);
         if !self.listing.skipped.is_empty() {
             notes.push(format!(
-                "Files that do not look like data: {}",
+                "Skipped {} as hidden, or as no data: {}",
+                counted(self.listing.skipped.len(), "file"),
                 some_of(self.listing.skipped.iter().map(String::as_str))
             ));
         }

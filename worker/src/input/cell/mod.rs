@@ -2,6 +2,7 @@
 
 pub(super) mod number;
 pub(super) mod time;
+mod unit;
 
 use number::{Notation, Number};
 use time::Calendar;

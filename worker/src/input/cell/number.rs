@@ -3,6 +3,8 @@
 use autogram_common::task::survey::Decimal;
 use autogram_common::text::quoted;
 
+use super::unit;
+
 /// Every integer up to this size is an `f64`.
 const EXACT: f64 = (1u64 << 53) as f64;
 const MISSING: [&str; 22] = [
@@ -91,6 +93,9 @@ impl Notation {
         if is_missing(text) || self.missing.iter().any(|word| word == text) {
             return Ok(Number::MISSING);
         }
+        if let Some((amount, scale)) = unit::split(text) {
+            return self.read_dressed(amount).map(|number| Number::real(number.value * scale));
+        }
         match (self.decimal, dressed(text, Decimal::Point), dressed(text, Decimal::Comma)) {
             (_, None, None) => Err(Unreadable::Text),
             (Some(Decimal::Point), number, _) | (Some(Decimal::Comma), _, number) => {
@@ -111,10 +116,16 @@ pub(crate) fn is_number(text: &str) -> bool {
     plain(text).or_else(|| dressed(text, Decimal::Point)).or_else(|| dressed(text, Decimal::Comma)).is_some()
 }
 
+/// A number with a unit that is known.
+pub(crate) fn is_amount(text: &str) -> bool {
+    unit::split(text).is_some_and(|(amount, _)| is_number(amount))
+}
+
 /// The decimal mark of most of the cells that can be read in only one way.
 pub(crate) fn decimal_mark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Decimal> {
     const ENOUGH: usize = 2000;
     let votes = cells.filter(|cell| cell.contains(['.', ','])).filter_map(|cell| {
+        let cell = unit::split(cell).map_or(cell, |(amount, _)| amount);
         match (dressed(cell, Decimal::Point), dressed(cell, Decimal::Comma)) {
             (Some(_), None) => Some(1),
             (None, Some(_)) => Some(-1),
@@ -185,11 +196,15 @@ mod tests {
             assert_eq!(read(None, text), Ok(1_234_567.5), "{text}");
         }
         assert_eq!([read(None, "\u{2212}2"), read(None, "(2)"), read(None, "-2 %")], [Ok(-2.0); 3]);
+        assert_eq!(
+            ["1.5 Mb/s", "1,5 Mbps", "2 KiB", "250 ms"].map(|text| read(None, text).unwrap()),
+            [1.5e6, 1.5e6, 2048.0, 0.25]
+        );
         assert_eq!(read(None, "1,234"), Err(Unreadable::Ambiguous));
         assert_eq!(read(Some(Decimal::Point), "1,234"), Ok(1234.0));
         assert_eq!(read(Some(Decimal::Comma), "1.234"), Ok(1234.0));
         assert_eq!(read(Some(Decimal::Comma), "1.5"), Err(Unreadable::OtherMark));
-        for text in ["10.0.0.1", "1,2,3", "12 Mbps", "--5", "0x10"] {
+        for text in ["10.0.0.1", "1,2,3", "12 apples", "--5", "0x10"] {
             assert_eq!(read(None, text), Err(Unreadable::Text), "{text}");
         }
     }

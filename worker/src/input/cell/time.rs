@@ -32,7 +32,7 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 /// A spreadsheet's last rows have these where the others have times.
-const SUMMARIES: [&str; 5] = ["total", "totals", "grand total", "sum", "average"];
+const SUMMARIES: [&str; 7] = ["total", "totals", "grand total", "sum", "sums", "average", "averages"];
 /// Hours east, for the abbreviations that have one meaning.
 const ZONES: [(&str, i64); 16] = [
     ("z", 0),
@@ -78,7 +78,11 @@ pub(crate) struct Calendar<'a> {
 impl Calendar<'_> {
     pub(crate) fn read(&self, text: &str) -> Result<i64, String> {
         let text = text.trim();
-        if number::is_missing(text) || SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        if number::is_missing(text)
+            || SUMMARIES
+                .iter()
+                .any(|word| word.eq_ignore_ascii_case(text.split(['(', ':']).next().unwrap_or(text).trim_end()))
+        {
             return Ok(NO_TIME);
         }
         if let Some(format) = self.format {
@@ -124,7 +128,12 @@ impl Calendar<'_> {
         if text.len() > 64 || !text.contains(|c: char| c.is_ascii_digit()) {
             return None;
         }
-        let text = text.to_lowercase();
+        // Of a range, the start stands for it.
+        let text = text
+            .split_once(" - ")
+            .filter(|(start, _)| start.contains(':'))
+            .map_or(text, |(start, _)| start)
+            .to_lowercase();
         let Some(colon) = text.find(':') else { return self.without_colon(&text) };
         let before = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
         let (of_day, after) = time_of_day(&text[before.len()..])?;
@@ -134,7 +143,17 @@ impl Calendar<'_> {
             return Some(of_day - east);
         }
         // `date` and `ctime` put the year last.
-        Some(self.date(&format!("{before} {after}"))? + of_day - east)
+        let yearless = || self.without_year(before).filter(|_| after.is_empty() && before.ends_with(' '));
+        Some(self.date(&format!("{before} {after}")).or_else(yearless)? + of_day - east)
+    }
+
+    /// As dstat and syslog write a date. It is read as of some leap year, so such times have an order and no date.
+    fn without_year(&self, text: &str) -> Option<i64> {
+        let date = self
+            .date(&format!("{text} 2000"))
+            .filter(|_| text.split(|c: char| !c.is_ascii_digit()).all(|part| part.len() <= 2))?;
+        self.seen.undated.store(true, Relaxed);
+        Some(date)
     }
 
     /// A date alone, or ISO's `2026-03-01T05` and `20260301T050000Z`.

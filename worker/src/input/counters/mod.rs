@@ -4,12 +4,14 @@ mod family;
 mod rate;
 mod trend;
 
+use std::collections::BTreeMap;
+
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
 use rustc_hash::FxHashMap;
 
-pub(super) use self::rate::rates;
+pub(super) use self::rate::{rates, repeated_hour};
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;
 use super::layout::words::fits;
@@ -73,12 +75,21 @@ impl Votes {
     }
 }
 
-/// For each variable, whether it is a counter.
-pub(super) fn decide(names: &[&str], trends: &[Trend], options: &ReadOptions, like: Option<&Reading>) -> Vec<bool> {
+/// For each variable, whether it is a counter. The user's word comes first, then the source's, which is `declared`.
+pub(super) fn decide(
+    names: &[&str],
+    trends: &[Trend],
+    declared: &BTreeMap<String, bool>,
+    options: &ReadOptions,
+    like: Option<&Reading>,
+) -> Vec<bool> {
     let mut counters = match like {
         Some(reading) => names.iter().map(|name| reading.is_counter(name)).collect(),
         None => vote(names, trends),
     };
+    for (name, counter) in names.iter().zip(&mut counters).filter(|_| like.is_none()) {
+        *counter = declared.get(family::measure(name).unwrap_or(name)).copied().unwrap_or(*counter);
+    }
     for (patterns, verdict) in [(&options.gauges, false), (&options.counters, true)] {
         for (name, counter) in names.iter().zip(&mut counters) {
             if patterns.iter().any(|pattern| is_meant(pattern, name)) {

@@ -8,15 +8,42 @@ use crate::input::series::Series;
 const WIDTHS: [u32; 3] = [32, 53, 64];
 /// Steps on each side that show what rate is believable.
 const NEIGHBOURS: usize = 8;
+const HOUR: i64 = 3_600_000;
 
 /// How much `to` has over `from`. Integers are subtracted as integers.
 pub(super) fn difference(from: Number, to: Number) -> f64 {
-    (to.value - from.value) + f64::from(to.rest - from.rest)
+    /// A counter that is summed in floating point may fall by this share.
+    const JITTER: f64 = 1e-7;
+    let change = (to.value - from.value) + f64::from(to.rest - from.rest);
+    if change < 0.0 && change.fract() != 0.0 && -change < JITTER * from.value { 0.0 } else { change }
+}
+
+/// The start of the one hour in which a series goes back and forth, if it never falls in the rest of a longer
+/// history. That is how a counter looks where local time repeats an hour.
+pub(crate) fn repeated_hour(series: &Series) -> Option<i64> {
+    let polls = series.values.windows(2).zip(&series.times);
+    let mut falls = polls.filter(|(pair, _)| pair[1] < pair[0]).map(|(_, time)| time.div_euclid(HOUR));
+    let (hour, is_long) = (falls.next()?, series.times.last()? - series.times[0] > 3 * HOUR);
+    let more = falls.try_fold(0, |count, other| (other == hour).then_some(count + 1))?;
+    // The hour has about twice the polls of the next or the one before.
+    let polls_in = |hour: i64| series.times.iter().filter(|time| time.div_euclid(HOUR) == hour).count();
+    (is_long && more > 0 && polls_in(hour) > polls_in(hour - 1).max(polls_in(hour + 1))).then_some(hour * HOUR)
+}
+
+/// Whether the step from this poll to the next touches that hour.
+pub(super) fn touches(series: &Series, poll: usize, hour: Option<i64>) -> bool {
+    hour.is_some_and(|start| series.times[poll + 1] >= start && series.times[poll] < start + HOUR)
 }
 
 /// If a drop was a wrap: the step, and the counter's range. `highest` is the series' highest value.
 pub(super) fn wrapped(from: Number, to: Number, highest: f64) -> Option<(f64, f64)> {
-    let (from, to) = (from.integer()?, to.integer().filter(|to| *to >= 0)?);
+    let (from, to) = (from.integer()?, to.integer()?);
+    if to < 0 {
+        // Some collectors store a 32-bit counter as a signed number.
+        let range = 1_i128 << 32;
+        return (from > 0 && i32::try_from(to).is_ok() && highest <= f64::from(i32::MAX))
+            .then(|| ((range - from + to) as f64, range as f64));
+    }
     let range =
         WIDTHS.into_iter().map(|bits| 1_i128 << bits).find(|range| from < *range && highest <= *range as f64)?;
     Some(((range - from + to) as f64, range as f64))
@@ -36,7 +63,10 @@ fn steps(series: &Series) -> Vec<f64> {
         // A reading of 0 amid good ones is a glitch, and the way back up is no traffic.
         let glitch = plain.get(drop + 1).is_some_and(|next| next + plain[drop] >= 0.0);
         let around = drop.saturating_sub(NEIGHBOURS)..plain.len().min(drop + NEIGHBOURS + 1);
-        let ordinary = around.filter(|poll| plain[*poll] >= 0.0 && (*poll == 0 || plain[poll - 1] >= 0.0));
+        // The step after a drop may be the way back from a glitch, unless drops are the rule.
+        let is_fast =
+            around.clone().filter(|poll| plain[*poll] < 0.0).count() > NEIGHBOURS / 2 && series.values[drop + 1] != 0.0;
+        let ordinary = around.filter(|poll| plain[*poll] >= 0.0 && (*poll == 0 || plain[poll - 1] >= 0.0 || is_fast));
         let fastest = ordinary.map(|poll| plain[poll] / span(poll)).reduce(f64::max);
         let believable = |(step, range): &(f64, f64)| match fastest {
             Some(fastest) => *step <= (2.0 * fastest * span(drop)).max(65_536.0),
@@ -47,6 +77,9 @@ fn steps(series: &Series) -> Vec<f64> {
         if glitch && fastest.is_none_or(|fastest| plain[drop + 1] > 2.0 * fastest * span(drop + 1)) {
             steps[drop..drop + 2].fill(f64::NAN);
         }
+    }
+    if let hour @ Some(_) = repeated_hour(series) {
+        (0..steps.len()).filter(|poll| touches(series, *poll, hour)).for_each(|poll| steps[poll] = f64::NAN);
     }
     steps
 }

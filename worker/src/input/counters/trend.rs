@@ -1,10 +1,13 @@
 //! What one series' values say about whether it is a counter.
 
-use super::rate::{difference, highest, wrapped};
+use super::rate::{difference, highest, repeated_hour, touches, wrapped};
 use crate::input::series::Series;
 
 /// So many moves one way are not chance.
 pub(super) const CLEAR: u32 = 8;
+
+/// The most of its range that a counter may pass through in one step, and still be told from a gauge that falls.
+const FASTEST_WRAP: f64 = 0.8;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Trend {
@@ -22,15 +25,17 @@ pub(crate) enum Trend {
 impl Trend {
     pub(crate) fn of(series: &Series) -> Self {
         let (mut rises, mut falls, mut resets, mut top) = (0, 0, 0, None);
-        for (poll, pair) in series.values.windows(2).enumerate() {
+        let (hour, mut has_wrapped) = (repeated_hour(series), false);
+        for (poll, pair) in series.values.windows(2).enumerate().filter(|(poll, _)| !touches(series, *poll, hour)) {
             let (from, to) = (series.number(poll), series.number(poll + 1));
             let change = difference(from, to);
             let mut wraps = || {
                 let top = *top.get_or_insert_with(|| highest(series));
-                wrapped(from, to, top).is_some_and(|(step, range)| step < range / 2.0)
+                wrapped(from, to, top).is_some_and(|(step, range)| step < FASTEST_WRAP * range)
             };
-            if change > 0.0 || change < -f64::from(i32::MAX) && wraps() {
+            if change > 0.0 || change < (FASTEST_WRAP - 1.0) * f64::from(u32::MAX) && wraps() {
                 rises += 1;
+                has_wrapped |= change < 0.0;
             } else if change < 0.0 {
                 *if pair[1] < pair[0] / 2.0 { &mut resets } else { &mut falls } += 1;
                 if falls >= CLEAR && falls * 4 > rises {
@@ -40,8 +45,11 @@ impl Trend {
         }
         if rises + falls + resets == 0 {
             Self::Flat
-        } else if falls * 50 > rises || resets * 3 > rises || series.values.iter().any(|value| *value < 0.0) {
+        } else if falls * 50 > rises || resets * 3 > rises {
             Self::Wandering(falls + resets)
+        } else if !has_wrapped && series.values.iter().any(|value| *value < 0.0) {
+            // A signed counter between two wraps, or a gauge. Its siblings must tell.
+            if falls + resets == 0 { Self::Flat } else { Self::Wandering(falls + resets) }
         } else if is_clock(series) {
             Self::Clock
         } else {

@@ -13,6 +13,9 @@ use super::{when, words};
 /// A table with more measures than this is long only if its rows prove it.
 const MOST_MEASURES: usize = 256;
 
+/// So many polls of each entity show a pattern.
+const FEWEST_POLLS: usize = 4;
+
 /// The label columns among `texts` and `numbers`. A wide table has none.
 pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: &[usize]) -> Result<Vec<usize>> {
     if sample.options.shape == Some(Orientation::Wide) {
@@ -42,6 +45,21 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
             }
         }
     }
+    labels.extend(unnamed_key(sample, roles, &labels, numbers));
+    // An id on every row would cut each series into single polls.
+    for id in texts
+        .iter()
+        .filter(|column| !sample.is_named_key(**column) && count(&keys(sample, [*column])) == sample.rows.rows())
+    {
+        let others: Vec<usize> = labels.iter().copied().filter(|column| column != id).collect();
+        if distinct(&others) == sample.rows.rows()
+            && count(&keys(sample, &others)) * FEWEST_POLLS <= sample.rows.rows()
+            && !others.is_empty()
+        {
+            labels = others;
+        }
+    }
+    labels = split_key(sample, labels, numbers);
     // A state describes a row without telling it from another, and would cut a series in pieces.
     for state in texts.iter().filter(|column| words::is_state(name(column)) && !sample.is_named_key(**column)) {
         let others: Vec<usize> = labels.iter().copied().filter(|column| column != state).collect();
@@ -56,8 +74,52 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
     let shares_times = distinct(&labels) * 10 > distinct(&[]) * 11;
     // The sample may have ended within the first series. If no other follows, the labels are dropped.
     let one_so_far = count(&entities) == 1 && numbers.len() <= MOST_MEASURES;
-    let long = told || named_pair || shares_times || one_so_far || take_turns(&entities, &times(sample, roles));
+    // Devices that report in no fixed order still come again and again, each after some other.
+    let turns = entities.iter().dedup().count();
+    let interleave = labels.iter().any(|column| words::may_be_label(name(column)))
+        && 2 * turns > entities.len()
+        && count(&entities) * FEWEST_POLLS <= turns;
+    let long =
+        interleave || told || named_pair || shares_times || one_so_far || take_turns(&entities, &times(sample, roles));
     Ok(if long { labels } else { Vec::new() })
+}
+
+/// Where rows of one time are still alike, a column of whole numbers that has the same few values at every time.
+fn unnamed_key(sample: &Sample, roles: &Roles, labels: &[usize], numbers: &[usize]) -> Option<usize> {
+    let (rows, known) = (sample.rows.rows(), || roles.time.iter().chain(labels));
+    if numbers.len() > MOST_MEASURES || count(&keys(sample, known())) * 3 > rows * 2 {
+        return None;
+    }
+    numbers.iter().copied().filter(|column| !labels.contains(column) && !sample.is_named_value(*column)).find(
+        |column| {
+            let (entities, times) =
+                (count(&keys(sample, labels.iter().chain([column]))), count(&keys(sample, &roles.time)));
+            let is_whole =
+                sample.rows.texts(*column).iter().all(|text| text.bytes().all(|digit| digit.is_ascii_digit()));
+            is_whole
+                && times >= FEWEST_POLLS
+                && entities * (times - 1) <= rows
+                && count(&keys(sample, known().chain([column]))) == rows
+        },
+    )
+}
+
+/// One name such as `s1:p2` hides the switch. Numbered columns that together say the same take its place.
+fn split_key(sample: &Sample, labels: Vec<usize>, numbers: &[usize]) -> Vec<usize> {
+    let [only] = labels[..] else { return labels };
+    let entities = count(&keys(sample, [&only]));
+    let is_part = |column: &usize| {
+        let is_named = words::may_be_label(&sample.header[*column])
+            && !sample.is_named_value(*column)
+            && !sample.is_ignored(*column);
+        is_named && count(&keys(sample, [&only, column])) == entities && count(&keys(sample, [column])) < entities
+    };
+    let parts = numbers.iter().copied().filter(is_part).collect_vec();
+    if parts.len() > 1 && count(&keys(sample, &parts)) == entities && !sample.is_named_key(only) {
+        parts
+    } else {
+        labels
+    }
 }
 
 /// For each row, a hash of its cells in these columns.

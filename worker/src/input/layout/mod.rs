@@ -138,7 +138,7 @@ fn content(rows: &dyn Batch, column: usize, options: &ReadOptions) -> Content {
 }
 
 fn cell_content(text: &str) -> Content {
-    if number::is_number(text) {
+    if number::is_number(text) || number::is_amount(text) {
         return Content::Numbers;
     }
     let seen = Seen::default();

@@ -28,7 +28,7 @@ pub(super) enum Content {
     Dates,
     TimesOfDay,
     Words,
-    /// Neither a measurement that can be read nor a label: a list, or `12 Mbps`.
+    /// Neither a measurement that can be read nor a label: a list, or `12 furlongs`.
     Unusable,
 }
 

@@ -72,7 +72,7 @@ fn a_long_table_is_described() {
 
 #[test]
 fn text_in_a_wide_table_is_listed_and_splits_nothing() {
-    for remarks in [["x", "x", "x", "x"], ["ok", "ok", "late", "ok"], ["1.5 Mbps", "2 Mbps", "1 Mbps", "3 Mbps"]] {
+    for remarks in [["x", "x", "x", "x"], ["ok", "ok", "late", "ok"], ["1.5 rods", "2 rods", "1 rods", "3 rods"]] {
         let rows = remarks.iter().enumerate().map(|(row, remark)| format!("{row},{remark},{}\n", row % 2));
         let case = Case::of(format!("time,what,a\n{}", rows.collect::<String>()));
         case.gives(&[("a", "0 1 0 1")]);
@@ -120,7 +120,7 @@ fn a_folder_gives_its_data_files_and_their_labels() {
         case.write(other, "{");
     }
     case.task.inputs = vec![case.path("in")];
-    case.notes("Files that do not look like data: \"README.md\"");
+    case.notes("Skipped 5 files as hidden, or as no data: \".hidden.csv\", \"README.md\"");
     let case = case.with(|flags| flags.file_label = Some("device".into()));
     case.gives(&[(r#"a{device="r1",site="x"}"#, "3"), (r#"a{device="r2",site="y"}"#, "4")]);
 }

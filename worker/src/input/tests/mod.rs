@@ -1,7 +1,9 @@
 //! Files in, values out.
 
 mod arbitrary;
+mod exports;
 mod layouts;
+mod lines;
 mod metadata;
 mod rates;
 mod refusals;

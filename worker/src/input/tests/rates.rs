@@ -73,6 +73,58 @@ fn an_idle_sibling_is_found_without_digits_in_its_name() {
     assert_eq!(Case::of(table(&columns, 12)).survey().reading.counters, ["in bern", "in oslo", "in rome"]);
 }
 
+/// A rate that is never the same twice running.
+fn uneven(t: i128) -> i128 {
+    100 * t + t * t * 7 % 31
+}
+
+#[test]
+fn counters_may_wrap_often_be_signed_or_jitter() {
+    let fast = |t: i128| uneven(t) * 25_000_000 % (1 << 32);
+    let signed = |t: i128| i128::from((uneven(t) * 3_000_000) as i32);
+    let (survey, values) = Case::of(table(&[("fast", &fast), ("signed", &signed)], 60)).read().unwrap();
+    assert_eq!(survey.reading.counters, ["fast", "signed"]);
+    let rates = |by: i128| (1..60).map(|t| by * (uneven(t) - uneven(t - 1))).join(" ");
+    assert_eq!([&values["fast"][2..], &values["signed"][2..]], [rates(25_000_000), rates(3_000_000)]);
+    Case::of("time,idle_total\n1,900000.25\n2,900000.24\n3,900001.24\n").gives(&[("idle_total", "- 0 1")]);
+}
+
+#[test]
+fn a_repeated_hour_costs_only_that_hour() {
+    let row = |poll: i64| {
+        format!("{},{}\n", START + 600 * poll - if poll >= 18 { 3597 } else { 0 }, 600 * uneven(poll.into()))
+    };
+    let case = Case::of(format!("time,sent\n{}", (0..140).map(row).collect::<String>()));
+    case.notes("the hour from 2026-03-21T02:00:00Z comes twice");
+    let rates = case.values()["sent"].split(' ').filter_map(|rate| rate.parse::<f64>().ok()).collect_vec();
+    assert!(rates.len() > 120 && rates.iter().all(|rate| (60.0..140.0).contains(rate)), "{rates:?}");
+}
+
+#[test]
+fn stale_or_rounded_counters_get_a_longer_step() {
+    let stale = Case::of(table(&[("stale", &|t| uneven((t + 1) / 4 * 4)), ("fresh", &|t| uneven(t + 1))], 200));
+    stale.notes("refreshed less often");
+    let values = stale.values();
+    let inner =
+        |name: &str| values[name].split(' ').skip(2).take(40).map(|rate| rate.parse::<f64>().unwrap()).collect_vec();
+    assert_eq!((stale.survey().reading.step_ms, inner("stale")), (Some(4000), inner("fresh")));
+
+    let rounded =
+        Case::of(table(&[("sent", &|t| (1_000_000_000_000 + 500_000 * uneven(t)) / 10_000_000 * 10_000_000)], 120));
+    rounded.notes("rounded to six digits");
+    assert_eq!(Case::of(table(&[("jobs", &|t| t / 4), ("sent", &uneven)], 200)).survey().reading.step_ms, Some(1000));
+}
+
+#[test]
+fn devices_that_report_in_no_order_meet_on_one_grid() {
+    let row =
+        |second: i64| format!("{},d{},{}\n", START + second, (second * second * 31 + second / 3) % 97 % 5, 16 * second);
+    let (survey, values) =
+        Case::of(format!("time,device,sent\n{}", (0..400).map(row).collect::<String>())).read().unwrap();
+    let missing = values.values().flat_map(|rates| rates.split(' ')).filter(|rate| *rate == "-").count();
+    assert!(survey.reading.resampled && 4 * missing < values.len() * survey.dataset.snapshots, "{values:?}");
+}
+
 /// Two devices that count 16 a second, polled every 8 s but never together.
 fn staggered(polls: std::ops::Range<i64>) -> String {
     let row = |device: &str, second: i64| format!("{},{device},{},{}\n", START + second, 16 * second, second % 3);

@@ -21,7 +21,7 @@ fn nothing_to_read() {
 
 #[test]
 fn malformed_tables() {
-    Case::of("time,a,a\n1,2,3\n").is_refused(&["data.csv", "duplicate", "columns 2 and 3"]);
+    Case::of("time,x,a,a\n1,2,3,4\n").is_refused(&["data.csv", "duplicate", "columns 3 and 4"]);
     Case::of("a{x=\"1\"},a{ x=\"1\" }\n2,3\n").is_refused(&["duplicate", "same variable"]);
     Case::of("1,2,3\n4,5,6\n").is_refused(&["line 1", "no header"]);
     Case::of("time,a,b\n1,2,3\n\n\n2,4\n").is_refused(&["data.csv", "line 5 has 2 cells"]);

@@ -9,11 +9,13 @@ pub(crate) struct Cells {
     pub(super) bounds: Vec<usize>,
     pub(super) width: usize,
     pub(super) lines: Vec<u64>,
+    /// The line on which some prose below the rows starts.
+    pub(super) footer: Option<u64>,
 }
 
 impl Cells {
     pub(super) fn new(width: usize, bytes: usize) -> Self {
-        Self { text: String::with_capacity(bytes), bounds: vec![0], width, lines: Vec::new() }
+        Self { text: String::with_capacity(bytes), bounds: vec![0], width, lines: Vec::new(), footer: None }
     }
 
     pub(super) fn push_row<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a str>) {

@@ -34,6 +34,8 @@ pub(crate) struct Chunks<'a> {
     pub(crate) quoting: bool,
     /// The encoding, where it is not UTF-8.
     pub(crate) manner: Option<String>,
+    /// Whether the text so far stops in the middle of a line, on a digit.
+    pub(crate) ends_in_digit: bool,
     /// Whether the file or the user has said what the encoding is.
     declared: bool,
 }
@@ -56,7 +58,17 @@ impl<'a> Chunks<'a> {
             None => stream,
         };
         let (manner, declared) = (other.map(|encoding| encoding.name().to_owned()), encoding.is_some());
-        Ok(Self { source, stream, pending: Vec::new(), line: 1, ended: false, quoting: true, manner, declared })
+        Ok(Self {
+            source,
+            stream,
+            pending: Vec::new(),
+            line: 1,
+            ended: false,
+            quoting: true,
+            ends_in_digit: false,
+            manner,
+            declared,
+        })
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Chunk>> {
@@ -79,6 +91,7 @@ impl<'a> Chunks<'a> {
         };
         let rest = self.pending.split_off(end);
         let bytes = std::mem::replace(&mut self.pending, rest);
+        self.ends_in_digit = bytes.last().map_or(self.ends_in_digit, u8::is_ascii_digit);
         let chunk = Chunk { text: self.decode(bytes)?, first_line: self.line };
         self.line += memchr_iter(b'\n', chunk.text.as_bytes()).count() as u64;
         Ok((end > 0).then_some(chunk))
@@ -189,12 +202,16 @@ fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
 
 /// `None` where neither the file nor the user says.
 fn encoding_of(start: &[u8], named: Option<&str>) -> Result<Option<&'static Encoding>> {
-    let unreadable: [(&[u8], &str); 8] = [
+    let unreadable: [(&[u8], &str); 12] = [
         (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
         (b"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV"),
         (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
         (b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
         (b"PAR1\x15", "Parquet where text was expected; unpack it if it is compressed"),
+        (b"SQLite format", "an SQLite database; export its table as CSV"),
+        (b"RRD\0", "an RRD file; export it as CSV"),
+        (b"\xd4\xc3\xb2\xa1", "a packet capture; give counters or gauges over time"),
+        (b"%PDF-", "a PDF document; export the data as CSV"),
         (b"ARROW1", "an Arrow file; save it as Parquet"),
         (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
         (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),

@@ -1,4 +1,4 @@
-//! Tables of delimited text: finds the delimiter and the header, and splits rows into cells.
+//! Tables of delimited text: finds the delimiter, and splits rows into cells.
 
 use autogram_common::task::survey::ReadOptions;
 use autogram_common::text::counted;
@@ -9,8 +9,9 @@ use memchr::memchr_iter;
 
 use super::cells::Cells;
 use super::chunks::Chunk;
+use super::header::{self, Header, Row};
 use crate::input::cell::number;
-use crate::input::layout::{is_datum, words};
+use crate::input::layout::is_datum;
 use crate::input::limits;
 
 /// In a tie the earlier wins: a comma is the likeliest to be part of a cell.
@@ -25,6 +26,11 @@ pub(crate) struct Dialect {
     pub(crate) header_line: u64,
     /// Whether the header has rows above it that are not blank.
     pub(crate) titled: bool,
+    /// As [`Header`] has them.
+    pub(crate) manner: Option<String>,
+    echoes: Vec<(usize, usize)>,
+    /// The header's rows and those above it, which some tools print again and again.
+    banners: Vec<Vec<String>>,
 }
 
 impl Dialect {
@@ -40,16 +46,26 @@ impl Dialect {
                 None => Ok(None),
             };
         }
-        let position = match header_position(&rows) {
+        let position = match header::position(&rows) {
             _ if options.header_line.is_some() => 0,
             Err(_) if !needs_names => 0,
             found => found?,
         };
-        let (header_line, header) = rows.swap_remove(position);
-        if header.len() > limits::VARIABLES {
-            return Err(bad_input!("line {header_line}: over the limit of {} columns", limits::VARIABLES));
+        if rows[position].1.len() > limits::VARIABLES {
+            return Err(bad_input!("line {}: over the limit of {} columns", rows[position].0, limits::VARIABLES));
         }
-        Ok(Some(Self { delimiter, header, header_line, titled: position > 0 }))
+        let Header { names: header, last, echoes, manner } = Header::new(&rows, position);
+        rows.truncate(last + 1);
+        let (header_line, titled) = (rows[last].0, position > 0 && last == position);
+        Ok(Some(Self {
+            delimiter,
+            header,
+            header_line,
+            titled,
+            manner,
+            echoes,
+            banners: rows.into_iter().map(|row| row.1).collect(),
+        }))
     }
 
     /// The chunk's rows below the header.
@@ -58,29 +74,75 @@ impl Dialect {
         let named = self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         let mut cells = Cells::new(width, chunk.text.len());
         let mut rows = Rows::new(chunk, self.delimiter);
+        // The first of some lines of prose. They are a footer, unless data follows.
+        let mut prose: Option<(u64, usize)> = None;
         while let Some(line) = rows.advance() {
             let row = &rows.record;
-            let repeats_header = || row.len() == width && row.iter().map(bare).eq(&self.header);
-            if line <= self.header_line || repeats_header() {
+            if line <= self.header_line
+                || self.banners.iter().any(|banner| banner.len() == row.len() && row.iter().map(bare).eq(banner))
+            {
                 continue;
             }
-            if row.len() == width {
+            if row.len() == width && self.echoes.is_empty() && prose.is_none() {
                 cells.push_row(line, row.iter().map(bare));
                 continue;
             }
-            let row = mended(row, self.delimiter);
-            if row.len() >= named && row.iter().skip(width).all(String::is_empty) {
-                cells.push_row(line, row.iter().map(String::as_str).chain(std::iter::repeat("")).take(width));
-            } else if !row[0].starts_with('#') && row != self.header {
+            let mut row = if row.len() == width {
+                row.iter().map(|cell| bare(cell).to_owned()).collect()
+            } else {
+                mended(row, self.delimiter)
+            };
+            if self.delimiter == b' ' {
+                join_times(&mut row, width);
+            }
+            if row[0].starts_with('#') || self.banners.contains(&row) {
+                continue;
+            }
+            let fits = row.len() >= named && row.iter().skip(width).all(String::is_empty);
+            if !fits && !row.iter().any(|cell| !number::is_missing(cell) && is_datum(cell)) {
+                prose.get_or_insert((line, row.len()));
+                continue;
+            }
+            if let Some((line, length)) = prose.or((!fits).then_some((line, row.len()))) {
                 return Err(bad_input!(
-                    "line {line} has {}, but the header on line {} has {width}; mend or remove the line, or \
-                     give `delimiter` or `header_line`",
-                    counted(row.len(), "cell"),
+                    "line {line} has {}, but the header on line {} has {width}; mend or remove the line, or give `delimiter` or `header_line`",
+                    counted(length, "cell"),
                     self.header_line
                 ));
             }
+            row.resize(width, String::new());
+            self.drop_echoes(&mut row, line)?;
+            cells.push_row(line, row.iter().map(String::as_str));
         }
+        cells.footer = prose.map(|(line, _)| line);
         Ok(cells)
+    }
+
+    fn drop_echoes(&self, row: &mut [String], line: u64) -> Result<()> {
+        for (echo, first) in self.echoes.iter().copied() {
+            let time = std::mem::take(&mut row[echo]);
+            if !time.is_empty() && time != row[first] {
+                let (name, first, echo) = (&self.header[first], first + 1, echo + 1);
+                return Err(bad_input!(
+                    "line {line}: columns {first} and {echo} are both {name:?}, with different times; save each in a file of its own"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Where spaces part the cells, they also part a date from its time of day, and that from `PM`.
+fn join_times(row: &mut Vec<String>, width: usize) {
+    while row.len() > width {
+        let is_time = |pair: &[String]| {
+            pair.iter().any(|cell| cell.contains(':'))
+                && !pair.iter().any(|cell| number::is_number(cell))
+                && is_datum(&pair.join(" "))
+        };
+        let Some(first) = row.windows(2).position(is_time) else { return };
+        let second = row.remove(first + 1);
+        row[first] = format!("{} {second}", row[first]);
     }
 }
 
@@ -144,7 +206,7 @@ fn mended(row: &StringRecord, delimiter: u8) -> Vec<String> {
 }
 
 /// The first rows from a line on, each with its line.
-fn head(chunk: &Chunk, delimiter: u8, from: u64) -> Vec<(u64, Vec<String>)> {
+fn head(chunk: &Chunk, delimiter: u8, from: u64) -> Vec<Row> {
     let (mut rows, mut head) = (Rows::new(chunk, delimiter), Vec::new());
     while let Some(line) = rows.advance() {
         if line >= from {
@@ -176,23 +238,4 @@ fn delimiter(chunk: &Chunk) -> u8 {
         }
         _ => b',',
     }
-}
-
-/// The fullest row of names. Titles have fewer cells, and data has numbers or times.
-fn header_position(rows: &[(u64, Vec<String>)]) -> Result<usize> {
-    let filled = |row: &[String]| row.iter().filter(|cell| !number::is_missing(cell)).count();
-    let names_time = |row: &[String]| words::time_rank(&row[0]).is_some();
-    let is_names =
-        |row: &[String]| names_time(row) || !row.iter().any(|cell| !number::is_missing(cell) && is_datum(cell));
-    let fullest = rows.iter().map(|(_, row)| filled(row)).max().unwrap_or(0);
-    let data = rows.iter().position(|(_, row)| filled(row) == fullest && fullest > 2 && !is_names(row));
-    let candidates = rows.iter().take(data.unwrap_or(rows.len())).enumerate().filter(|(_, (_, row))| is_names(row));
-    let best = candidates.max_by_key(|(position, (_, row))| {
-        let weight = if row[0].starts_with('#') { 2 } else { 3 };
-        let timed = row.iter().any(|cell| words::time_rank(cell).is_some());
-        (filled(row) * weight, timed, row.len(), std::cmp::Reverse(*position))
-    });
-    best.map(|(position, _)| position).ok_or_else(|| {
-        bad_input!("line {}: found data but no header; put a row of names first, or give `header_line`", rows[0].0)
-    })
 }

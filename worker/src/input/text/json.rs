@@ -10,6 +10,8 @@ use serde_json::{Map, Value};
 
 use super::cells::Cells;
 use super::chunks::{Chunk, is_comment};
+use crate::input::cell::number;
+use crate::input::layout::words;
 use crate::input::limits;
 
 /// Objects that only group a row's keys, and add nothing to their names.
@@ -71,11 +73,9 @@ fn each_row(chunk: &Chunk, mut take: impl FnMut(u64, Vec<(String, String)>) -> R
             let start = object.get().as_ptr().addr() - text.as_ptr().addr();
             line += memchr_iter(b'\n', &text.as_bytes()[counted..start]).count() as u64;
             counted = start;
-            let mut row = Vec::new();
-            flatten(serde_json::from_str(object.get()).map_err(|cause| malformed(&cause, line))?, "", &mut row);
-            if !row.is_empty() {
-                take(line, row)?;
-            }
+            let mut rows = Vec::new();
+            expand(serde_json::from_str(object.get()).map_err(|cause| malformed(&cause, line))?, "", &[], &mut rows);
+            rows.into_iter().try_for_each(|row| take(line, row))?;
         }
     }
     Ok(())
@@ -112,13 +112,46 @@ pub(crate) fn malformed(cause: &serde_json::Error, first_line: u64) -> Error {
     bad_input!("line {line}: malformed JSON: {what}; mend or remove it")
 }
 
-/// The parser's own limit on nesting bounds the recursion.
-fn flatten(object: Map<String, Value>, prefix: &str, row: &mut Vec<(String, String)>) {
+/// An object is a row, and so is each object in a list of them. Those get the time and the labels of
+/// what holds them, which are `inherited`. The parser's own limit on nesting bounds the recursion.
+fn expand(
+    object: Map<String, Value>,
+    prefix: &str,
+    inherited: &[(String, String)],
+    rows: &mut Vec<Vec<(String, String)>>,
+) {
+    let (mut row, mut lists) = (inherited.to_vec(), Vec::new());
+    flatten(object, prefix, &mut row, &mut lists);
+    let says_which = |(name, text): &&(String, String)| {
+        words::time_rank(name).is_some()
+            || words::may_be_label(name)
+            || !(number::is_number(text) || number::is_missing(text))
+    };
+    let keys: Vec<_> = row.iter().filter(|_| !lists.is_empty()).filter(says_which).cloned().collect();
+    if row.len() > keys.len() {
+        rows.push(row);
+    }
+    for (name, entity) in lists {
+        expand(entity, &format!("{name}."), &keys, rows);
+    }
+}
+
+fn flatten(
+    object: Map<String, Value>,
+    prefix: &str,
+    row: &mut Vec<(String, String)>,
+    lists: &mut Vec<(String, Map<String, Value>)>,
+) {
     for (key, value) in object {
         let name = format!("{prefix}{}", key.trim());
         match value {
-            Value::Object(inner) if GROUPS.contains(&name.as_str()) => flatten(inner, "", row),
-            Value::Object(inner) => flatten(inner, &format!("{name}."), row),
+            Value::Object(inner) if GROUPS.contains(&name.as_str()) => flatten(inner, "", row, lists),
+            Value::Object(inner) => flatten(inner, &format!("{name}."), row, lists),
+            Value::Array(items) if items.iter().all(Value::is_object) => {
+                lists.extend(items.into_iter().filter_map(|item| {
+                    if let Value::Object(entity) = item { Some((name.clone(), entity)) } else { None }
+                }));
+            }
             Value::Null => row.push((name, String::new())),
             Value::String(text) => row.push((name, text)),
             other => row.push((name, other.to_string())),

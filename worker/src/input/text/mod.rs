@@ -1,10 +1,14 @@
-//! Text files: delimited tables and JSON.
+//! Text files: delimited tables, JSON, and the formats that have a sample on each line.
 
 mod cells;
 mod chunks;
 mod delimited;
+mod exposition;
+mod header;
 mod json;
+mod line_protocol;
 mod prometheus;
+mod samples;
 
 use autogram_common::task::survey::{Decimal, ReadOptions};
 use autogram_common::{Error, Result};
@@ -75,8 +79,8 @@ impl Format {
 pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     let source = file.source;
     let mut chunks = Chunks::open(source, intake.options.encoding.as_deref())?;
-    if prometheus::is_answer(&chunks.start()?) {
-        return prometheus::read(&chunks.whole()?.text, source, intake).map_err(|error| error.at(&source.location));
+    if let Some(format) = samples::Format::of(&chunks.start()?).map_err(|error| error.at(&source.location))? {
+        return format.read(&mut chunks, source, intake);
     }
     let opened = Format::open(source, &mut chunks, intake.options, false)?;
     let opened =
@@ -91,11 +95,19 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     table.set_decimal(decimal);
     let first_values = table.roles.values.iter().take(100).flat_map(|column| sample.texts(*column)).take(10_000);
     let grouped = decimal == Some(Decimal::Point) && first_values.into_iter().any(|cell| cell.contains(','));
-    take_all(&table, sample, &mut chunks, |chunk| format.cells(chunk, source))?;
+    let footer = take_all(&table, sample, &mut chunks, |chunk| format.cells(chunk, source))?;
+    if chunks.ends_in_digit && matches!(format, Format::Delimited(_)) {
+        intake
+            .found()
+            .warnings
+            .insert(format!("the last line of {} has no end, so its last number may be cut short", source.location));
+    }
     let mut manners = Vec::from_iter(chunks.manner);
+    manners.extend(footer.map(|line| format!("a footer on line {line}")));
     manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (`decimal`)".into()));
     manners.extend(grouped.then(|| "commas between thousands (`decimal`)".into()));
-    if let Format::Delimited(Dialect { delimiter, header_line, titled, .. }) = format {
+    if let Format::Delimited(Dialect { delimiter, header_line, titled, manner, .. }) = format {
+        manners.extend(manner);
         manners.extend((delimiter != b',').then(|| format!("{:?} between cells (`delimiter`)", delimiter as char)));
         manners.extend(titled.then(|| format!("the header on line {header_line} (`header_line`)")));
     }
@@ -103,20 +115,22 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     Ok(())
 }
 
-/// Takes a chunk a thread at a time, so that the first fault in the file is the one reported.
+/// Takes a chunk a thread at a time, so that the first fault in the file is the one reported. Returns
+/// the line of any footer.
 fn take_all(
     table: &Table,
     first: Cells,
     chunks: &mut Chunks,
     split: impl Fn(&Chunk) -> Result<Cells> + Sync,
-) -> Result<()> {
+) -> Result<Option<u64>> {
     let mut buffers: Vec<Buffers> = (0..rayon::current_num_threads()).map(|_| Buffers::default()).collect();
-    let (mut wave, mut rows) = (vec![first], 0);
+    let (mut wave, mut rows, mut footer) = (vec![first], 0, None);
     while !wave.is_empty() {
         let mut starts = Vec::new();
         for cells in &wave {
             starts.push(rows);
             rows += cells.rows();
+            footer = footer.or(cells.footer);
         }
         let taken = wave.into_par_iter().zip(starts).zip(&mut buffers);
         let taken: Vec<Result<()>> =
@@ -126,7 +140,8 @@ fn take_all(
             std::iter::from_fn(|| chunks.next().transpose()).take(buffers.len()).collect::<Result<Vec<Chunk>>>()?;
         wave = next.par_iter().map(&split).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
     }
-    buffers.par_iter_mut().try_for_each(|buffers| table.flush(buffers))
+    buffers.par_iter_mut().try_for_each(|buffers| table.flush(buffers))?;
+    Ok(footer)
 }
 
 /// `None` if the first rows have no number with a mark in it.

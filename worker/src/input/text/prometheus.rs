@@ -1,18 +1,16 @@
-//! The answer of Prometheus to a range query or an instant query.
+//! The answer of Prometheus to a range query or an instant query, and VictoriaMetrics' export.
 
 use std::collections::BTreeMap;
 
-use autogram_common::{Result, bad_input};
+use autogram_common::{Error, Result, bad_input};
 use serde::Deserialize;
 
 use super::json::{malformed, strict};
-use crate::input::cell::Numbers;
-use crate::input::cell::number::Notation;
+use super::samples::Sink;
 use crate::input::cell::time::within_range;
-use crate::input::intake::Intake;
-use crate::input::names::spell;
-use crate::input::source::Source;
-use crate::input::spill::Heap;
+use crate::input::names::SeriesId;
+
+type Metric = BTreeMap<String, Option<String>>;
 
 /// With or without the envelope of the HTTP API.
 #[derive(Deserialize)]
@@ -21,11 +19,13 @@ struct Answer {
     data: Option<Box<Answer>>,
     #[serde(default)]
     result: Vec<Polled>,
+    #[serde(default)]
+    warnings: Vec<String>,
 }
 
 #[derive(Deserialize)]
 struct Polled {
-    metric: BTreeMap<String, Option<String>>,
+    metric: Metric,
     #[serde(default)]
     values: Vec<(serde_json::Number, Sample)>,
     value: Option<(serde_json::Number, Sample)>,
@@ -44,37 +44,75 @@ pub(crate) fn is_answer(start: &str) -> bool {
     start.starts_with('{') && (has("resultType") || has("errorType") || has("result") && has("metric"))
 }
 
+pub(super) fn is_export(start: &str) -> bool {
+    // The timestamps may be far along a long line.
+    let has_list = |key: &str| {
+        start.split_once(&format!("\"{key}\":")).is_some_and(|(_, rest)| rest.trim_start().starts_with('['))
+    };
+    start.starts_with("{\"metric\"") && (has_list("timestamps") || (has_list("values") && !start.contains("[[")))
+}
+
 /// A query that computes, such as `rate(...)`, drops the metric's name. The file's name stands in.
-pub(crate) fn read(text: &str, source: &Source, intake: &Intake) -> Result<()> {
-    let notation = Notation::new(None, &intake.options.missing);
-    let (stem, fixed) = (source.stem(), intake.path_labels(source));
-    let (mut heap, mut numbers) = (Heap::default(), Numbers::default());
+fn series(metric: &Metric, sink: &Sink) -> Result<Option<SeriesId>> {
+    let labels: Vec<_> = metric.iter().filter_map(|(label, value)| Some((label.as_str(), value.as_deref()?))).collect();
+    sink.series(&metric.get("__name__").cloned().flatten().unwrap_or_else(|| sink.source.stem()), &labels)
+}
+
+impl Sample {
+    fn text(self) -> String {
+        match self {
+            Self::Spelt(text) => text.into(),
+            Self::Bare(number) => number.map(|number| number.to_string()).unwrap_or_default(),
+        }
+    }
+}
+
+pub(super) fn read_answers(text: &str, sink: &mut Sink) -> Result<()> {
     for answer in serde_json::Deserializer::from_str(&strict(text)).into_iter::<Answer>() {
         let answer = answer.map_err(|cause| malformed(&cause, 1))?;
         if let Some(error) = answer.error {
             return Err(bad_input!("this is an error from Prometheus, not data: {error}"));
         }
+        sink.intake
+            .found()
+            .warnings
+            .extend(answer.warnings.iter().map(|warning| format!("Prometheus said {warning:?}")));
         for Polled { metric, values, value } in answer.data.map_or(answer.result, |data| data.result) {
-            let own = metric.iter().filter_map(|(label, value)| Some((label, value.as_ref()?)));
-            let labels = own.chain(fixed.iter().map(|(label, value)| (label, value)));
-            let kept = labels.filter(|(label, _)| !intake.options.ignored_columns.contains(label));
-            let labels: Vec<(&str, &str)> = kept.map(|(label, value)| (label.as_str(), value.as_str())).collect();
-            let name = spell(metric.get("__name__").and_then(Option::as_ref).unwrap_or(&stem), &labels);
-            let mut times = Vec::new();
-            numbers.clear();
+            let id = series(&metric, sink)?;
             for (time, sample) in values.into_iter().chain(value) {
-                let refuse = |cause: String| bad_input!("{name} at {time}: {cause}");
-                times.push(within_range((time.as_f64().unwrap_or(f64::MAX) * 1e3).round() as i64).map_err(refuse)?);
-                let text = match sample {
-                    Sample::Spelt(text) => text.into(),
-                    Sample::Bare(number) => number.map(|number| number.to_string()).unwrap_or_default(),
-                };
-                numbers.push(notation.read(&text).map_err(|cause| refuse(cause.message(&text)))?);
+                let millis =
+                    within_range((time.as_f64().unwrap_or(f64::MAX) * 1e3).round() as i64).map_err(Error::Input);
+                let name = || metric.get("__name__").cloned().flatten().unwrap_or_default();
+                millis
+                    .and_then(|millis| sink.add(id, millis, &sample.text()))
+                    .map_err(|cause| cause.at(format!("{} at {time}", name())))?;
             }
-            let ids = intake.names.ids([name])?.repeat(times.len());
-            heap.add(&ids, &times, &mut numbers, &intake.spill)?;
         }
     }
-    intake.found().manners.insert("Prometheus JSON".into());
-    heap.flush(&intake.spill)
+    Ok(())
+}
+
+/// One line of an export.
+pub(super) fn read_exported(line: &str, sink: &mut Sink) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Exported {
+        metric: Metric,
+        values: Vec<Sample>,
+        /// In milliseconds.
+        timestamps: Vec<i64>,
+    }
+    let line = strict(line);
+    if line.trim().is_empty() {
+        return Ok(());
+    }
+    let Exported { metric, values, timestamps } =
+        serde_json::from_str(&line).map_err(|cause| bad_input!("malformed JSON: {cause}"))?;
+    if values.len() != timestamps.len() {
+        return Err(bad_input!("it has {} values and {} timestamps", values.len(), timestamps.len()));
+    }
+    let id = series(&metric, sink)?;
+    timestamps
+        .into_iter()
+        .zip(values)
+        .try_for_each(|(time, sample)| sink.add(id, within_range(time).map_err(Error::Input)?, &sample.text()))
 }

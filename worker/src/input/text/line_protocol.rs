@@ -1,0 +1,78 @@
+//! InfluxDB's line protocol: `measurement,tag=value field=17i,other=2.5 1774051200000000000`.
+
+use autogram_common::{Result, bad_input};
+use itertools::Itertools;
+
+use super::samples::Sink;
+use crate::input::cell::number;
+
+pub(super) fn fits(line: &str) -> bool {
+    parts(line).is_some_and(|(key, fields, time)| {
+        let are_tags = split(key, ',', false).skip(1).all(|tag| pair(tag).is_some());
+        are_tags
+            && split(fields, ',', true).all(|field| pair(field).is_some())
+            && time.is_none_or(|time| number::plain(time).is_some())
+    })
+}
+
+/// Cuts at each `mark` that has no backslash before it, and if the text is `quoted`, is not in quotes.
+fn split(text: &str, mark: char, quoted: bool) -> impl Iterator<Item = &str> {
+    let (mut escaped, mut inside) = (false, false);
+    text.split(move |c: char| {
+        let is_plain = !escaped;
+        escaped = is_plain && c == '\\';
+        inside ^= quoted && is_plain && c == '"';
+        is_plain && !inside && c == mark
+    })
+}
+
+/// The measurement with its tags, the fields, and the timestamp.
+fn parts(line: &str) -> Option<(&str, &str, Option<&str>)> {
+    let key = split(line, ' ', false).next()?;
+    let mut rest = split(&line[key.len()..], ' ', true).filter(|part| !part.is_empty());
+    let (fields, time) = (rest.next()?, rest.next());
+    rest.next().is_none().then_some((key, fields, time))
+}
+
+fn pair(text: &str) -> Option<(&str, &str)> {
+    let key = split(text, '=', false).next().filter(|key| !key.is_empty())?;
+    Some((key, text.get(key.len() + 1..)?))
+}
+
+fn unescaped(text: &str) -> String {
+    [",", "=", " "].iter().fold(text.to_owned(), |text, mark| text.replace(&format!("\\{mark}"), mark))
+}
+
+/// A variable is called `measurement_field`, as Telegraf gives it to Prometheus. Strings are left out.
+pub(super) fn read(line: &str, sink: &mut Sink) -> Result<()> {
+    if line.starts_with('#') {
+        return Ok(());
+    }
+    let malformed = || bad_input!("this is not a measurement with tags, fields and a timestamp");
+    let (key, fields, time) = parts(line).ok_or_else(malformed)?;
+    let time = sink.time(time)?;
+    for field in split(fields, ',', true) {
+        let (name, value) = pair(field).ok_or_else(malformed)?;
+        let series = sink.remembered(&format!("{key} {name}"), |sink| {
+            if value.starts_with('"') {
+                sink.intake.found().ignored.insert(unescaped(name));
+                return Ok(None);
+            }
+            let mut pieces = split(key, ',', false);
+            let measure = unescaped(&format!("{}_{name}", pieces.next().unwrap_or_default()));
+            let tags: Option<Vec<_>> =
+                pieces.map(|tag| pair(tag).map(|(tag, value)| (unescaped(tag), unescaped(value)))).collect();
+            sink.series(
+                &measure,
+                &tags.ok_or_else(malformed)?.iter().map(|(tag, value)| (tag.as_str(), value.as_str())).collect_vec(),
+            )
+        })?;
+        let value = match value {
+            "t" | "T" | "true" | "True" | "TRUE" => "1",
+            "f" | "F" | "false" | "False" | "FALSE" => "0",
+            number => number.strip_suffix(['i', 'u']).unwrap_or(number),
+        };
+        sink.add(series, time, value)?;
+    }
+    Ok(())
+}
