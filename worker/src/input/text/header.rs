@@ -42,9 +42,15 @@ impl Header {
             .enumerate()
             .filter(|(_, level)| !level[0].is_empty() && words::series_rank(level[0]).is_none());
         let is_titled = !levels.iter().any(|level| words::time_rank(level[0]).is_some());
-        let entities =
-            keyed.filter(|_| is_titled).max_by_key(|(_, level)| level.iter().unique().count()).map(|found| found.0);
+        let entities = keyed
+            .rev()
+            .filter(|_| is_titled)
+            .max_by_key(|(_, level)| level.iter().unique().count())
+            .map(|found| found.0);
         let name = |column: usize| {
+            if rows[first..end].iter().all(|row| row.1.get(column).is_none_or(String::is_empty)) {
+                return String::new();
+            }
             let parts = levels
                 .iter()
                 .enumerate()

@@ -49,7 +49,10 @@ pub(super) fn is_export(start: &str) -> bool {
     let has_list = |key: &str| {
         start.split_once(&format!("\"{key}\":")).is_some_and(|(_, rest)| rest.trim_start().starts_with('['))
     };
-    start.starts_with("{\"metric\"") && (has_list("timestamps") || (has_list("values") && !start.contains("[[")))
+    let opens_with =
+        |key: &str| start.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with(&format!("\"{key}\"")));
+    ["metric", "values", "timestamps"].into_iter().any(opens_with)
+        && (has_list("timestamps") || (has_list("values") && !start.contains("[[")))
 }
 
 /// A query that computes, such as `rate(...)`, drops the metric's name. The file's name stands in.
