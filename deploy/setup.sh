@@ -113,6 +113,9 @@ for_tests() {
   has unzip || missing+=(unzip)
   has openssl || missing+=(openssl)
   python3 -c 'import ensurepip' 2> /dev/null || missing+=(python3-venv)
+  # The collector links Python's shared library, which the interpreter does not need.
+  python3 -c 'import ctypes.util as u, sys; sys.exit(not u.find_library("python%d.%d" % sys.version_info[:2]))' 2> /dev/null ||
+    missing+=(libpython3-dev)
   has chromium || has chromium-browser || has google-chrome || missing+=(chromium)
   install ${missing[@]+"${missing[@]}"}
   mkdir -p "$bin"

@@ -2,7 +2,7 @@
 
 use autogram_common::{Result, bad_input, labels};
 
-use super::samples::Sink;
+use super::sink::Sink;
 use crate::input::cell::number;
 
 pub(super) fn fits(line: &str) -> bool {

@@ -3,7 +3,7 @@
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
 
-use super::samples::Sink;
+use super::sink::Sink;
 use crate::input::cell::number;
 
 pub(super) fn fits(line: &str) -> bool {

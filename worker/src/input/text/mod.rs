@@ -9,6 +9,7 @@ mod json;
 mod line_protocol;
 mod prometheus;
 mod samples;
+mod sink;
 
 use autogram_common::task::survey::{Decimal, ReadOptions};
 use autogram_common::{Error, Result};

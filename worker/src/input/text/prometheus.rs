@@ -6,7 +6,7 @@ use autogram_common::{Error, Result, bad_input};
 use serde::Deserialize;
 
 use super::json::{malformed, strict};
-use super::samples::Sink;
+use super::sink::Sink;
 use crate::input::cell::time::within_range;
 use crate::input::names::SeriesId;
 

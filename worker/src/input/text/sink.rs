@@ -1,0 +1,99 @@
+//! Takes the samples of a file that is no table into the spill.
+
+use autogram_common::{Result, bad_input};
+use rustc_hash::FxHashMap;
+
+use crate::input::cell::Numbers;
+use crate::input::cell::number::Notation;
+use crate::input::cell::time::{Calendar, NO_TIME};
+use crate::input::intake::Intake;
+use crate::input::layout::words::fits;
+use crate::input::names::{SeriesId, spell};
+use crate::input::source::Source;
+use crate::input::spill::Heap;
+
+/// Samples are handed on in batches of this many.
+const BATCH: usize = 1 << 14;
+
+pub(super) struct Sink<'a> {
+    pub(super) intake: &'a Intake<'a>,
+    pub(super) source: &'a Source,
+    fixed: Vec<(String, String)>,
+    notation: Notation,
+    /// By the text that named them. `None` for what is left out.
+    known: FxHashMap<String, Option<SeriesId>>,
+    heap: Heap,
+    ids: Vec<SeriesId>,
+    times: Vec<i64>,
+    numbers: Numbers,
+}
+
+impl<'a> Sink<'a> {
+    pub(super) fn new(source: &'a Source, intake: &'a Intake<'a>) -> Self {
+        let (known, heap, ids, times, numbers) = Default::default();
+        let (fixed, notation) = (intake.path_labels(source), Notation::new(None, &intake.options.missing));
+        Self { intake, source, fixed, notation, known, heap, ids, times, numbers }
+    }
+
+    /// `None` for a measure that the user leaves out.
+    pub(super) fn series(&self, measure: &str, labels: &[(&str, &str)]) -> Result<Option<SeriesId>> {
+        let options = self.intake.options;
+        let is_ignored = |name: &str| options.ignored_columns.iter().any(|pattern| fits(pattern, name));
+        if is_ignored(measure)
+            || !(options.value_columns.is_empty() || options.value_columns.iter().any(|pattern| fits(pattern, measure)))
+        {
+            return Ok(None);
+        }
+        let fixed = self.fixed.iter().map(|(label, value)| (label.as_str(), value.as_str()));
+        let kept: Vec<_> = labels.iter().copied().chain(fixed).filter(|(label, _)| !is_ignored(label)).collect();
+        Ok(self.intake.names.ids([spell(measure, &kept)])?.pop())
+    }
+
+    /// As [`Self::series`], which `find` calls, but only once for each `text`.
+    pub(super) fn remembered(
+        &mut self,
+        text: &str,
+        find: impl FnOnce(&Self) -> Result<Option<SeriesId>>,
+    ) -> Result<Option<SeriesId>> {
+        if let Some(id) = self.known.get(text) {
+            return Ok(*id);
+        }
+        let id = find(self)?;
+        self.known.insert(text.into(), id);
+        Ok(id)
+    }
+
+    /// A count since 1970, whose size tells its unit.
+    pub(super) fn time(&self, text: Option<&str>) -> Result<i64> {
+        let calendar = Calendar { format: None, order: None, serial_days: false, seen: &self.intake.seen };
+        match calendar.read(text.unwrap_or_default()) {
+            Ok(NO_TIME) => {
+                Err(bad_input!("this sample has no timestamp; save the samples of many polls, each with its time"))
+            }
+            time => time.map_err(autogram_common::Error::Input),
+        }
+    }
+
+    pub(super) fn add(&mut self, series: Option<SeriesId>, time: i64, value: &str) -> Result<()> {
+        let Some(id) = series else { return Ok(()) };
+        self.numbers.push(self.notation.read(value).map_err(|cause| bad_input!("{}", cause.message(value)))?);
+        self.ids.push(id);
+        self.times.push(time);
+        if self.ids.len() < BATCH { Ok(()) } else { self.hand_on() }
+    }
+
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.hand_on()?;
+        self.heap.flush(&self.intake.spill)
+    }
+
+    fn hand_on(&mut self) -> Result<()> {
+        if !self.ids.is_empty() {
+            self.heap.add(&self.ids, &self.times, &mut self.numbers, &self.intake.spill)?;
+        }
+        self.ids.clear();
+        self.times.clear();
+        self.numbers.clear();
+        Ok(())
+    }
+}
