@@ -51,9 +51,7 @@ pub(super) fn sift(findings: &mut Findings, laws: &[Equation], candidates: &[Can
             }
             (None, None) => continue,
         };
-        if let Some(position) = findings.position(whole.source) {
-            ruling.apply(&mut findings.accepted[position]);
-        }
+        ruling.apply_to(findings, whole.source);
     }
     demoted
 }

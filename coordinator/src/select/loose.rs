@@ -19,9 +19,11 @@ const MOSTLY: f64 = 0.9;
 const SELDOM: f64 = 0.05;
 
 pub(super) fn judge(scored: &Scored, finding: &Finding) -> Option<Ruling> {
-    let chance = too_loose(scored, finding)
-        .or_else(|| never_approached(scored, finding))
-        .or_else(|| idle_with_one_load(scored, finding));
+    let chance = match finding.kind {
+        Kind::Bound => too_loose(scored, finding).or_else(|| never_approached(scored, finding)),
+        Kind::Presence => too_loose(scored, finding).or_else(|| idle_with_one_load(scored, finding)),
+        _ => too_loose(scored, finding),
+    };
     chance.map(|reason| Ruling::new(Status::Chance, [], reason)).or_else(|| shorter_pair(scored, finding))
 }
 
@@ -63,14 +65,13 @@ fn too_loose(scored: &Scored, finding: &Finding) -> Option<String> {
 fn never_approached(scored: &Scored, finding: &Finding) -> Option<String> {
     let all = scored.evidence[finding.candidate.form].all();
     let near = all.count(1 - FAR..=FAR - 1) as f64 / all.total() as f64;
-    (finding.kind == Kind::Bound && near < SELDOM)
-        .then(|| format!("its sides hardly ever come within {} of each other", percent(WIDEST)))
+    (near < SELDOM).then(|| format!("its sides hardly ever come within {} of each other", percent(WIDEST)))
 }
 
 fn idle_with_one_load(scored: &Scored, finding: &Finding) -> Option<String> {
     let bindings =
         scored.space.shared_bindings(&scored.space.forms[finding.candidate.form]).take(MANY_BINDINGS as usize).count();
-    (finding.kind == Kind::Presence && bindings < MANY_BINDINGS as usize)
+    (bindings < MANY_BINDINGS as usize)
         .then(|| format!("it has only {}, and all that one load drives is idle together", counted(bindings, "binding")))
 }
 

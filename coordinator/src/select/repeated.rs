@@ -15,9 +15,8 @@ pub(super) fn sift(findings: &mut Findings, core: &[Candidate], mut candidates: 
     let said: FxHashMap<_, _> = core.iter().filter_map(|core| Some((meaning(&scored.space, *core)?, *core))).collect();
     candidates.retain(|candidate| {
         let earlier = meaning(&scored.space, *candidate).and_then(|own| said.get(&own));
-        let Some((earlier, position)) = earlier.zip(findings.position(*candidate)) else { return true };
-        Ruling::citing(findings, Status::Derived, "it follows from", vec![*earlier])
-            .apply(&mut findings.accepted[position]);
+        let Some(earlier) = earlier else { return true };
+        Ruling::citing(findings, Status::Derived, "it follows from", vec![*earlier]).apply_to(findings, *candidate);
         false
     });
     candidates

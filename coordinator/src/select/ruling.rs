@@ -31,6 +31,13 @@ impl Ruling {
         Self { status, reason: format!("{words} {}", spelt.chain(more).join(" and ")), because }
     }
 
+    /// As [`Self::apply`], to an accepted candidate.
+    pub(super) fn apply_to(self, findings: &mut Findings, candidate: Candidate) {
+        if let Some(position) = findings.position(candidate) {
+            self.apply(&mut findings.accepted[position]);
+        }
+    }
+
     pub(super) fn apply(self, finding: &mut Finding) {
         (finding.status, finding.because, finding.reason) = (self.status, self.because, self.reason);
     }

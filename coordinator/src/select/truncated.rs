@@ -71,8 +71,8 @@ pub(super) fn sift(
         let ruling = ruling.map(|ruling| {
             proof().map_or(ruling, |left| Ruling::citing(findings, Status::Derived, "it follows from", left.because))
         });
-        if let Some((ruling, position)) = ruling.zip(findings.position(goal.source)) {
-            ruling.apply(&mut findings.accepted[position]);
+        if let Some(ruling) = ruling {
+            ruling.apply_to(findings, goal.source);
         }
     }
     candidates.retain(|candidate| findings.get(*candidate).is_some_and(|own| own.status == Status::Core));
