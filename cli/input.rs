@@ -12,7 +12,7 @@ const READING: &str = "Reading the data (each flag overrules a guess)";
 
 #[derive(clap::Args)]
 pub(crate) struct InputArgs {
-    /// Files, folders or object-store URLs: CSV, Parquet, JSON Lines or Prometheus JSON
+    /// Files, folders, object-store URLs or - for standard input: CSV, Parquet, JSON, .xlsx and what collectors export
     #[arg(required = true, value_name = "DATA")]
     data: Vec<String>,
     /// A table of cables: device, port, peer device, peer port

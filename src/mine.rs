@@ -12,8 +12,8 @@ use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, propose, score};
 use autogram_monitor::{DEFAULT_FALSE_ALARMS, FALSE_ALARMS, Watch};
 use autogram_report::json::Report;
 use autogram_report::{grounding, page};
-use autogram_store::Location;
 use autogram_store::run::{self, Info, KnownFile, RunFolder};
+use autogram_store::{Location, STANDARD_INPUT};
 
 use crate::calibrate;
 use crate::induce::InduceOptions;
@@ -134,6 +134,7 @@ fn grammar(options: &MineOptions, survey: &Survey, progress: &mut Progress<'_>) 
 
 fn info(input: &SurveyTask, workers: &Workforce<'_>, survey: &Survey, progress: &Progress<'_>) -> Info {
     let absolute = |text: &String| match Location::parse(text) {
+        _ if text == STANDARD_INPUT => text.clone(),
         Ok(location) => location.local().map_or_else(|| location.to_string(), |path| path.display().to_string()),
         Err(_) => text.clone(),
     };

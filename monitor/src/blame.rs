@@ -104,7 +104,10 @@ impl<'a> Inquiry<'a> {
         let (rule, Some([left, right])) = (self.rule(seed), self.sides(seed)) else { return Vec::new() };
         let leaves =
             rule.probe.rule.leaves().into_iter().filter(|leaf| signals.is_empty() || signals.contains(&&*leaf.signal));
-        let variables = leaves.flat_map(|leaf| reads(rule, leaf, seed.1)).copied();
+        let variables = leaves
+            .flat_map(|leaf| reads(rule, leaf, seed.1))
+            .copied()
+            .filter(|variable| self.value(*variable).is_finite());
         let largest = variables.k_largest_by(MOST_TRIED, |a, b| self.value(*a).abs().total_cmp(&self.value(*b).abs()));
         let repair = |variable: Variable| {
             let slopes = self.slopes(variable);

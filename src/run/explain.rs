@@ -1,10 +1,11 @@
 //! Explains a rule from a run's evidence, and from data where that is needed.
 
-use autogram_common::Result;
 use autogram_common::task::survey::SurveyTask;
 use autogram_common::text::counted;
+use autogram_common::{Result, bad_input};
 use autogram_monitor::Diagnosis;
 use autogram_report::explain::{Explanation, explain};
+use autogram_store::STANDARD_INPUT;
 
 use super::Run;
 use crate::progress::{Listener, Progress};
@@ -29,7 +30,7 @@ impl Run {
         match data {
             DataToExplain::Other(inputs) => drop(self.diagnose(&mut explained, inputs)?),
             DataToExplain::Mined if explained.diagnosis.is_none() => {
-                let note = match self.info().and_then(|info| self.diagnose(&mut explained, &info.input.inputs)) {
+                let note = match self.mined_data().and_then(|inputs| self.diagnose(&mut explained, inputs)) {
                     Ok(snapshots) => (snapshots != self.scored()?.snapshots).then(|| {
                         let now = counted(snapshots, "snapshot");
                         format!("The data has changed since it was mined. The figures by binding are of its {now}.")
@@ -43,6 +44,15 @@ impl Run {
             DataToExplain::Mined | DataToExplain::None => {}
         }
         Ok(explained)
+    }
+
+    fn mined_data(&self) -> Result<&[String]> {
+        let inputs = &self.info()?.input.inputs;
+        if inputs.iter().any(|input| input == STANDARD_INPUT) {
+            Err(bad_input!("it came from standard input"))
+        } else {
+            Ok(inputs)
+        }
     }
 
     /// Returns how many snapshots the data has.

@@ -131,7 +131,8 @@ impl Run {
     fn read_alike(&self, new: SurveyTask) -> Result<(InProcess<Worker>, Survey)> {
         let (info, executor) = (self.info()?, InProcess(Worker::default()));
         let options = new.options.or(&info.input.options).into();
-        let task = SurveyTask { options, like: Some(info.reading.clone()), ..new };
+        let earlier = Some(Arc::clone(&self.grounding()?.catalog));
+        let task = SurveyTask { options, like: Some(info.reading.clone()), earlier, ..new };
         let survey = survey(&executor as &dyn Executor, task)?;
         Ok((executor, survey))
     }

@@ -8,4 +8,4 @@ mod remote;
 pub mod run;
 
 pub use fault::{chain, redacted};
-pub use location::{Location, portable, runtime};
+pub use location::{Location, STANDARD_INPUT, portable, runtime};

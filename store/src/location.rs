@@ -160,8 +160,14 @@ impl Location {
     }
 }
 
+/// In place of a file's name.
+pub const STANDARD_INPUT: &str = "-";
+
 /// A path or URL as a process with another working folder must be given it.
 pub fn portable(text: &str) -> Result<String> {
+    if text == STANDARD_INPUT {
+        return Err(bad_input!("workers cannot read standard input; save the data where they can reach it"));
+    }
     if scheme(text).is_some() {
         return Ok(text.into());
     }

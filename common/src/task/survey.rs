@@ -17,6 +17,9 @@ pub struct SurveyTask {
     /// How an earlier run read its data. Given when new data must be read the same way, even if it
     /// is too short to tell a counter from a gauge.
     pub like: Option<Reading>,
+    /// That run's names, which new series are matched to. They reach only a worker in the same process.
+    #[serde(skip)]
+    pub earlier: Option<Arc<Catalog>>,
     /// A folder that all workers can reach, for the staged blocks. Without it they stay with the
     /// worker that surveyed.
     pub stage: Option<String>,
@@ -86,10 +89,14 @@ pub struct Reading {
     pub layout: Layout,
     /// Sorted. Each is a variable's name, or a measure all of whose variables are counters.
     pub counters: Vec<String>,
+    /// As `counters`, those read as gauges that were always zero among counters, and so may be quiet ones.
+    pub zeros: Vec<String>,
     /// The usual time from one snapshot to the next. `None` without times, or with one snapshot.
     pub step_ms: Option<i64>,
     /// Whether the polls were brought to a grid of that step.
     pub resampled: bool,
+    /// The time that a rate is taken over, where that is longer than the step.
+    pub window_ms: Option<i64>,
     /// The flags that were given, and the order of day and month if the data settled it.
     pub options: Box<ReadOptions>,
 }
@@ -97,9 +104,18 @@ pub struct Reading {
 impl Reading {
     /// Whether the variable, or every variable of the measure, is read as a rate a second.
     pub fn is_counter(&self, name: &str) -> bool {
-        let listed = |name: &str| self.counters.binary_search_by(|other| other.as_str().cmp(name)).is_ok();
-        listed(name) || labels::parse(name).is_some_and(|labelled| listed(labelled.measure))
+        lists(&self.counters, name)
     }
+
+    /// Whether it is among [`Self::zeros`].
+    pub fn was_zero(&self, name: &str) -> bool {
+        lists(&self.zeros, name)
+    }
+}
+
+fn lists(sorted: &[String], name: &str) -> bool {
+    let listed = |name: &str| sorted.binary_search_by(|other| other.as_str().cmp(name)).is_ok();
+    listed(name) || labels::parse(name).is_some_and(|labelled| listed(labelled.measure))
 }
 
 /// The columns of the user's table, or of all its files together.
@@ -148,7 +164,7 @@ pub struct Survey {
 }
 
 impl ReadOptions {
-    /// With `earlier` wherever these say nothing.
+    /// With `earlier` wherever these say nothing. What to leave out, and what is missing, adds up.
     pub fn or(&self, earlier: &Self) -> Self {
         let list = |of: fn(&Self) -> &Vec<String>| of(if of(self).is_empty() { earlier } else { self }).clone();
         let text = |of: fn(&Self) -> &Option<String>| of(self).clone().or_else(|| of(earlier).clone());
@@ -161,13 +177,13 @@ impl ReadOptions {
             series_column: text(|own| &own.series_column),
             label_columns: list(|own| &own.label_columns),
             value_columns: list(|own| &own.value_columns),
-            ignored_columns: list(|own| &own.ignored_columns),
+            ignored_columns: [&self.ignored_columns[..], &earlier.ignored_columns].concat(),
             file_label: text(|own| &own.file_label),
             delimiter: self.delimiter.or(earlier.delimiter),
             decimal: self.decimal.or(earlier.decimal),
             encoding: text(|own| &own.encoding),
             header_line: self.header_line.or(earlier.header_line),
-            missing: list(|own| &own.missing),
+            missing: [&self.missing[..], &earlier.missing].concat(),
             absent_is_zero: self.absent_is_zero || earlier.absent_is_zero,
             counters: list(|own| &own.counters),
             gauges: list(|own| &own.gauges),

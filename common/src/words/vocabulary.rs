@@ -85,7 +85,7 @@ pub const IDENTIFIER: &[&str] = &["id", "index", "idx", "ifindex", "asn", "vlan"
 pub const ENTITY: &[&str] = &[
     "port", "interface", "device", "router", "switch", "node", "host", "link", "peer", "src", "dst", "source",
     "target", "destination", "slot", "queue", "class", "lane", "core", "site", "ip", "address", "instance", "from",
-    "le", "quantile",
+    "le", "quantile", "pod",
 ];
 pub const STATE: &[&str] =
     &["status", "state", "comment", "comments", "note", "notes", "remark", "remarks", "message", "quality"];

@@ -54,7 +54,13 @@ pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control
     let untested = || chance("it holds too seldom to be given a control".into());
     let (index, form) = (finding.candidate.form, &scored.space.forms[finding.candidate.form]);
     if matches!(finding.kind, Kind::Zero | Kind::Sign) {
-        return None;
+        let events = scored.evidence[index].all().total() as usize;
+        // Over many bindings, a few events leave most of them at zero, and longer sums can do without the term.
+        let is_few = scored.space.scope(form).bindings.len() < MANY_BINDINGS as usize;
+        let is_rare_event = finding.kind == Kind::Zero && events > 0 && is_few && scored.space.speaks_for_signal(form);
+        return is_rare_event
+            .then(|| format!("it is seldom other than zero, but is so at {}", counted(events, "point")))
+            .and_then(chance);
     }
     if !matches!(finding.kind, Kind::Equality | Kind::Multiple) {
         let own = control.and_then(|control| control.failures.iter().find(|own| own.0 == finding.candidate.op));

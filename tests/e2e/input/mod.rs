@@ -1,5 +1,7 @@
 //! Reading: the same telemetry gives the same rules however it is written down.
 
+mod awkward;
+
 use std::fmt::Write as _;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;

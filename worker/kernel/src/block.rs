@@ -5,6 +5,14 @@ use autogram_common::snapshots::BLOCK;
 /// One quantity at each snapshot of a block. A value that is not finite is missing.
 pub type Row = [f64; BLOCK];
 
+/// The value of a variable before its series began or after it ended. It is missing like any other NaN, but
+/// an aggregate passes over it. No parser or arithmetic makes these bits.
+pub const GONE: f64 = f64::from_bits(0x7ffc_ab5e_0000_0002);
+
+pub(crate) fn is_gone(value: f64) -> bool {
+    value.to_bits() == GONE.to_bits()
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Block {
     /// Its position in the history.

@@ -9,6 +9,7 @@ use autogram_common::snapshots::BLOCK;
 use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 
+use crate::block::is_gone;
 use crate::evaluate::evaluate;
 use crate::{Block, Row};
 
@@ -94,7 +95,7 @@ fn still_silent<'a>(mut silent: u64, rows: impl Iterator<Item = &'a Row>) -> u64
     silent
 }
 
-/// A leaf that reads these variables. An aggregate is missing wherever one of its members is.
+/// A leaf that reads these variables. An aggregate is missing wherever one of its live members is.
 pub fn value(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
     let row = aggregate(leaf, variables.iter().map(|variable| &block.rows[*variable as usize]));
     if !leaf.delta {
@@ -107,8 +108,24 @@ pub fn value(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
     from_fn(|at| row[at] - if at == 0 { before } else { row[at - 1] })
 }
 
-fn aggregate<'a, const N: usize>(leaf: &Leaf, mut members: impl ExactSizeIterator<Item = &'a [f64; N]>) -> [f64; N] {
-    let count = members.len() as f64;
+/// Over the members that exist at each snapshot.
+fn aggregate<'a, const N: usize>(leaf: &Leaf, members: impl Iterator<Item = &'a [f64; N]> + Clone) -> [f64; N] {
+    let mut total = of_all(leaf, members.clone());
+    if leaf.aggregate.is_none() || !total.iter().fold(false, |missing, value| missing | value.is_nan()) {
+        return total;
+    }
+    for (at, value) in total.iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
+        // Most gaps are missed polls, and the first live member that has one settles it.
+        let live = members.clone().map(|member| &member[at]).filter(|value| !is_gone(**value));
+        if live.clone().all(|value| value.is_finite()) {
+            [*value] = of_all(leaf, live.map(std::array::from_ref));
+        }
+    }
+    total
+}
+
+fn of_all<'a, const N: usize>(leaf: &Leaf, mut members: impl Iterator<Item = &'a [f64; N]>) -> [f64; N] {
+    let mut count = 1.0;
     let Some(mut total) = members.next().copied() else { return [f64::NAN; N] };
     let extreme = |a: f64, b: f64, first: bool| match (a.is_finite() && b.is_finite(), first) {
         (false, _) => f64::NAN,
@@ -116,6 +133,7 @@ fn aggregate<'a, const N: usize>(leaf: &Leaf, mut members: impl ExactSizeIterato
         (true, false) => b,
     };
     for member in members {
+        count += 1.0;
         let pairs = total.iter_mut().zip(member);
         match leaf.aggregate {
             Some(Aggregate::Min) => pairs.for_each(|(a, b)| *a = extreme(*a, *b, *a < *b)),

@@ -15,7 +15,7 @@ pub mod sweep;
 mod tally;
 mod vector;
 
-pub use block::{Block, Row};
+pub use block::{Block, GONE, Row};
 pub use control::controls;
 pub use fit::middles;
 pub use lane::bits;

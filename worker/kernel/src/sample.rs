@@ -6,6 +6,7 @@ use autogram_common::snapshots::{BLOCK, held_out};
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use crate::block::is_gone;
 use crate::leaves::{live, value};
 use crate::{Block, Row, bits};
 
@@ -34,6 +35,8 @@ pub struct Sample {
     pub bindings: Vec<usize>,
     /// For each sampled snapshot, whether it is in the fit half.
     pub is_fit: Vec<bool>,
+    /// For each leaf, whether it is one series that begins late or ends early at some sampled binding.
+    pub is_passing: Vec<bool>,
     /// For each leaf and then each sampled binding, its values. They are NaN where it is missing, or in a gap.
     values: Vec<Vec<Vec<f64>>>,
     blocks: usize,
@@ -42,7 +45,7 @@ pub struct Sample {
 impl Sample {
     /// For this many blocks, which must then be added in order.
     pub fn new(blocks: usize) -> Self {
-        Self { bindings: Vec::new(), is_fit: Vec::new(), values: Vec::new(), blocks }
+        Self { bindings: Vec::new(), is_fit: Vec::new(), is_passing: Vec::new(), values: Vec::new(), blocks }
     }
 
     pub fn add(&mut self, scope: &GroundScope, block: &Block) {
@@ -51,11 +54,14 @@ impl Sample {
             let share = (POINTS / BLOCK / self.blocks).max(FEWEST_BINDINGS);
             self.bindings = choose(scope, block, live & !held_out, share);
             self.values = vec![vec![Vec::new(); self.bindings.len()]; scope.leaves.len()];
+            self.is_passing = vec![false; scope.leaves.len()];
         }
         self.is_fit.extend((0..block.len).map(|at| held_out >> at & 1 == 0));
-        (&mut self.values, &scope.leaves, &scope.reads).into_par_iter().for_each(|(series, leaf, reads)| {
+        let leaves = (&mut self.values, &mut self.is_passing, &scope.leaves, &scope.reads);
+        leaves.into_par_iter().for_each(|(series, is_passing, leaf, reads)| {
             for (values, binding) in series.iter_mut().zip(&self.bindings) {
                 let row = value(leaf, reads.at(*binding), block);
+                *is_passing |= leaf.is_member() && row[..block.len].iter().copied().any(is_gone);
                 let kept = |at: usize| if live >> at & 1 == 1 && row[at].is_finite() { row[at] } else { f64::NAN };
                 values.extend((0..block.len).map(kept));
             }

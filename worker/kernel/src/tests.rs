@@ -95,3 +95,13 @@ fn a_silent_snapshot_is_a_gap_and_the_miss_is_in_bits() {
     let evidence = &score(&space, &Fits::new(), form..form + 1, &Block::cut(&series))[0];
     assert_eq!((evidence.gaps, evidence.all().total(), evidence.mean_miss()), (1, 27, Some(5.0)));
 }
+
+#[test]
+fn an_aggregate_passes_over_a_member_that_is_gone_but_not_over_a_missed_poll() {
+    let block = Block::cut(&[vec![2.0, GONE, f64::NAN, GONE], vec![4.0, 4.0, 4.0, GONE]]).remove(0);
+    for (leaf, first) in [("sum(a[*])", 6.0), ("avg(a[*])", 3.0), ("min(a[*])", 2.0)] {
+        let rule: autogram_common::rule::Rule = format!("{leaf} >= 0").parse().unwrap();
+        let row = value(rule.leaves()[0], &[0, 1], &block);
+        assert!(row[..2] == [first, 4.0] && row[2].is_nan() && row[3].is_nan(), "{leaf}: {:?}", &row[..4]);
+    }
+}

@@ -63,6 +63,11 @@ impl<'a> Pool<'a> {
         proposals.par_extend(targets.flat_map_iter(|target| self.about(&table, target)));
         let families = self.siblings.par_iter().skip(part).step_by(parts);
         proposals.par_extend(families.flat_map_iter(|family| self.among_siblings(sample, family)));
+        let passing =
+            self.scope.leaves.iter().zip(&sample.is_passing).filter(|own| *own.1).map(|own| own.0).collect_vec();
+        for side in proposals.iter_mut().flat_map(|proposal| &mut proposal.sides).filter(|side| side.len() > 1) {
+            *side = self.gathered(std::mem::take(side), &passing);
+        }
         proposals.retain(|proposal| self.says_something(proposal) && !self.is_of_one_entity(proposal));
         proposals.into_iter().map(in_order).sorted().dedup().collect()
     }
@@ -189,11 +194,12 @@ impl<'a> Pool<'a> {
             }
         }
         let side = |sign: f64| signed.iter().filter(|term| term.1 == sign).map(|term| self.leaf(term.0)).collect();
-        Some(Proposal { shape, sides: [side(1.0), side(-1.0)].map(|side| self.gathered(side)) })
+        Some(Proposal { shape, sides: [side(1.0), side(-1.0)].map(|side| self.gathered(side, &[])) })
     }
 
-    /// A side with `sum` in the place of all the members of a family.
-    fn gathered(&self, mut side: Vec<Leaf>) -> Vec<Leaf> {
+    /// A side with `sum` in the place of all the members of a family. It need not have those that are `passing`,
+    /// since they did not exist when it held.
+    fn gathered(&self, mut side: Vec<Leaf>, passing: &[&Leaf]) -> Vec<Leaf> {
         let reads = |leaf: &Leaf| self.scope.leaf(leaf).map_or(0, |leaf| self.scope.reads[leaf].all().len());
         let sum_of = |leaf: &Leaf| {
             let arguments = leaf
@@ -208,7 +214,15 @@ impl<'a> Pool<'a> {
         };
         for sum in side.iter().filter_map(sum_of).unique().collect_vec() {
             let is_part = |leaf: &Leaf| sum_of(leaf).as_ref() == Some(&sum);
-            if side.iter().filter(|leaf| is_part(leaf)).map(reads).sum::<usize>() == reads(&sum) {
+            if side
+                .iter()
+                .chain(passing.iter().copied())
+                .filter(|leaf| is_part(leaf))
+                .unique()
+                .map(reads)
+                .sum::<usize>()
+                == reads(&sum)
+            {
                 side.retain(|leaf| !is_part(leaf));
                 side.push(sum);
             }

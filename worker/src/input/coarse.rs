@@ -3,13 +3,15 @@
 use autogram_common::stats::quantile;
 use itertools::Itertools;
 
-use super::counters::Trend;
+use super::counters::{Trend, repeated_hour};
 use super::series::Series;
 
 /// The step is only made longer if this share of the counters that move need it.
 const SHARE: f64 = 0.25;
 /// And never so long that fewer snapshots than this are left.
 const FEWEST_SNAPSHOTS: usize = 24;
+/// Rates that overlap are not independent, so one is taken over no more steps than this.
+const MOST_STEPS: usize = 3;
 /// So many changes show a rhythm.
 const FEWEST_CHANGES: usize = 10;
 /// A step should rise by this many times the amount to which values were rounded.
@@ -27,6 +29,8 @@ pub(super) enum Cause {
 pub(super) struct Coarseness {
     /// How many polls make a step.
     pub(super) polls: usize,
+    /// How many steps a rate is taken over, where the history is too short for a step that is long enough.
+    pub(super) steps: usize,
     pub(super) cause: Cause,
     /// The times at which new values came, where steps should end.
     pub(super) refreshes: Vec<i64>,
@@ -35,7 +39,8 @@ pub(super) struct Coarseness {
 impl Coarseness {
     /// `None` for what is no moving counter. One that needs no longer step has 1 poll.
     pub(super) fn of(series: &Series) -> Option<Self> {
-        if !matches!(Trend::of(series), Trend::Rising(rises) if rises as usize >= FEWEST_CHANGES) {
+        if !matches!(Trend::of(series, repeated_hour(series)), Trend::Rising(rises) if rises as usize >= FEWEST_CHANGES)
+        {
             return None;
         }
         let changes = series.values.windows(2).positions(|pair| pair[0] != pair[1]).collect_vec();
@@ -44,6 +49,7 @@ impl Coarseness {
         if let Some(polls) = rhythm(&changes).filter(|polls| *polls <= most && !is_regular_event(&rises)) {
             return Some(Self {
                 polls,
+                steps: 1,
                 cause: Cause::Repeated,
                 refreshes: changes.iter().map(|poll| series.times[poll + 1]).collect(),
             });
@@ -54,6 +60,7 @@ impl Coarseness {
             .map_or(1.0, |quantum| QUANTA_A_STEP * quantum / usual);
         Some(Self {
             polls: (polls.ceil() as usize).clamp(1, most),
+            steps: ((polls / most as f64).ceil() as usize).clamp(1, MOST_STEPS),
             cause: Cause::Rounded,
             refreshes: vec![series.times[0]],
         })
@@ -61,7 +68,7 @@ impl Coarseness {
 
     /// What enough of some counters need.
     pub(super) fn shared(mut all: Vec<Self>) -> Option<Self> {
-        all.sort_by_key(|own| std::cmp::Reverse((own.polls, own.cause)));
+        all.sort_by_key(|own| std::cmp::Reverse((own.polls, own.steps, own.cause)));
         let chosen =
             all.get(((SHARE * all.len() as f64).ceil() as usize).checked_sub(1)?).filter(|own| own.polls > 1)?;
         let alike = all.iter().filter(|own| own.polls == chosen.polls);

@@ -4,16 +4,22 @@ use std::f64::consts::TAU;
 
 use autogram_common::Result;
 use autogram_common::stats::{bracket, quantile};
+use autogram_kernel::GONE;
 use itertools::Itertools;
 
 use super::limits;
 use super::series::Series;
+
+/// A series that lacks no more snapshots than this at the start or the end has only missed them.
+pub(super) const MISSED_POLLS: usize = 2;
 
 pub(super) struct Grid {
     /// Ascending.
     pub(super) times: Vec<i64>,
     /// The usual time between snapshots.
     pub(super) step: i64,
+    /// The time before a snapshot that its rates are taken over. It is the step, unless counters are too coarse for that.
+    pub(super) window: i64,
     /// If not, every poll is at one of `times`.
     pub(super) resampled: bool,
 }
@@ -74,7 +80,8 @@ impl Grid {
     pub(super) fn exact(polls: &[i64], known_step: Option<i64>) -> Self {
         let usual = quantile(polls.windows(2).map(|pair| (pair[1] - pair[0]) as f64), 0.5);
         let step = usual.map(|gap| gap as i64).filter(|_| polls.len() > 4 || known_step.is_none());
-        Self { times: polls.to_vec(), step: step.or(known_step).unwrap_or(1), resampled: false }
+        let step = step.or(known_step).unwrap_or(1);
+        Self { times: polls.to_vec(), step, window: step, resampled: false }
     }
 
     /// Evenly spaced snapshots, but for the stretches with no poll for more than `bridged`. They are where
@@ -87,7 +94,7 @@ impl Grid {
         let spans = spans.map(|(first, last)| nearest(first)..nearest(last) + 1).collect_vec();
         limits::check_grid(1, spans.iter().map(|span| (span.end - span.start) as usize).sum(), u64::MAX)?;
         let times = spans.into_iter().flatten().dedup().map(|tick| phase + tick * step).collect();
-        Ok(Self { times, step, resampled: true })
+        Ok(Self { times, step, window: step, resampled: true })
     }
 
     /// The longest gap of a series that is bridged: one missed poll, but not two.
@@ -115,12 +122,29 @@ impl Grid {
         }
     }
 
+    /// Marks the snapshots before a series began and after it ended, and says whether there are any. A counter
+    /// may have counted since its last poll, so it is gone only one snapshot later.
+    pub(super) fn mark_gone(&self, series: &Series, is_counter: bool, out: &mut [f64]) -> bool {
+        let (Some(first), Some(last)) = (series.times.first(), series.times.last()) else { return false };
+        let (before, rest) = out.split_at_mut(self.times.partition_point(|time| time < first));
+        let after = self.times.len() - self.times.partition_point(|time| time <= last);
+        let (after, mut any) = (rest.len().saturating_sub(after), false);
+        for (cells, unknown) in [(before, 0), (&mut rest[after..], usize::from(is_counter))] {
+            if cells.len() > MISSED_POLLS {
+                for cell in cells.iter_mut().skip(unknown).filter(|cell| cell.is_nan()) {
+                    (*cell, any) = (GONE, true);
+                }
+            }
+        }
+        any
+    }
+
     /// `after` is the first poll at or after `time`.
     fn level(&self, series: &Series, time: i64, after: usize, longest: i64) -> Option<f64> {
         let Series { times, values, .. } = series;
         // With several polls a step, their mean covers the same stretch as a counter's rate does.
         let end = after + usize::from(times.get(after) == Some(&time));
-        let within = &values[times[..end].partition_point(|poll| *poll <= time - self.step)..end];
+        let within = &values[times[..end].partition_point(|poll| *poll <= time - self.window)..end];
         if within.len() > 2 || within.len() == 2 && (times[end - 1] - times[end - 2]) * 5 <= self.step * 3 {
             return Some(within.iter().sum::<f64>() / within.len() as f64);
         }
@@ -159,7 +183,7 @@ mod tests {
 
     #[test]
     fn a_gauge_is_interpolated_but_not_across_a_long_gap() {
-        let grid = Grid { times: (1..=9).map(|tick| tick * 10).collect(), step: 10, resampled: true };
+        let grid = Grid { times: (1..=9).map(|tick| tick * 10).collect(), step: 10, window: 10, resampled: true };
         let series = Series::of([(5, 0), (15, 10), (25, 30), (31, 7), (41, 8), (89, 9)]);
         assert_eq!(levels(&grid, &series, false), "5 20 7 8 NaN NaN NaN NaN 9");
     }

@@ -1,56 +1,23 @@
 //! Turns what was read into one value a variable and snapshot: on a grid, and counters as rates.
 
-use std::ops::Range;
-
+use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::text::{quoted, thousands};
-use autogram_common::{Result, bad_input};
+use autogram_common::{Error, Result, bad_input};
 use chrono::DateTime;
 use itertools::Itertools;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
-use super::blocks::{Band, Blocks};
-use super::coarse::{Cause, Coarseness};
-use super::counters::{self, Trend};
-use super::grid::{Grid, Pace};
+use super::blocks::Blocks;
+use super::coarse::Cause;
+use super::counters::{self, Earlier, Trend, reboots};
+use super::grid::Grid;
 use super::ingest::{Ingested, Timing};
-use super::limits;
 use super::names::SeriesId;
-use super::series::Series;
-use super::spill::{Gathered, Polled};
-
-/// The pace of polling is judged from about this many series, and at most this many values.
-const PACED_SERIES: usize = 128;
-const PACED_VALUES: usize = 1 << 17;
-
-/// What became of one series.
-#[derive(Clone, Copy, Default)]
-pub(super) struct SeriesSummary {
-    trend: Trend,
-    pub(super) polls: u32,
-    pub(super) blanks: u32,
-    pub(super) repeats: u32,
-    pub(super) conflicts: u32,
-    first_conflict: i64,
-    pub(super) repeated_hour: Option<i64>,
-    /// Snapshots with no value.
-    pub(super) missing: u32,
-}
-
-impl SeriesSummary {
-    fn of(series: &Series, missing: u32) -> Self {
-        Self {
-            trend: Trend::of(series),
-            polls: series.times.len() as u32,
-            blanks: series.blanks.len() as u32,
-            repeats: series.repeats as u32,
-            conflicts: series.conflicts.len() as u32,
-            first_conflict: series.conflicts.first().copied().unwrap_or(0),
-            repeated_hour: counters::repeated_hour(series),
-            missing,
-        }
-    }
-}
+use super::pass::{Pass, SeriesSummary};
+use super::successions::{self, Life, Succession};
+use super::{limits, step};
 
 pub(super) struct History {
     pub(super) grid: Grid,
@@ -64,122 +31,112 @@ pub(super) struct History {
     pub(super) tallies: Vec<SeriesSummary>,
     /// For each variable.
     pub(super) counters: Vec<bool>,
+    /// For each variable.
+    pub(super) names: Vec<String>,
+    pub(super) successions: Vec<Succession>,
+    /// How many falls were taken for a reboot, though each could be a wrap.
+    pub(super) reboots: usize,
+}
+
+pub(super) enum Unread {
+    /// Too many values clash, which another label may mend.
+    Clashes(Error),
+    Other(Error),
+}
+
+impl From<Error> for Unread {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
 }
 
 impl History {
-    /// The inner error is for data in which too many values clash.
-    pub(super) fn of(data: &Ingested, options: &ReadOptions, like: Option<&Reading>) -> Result<Result<Self>> {
+    /// It takes the names of its variables out of `data`.
+    pub(super) fn of(
+        data: &mut Ingested,
+        options: &ReadOptions,
+        like: Option<&Reading>,
+        earlier: Option<&Catalog>,
+    ) -> Result<Self, Unread> {
         let series = data.names.len();
         let mut ids: Vec<SeriesId> = (0..series as SeriesId).collect();
         ids.par_sort_unstable_by_key(|id| &data.names[*id as usize]);
-        let (grid, coarse) = grid(data, &ids, options, like)?;
+        let (grid, coarse) = step::grid(data, &ids, options, like)?;
         limits::check_grid(series, grid.times.len(), data.spilled.values)?;
 
         // Everything is first taken as a gauge, since only all series together show the counters.
-        let mut is_counter = vec![false; series];
-        let pass = Pass { data, grid: &grid, options };
+        let (successors, reboots) = Default::default();
+        let mut pass = Pass { data, grid: &grid, options, is_counter: vec![false; series], successors, reboots };
         let mut blocks = Blocks::new(&data.spilled, series, grid.times.len())?;
         let mut tallies = vec![SeriesSummary::default(); series];
-        blocks.write(&vec![true; series], &mut tallies, |members, band, tallies, memory| {
-            pass.fill(&is_counter, members, band, tallies, memory)
-        })?;
-        if let Err(clash) = check_conflicts(data, &ids, &tallies) {
-            return Ok(Err(clash));
-        }
-        let (ids, empty): (Vec<_>, Vec<_>) =
+        pass.write(0..series as SeriesId, &mut blocks, &mut tallies)?;
+        check_conflicts(data, &ids, &tallies).map_err(Unread::Clashes)?;
+        let (mut ids, empty): (Vec<_>, Vec<_>) =
             ids.iter().partition(|id| like.is_some() || tallies[**id as usize].polls > 0);
 
-        let names: Vec<&str> = ids.iter().map(|id: &SeriesId| data.names[*id as usize].as_str()).collect();
+        let successions = successions::find(&lives(data, &ids, &tallies, earlier));
+        let mut names: Vec<&str> = data.names.iter().map(String::as_str).collect();
+        if !successions.is_empty() {
+            for Succession { name, series, .. } in &successions {
+                names[series[0] as usize] = name;
+                pass.successors.insert(series[0], series[1..].into());
+            }
+            let continuing: FxHashSet<SeriesId> = pass.successors.values().flatten().copied().collect();
+            ids.retain(|id| !continuing.contains(id));
+            ids.sort_by_key(|id| names[*id as usize]);
+            pass.write(pass.successors.keys().copied(), &mut blocks, &mut tallies)?;
+        }
+
+        let names: Vec<&str> = ids.iter().map(|id| names[*id as usize]).collect();
         let trends: Vec<Trend> = ids.iter().map(|id| tallies[*id as usize].trend).collect();
-        let counters = counters::decide(&names, &trends, &data.found.declared, options, like);
-        ids.iter().zip(&counters).for_each(|(id, counter)| is_counter[*id as usize] = *counter);
-        blocks.write(&is_counter, &mut tallies, |members, band, tallies, memory| {
-            pass.fill(&is_counter, members, band, tallies, memory)
-        })?;
-        Ok(Ok(Self { grid, coarse, blocks, ids, empty, tallies, counters }))
+        let run = like.map(|reading| Earlier { reading, catalog: earlier });
+        let counters = counters::decide(&names, &trends, &data.found.declared, options, run);
+        let counted = || ids.iter().zip(&counters).filter(|own| *own.1).map(|own| *own.0);
+        counted().for_each(|id| pass.is_counter[id as usize] = true);
+        pass.write(counted(), &mut blocks, &mut tallies)?;
+
+        let moving = counted().filter(|id| tallies[*id as usize].trend != Trend::Flat).collect_vec();
+        let rebooted = rebooted(data, &moving, &tallies, &grid);
+        pass.reboots = rebooted.iter().copied().into_group_map().into_iter().collect();
+        pass.write(pass.reboots.keys().copied(), &mut blocks, &mut tallies)?;
+
+        successions.iter().for_each(|own| data.names[own.series[0] as usize].clone_from(&own.name));
+        let names = ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect();
+        let reboots = rebooted.len();
+        Ok(Self { grid, coarse, blocks, ids, empty, tallies, counters, names, successions, reboots })
+    }
+
+    /// For each variable.
+    pub(super) fn summaries(&self) -> impl Iterator<Item = &SeriesSummary> {
+        self.ids.iter().map(|id| &self.tallies[*id as usize])
     }
 }
 
-/// `ids` are in the order of names, so that the same series are looked at on every run. With the grid
-/// comes why its step is longer than that of the polls, if it is.
-fn grid(
-    data: &Ingested,
-    ids: &[SeriesId],
-    options: &ReadOptions,
-    like: Option<&Reading>,
-) -> Result<(Grid, Option<Cause>)> {
-    let polls = &data.spilled.times;
-    let known_step = like.and_then(|like| like.step_ms);
-    if data.timing == Timing::Untimed {
-        return Ok((Grid::exact(polls, None), None));
-    }
-    let wanted = (PACED_VALUES / polls.len()).clamp(PACED_SERIES / 8, PACED_SERIES);
-    let sample: Vec<SeriesId> = ids.iter().copied().step_by(ids.len().div_ceil(wanted)).collect();
-    let looked = sample.par_iter().map_init(Gathered::default, |gathered, id| {
-        let series = &data.spilled.gather(*id..id + 1, gathered)?.series[0];
-        Ok((Pace::of(series), Coarseness::of(series)))
-    });
-    let (paces, counters): (Vec<_>, Vec<_>) = looked.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let (pace, counters) =
-        (Pace::typical(&paces.into_iter().flatten().collect_vec()), counters.into_iter().flatten().collect_vec());
-    let in_turn =
-        pace.filter(|_| 2 * counters.len() > sample.len() && !options.absent_is_zero).and_then(Pace::step_if_irregular);
-    let scattered = pace.and_then(|pace| pace.step_if_scattered(polls, options.absent_is_zero)).or(in_turn);
-    let coarse = Coarseness::shared(counters);
-    let longer = coarse
-        .as_ref()
-        .zip(pace)
-        .filter(|_| like.is_none())
-        .map(|(coarse, pace)| coarse.polls as i64 * scattered.unwrap_or(pace.usual()));
-    let as_before = known_step.filter(|_| scattered.is_some() || like.is_some_and(|like| like.resampled));
-    let Some(step) = options.step_ms.or(as_before).or(longer).or(scattered) else {
-        return Ok((Grid::exact(polls, known_step), None));
-    };
-    let bridged = (3 * pace.map_or(step, Pace::usual).max(step)).max(options.max_gap_ms.unwrap_or(0));
-    let grid = Grid::even(polls, step, bridged, coarse.as_ref().map_or(polls, |coarse| &coarse.refreshes))?;
-    Ok((grid, coarse.filter(|_| longer == Some(step)).map(|coarse| coarse.cause)))
-}
-
-struct Pass<'a> {
+/// Of the series that have values, and of the names that only the `earlier` run had.
+fn lives<'a>(
     data: &'a Ingested,
-    grid: &'a Grid,
-    options: &'a ReadOptions,
+    ids: &[SeriesId],
+    tallies: &[SeriesSummary],
+    earlier: Option<&'a Catalog>,
+) -> Vec<Life<'a>> {
+    let name = |id: &SeriesId| data.names[*id as usize].as_str();
+    let own = ids.iter().filter(|id| tallies[**id as usize].polls > 0).map(|id| {
+        let (first, last) = tallies[*id as usize].life;
+        let was_known = earlier.is_some_and(|earlier| earlier.find(name(id)).is_some());
+        Life { name: name(id), series: Some(*id), first: if was_known { Life::EARLIER } else { first }, last }
+    });
+    let before = earlier.iter().flat_map(|earlier| &earlier.variables).map(String::as_str);
+    own.chain(before.filter(|old| ids.binary_search_by_key(old, name).is_err()).map(Life::of_earlier_run)).collect()
 }
 
-impl Pass<'_> {
-    fn fill(
-        &self,
-        is_counter: &[bool],
-        members: Range<SeriesId>,
-        band: &mut Band,
-        tallies: &mut [SeriesSummary],
-        (gathered, history): &mut (Gathered, Vec<f64>),
-    ) -> Result<()> {
-        let Self { data, grid, options } = self;
-        let is_counter = &is_counter[members.start as usize..members.end as usize];
-        let Polled { series, in_place } = data.spilled.gather(members, gathered)?;
-        if in_place && !grid.resampled && !options.absent_is_zero && !is_counter.contains(&true) {
-            band.leave_in_place();
-            for (tally, series) in tallies.iter_mut().zip(series) {
-                *tally = SeriesSummary::of(series, (grid.times.len() - series.times.len()) as u32);
-            }
-            return Ok(());
-        }
-        let second = if data.timing == Timing::Untimed { 1.0 } else { 1000.0 };
-        band.reset(series.len(), grid.times.len());
-        history.resize(grid.times.len(), 0.0);
-        for (member, series) in series.iter().enumerate() {
-            if is_counter[member] {
-                counters::rates(series, grid, options.max_gap_ms, second, history);
-            } else {
-                grid.levels(series, options.absent_is_zero, history);
-            }
-            band.set(member, history);
-            tallies[member] =
-                SeriesSummary::of(series, history.iter().map(|value| u32::from(!value.is_finite())).sum());
-        }
-        Ok(())
-    }
+/// The counters, among those that are `moving`, and the times at which they seemed to wrap but had started again.
+fn rebooted(data: &Ingested, moving: &[SeriesId], tallies: &[SeriesSummary], grid: &Grid) -> Vec<(SeriesId, i64)> {
+    let counters = moving.iter().map(|id| {
+        let SeriesSummary { polls, falls, .. } = &tallies[*id as usize];
+        reboots::Counter { name: &data.names[*id as usize], polls: *polls, falls }
+    });
+    let found = reboots::find(&counters.collect_vec(), |time| grid.times.partition_point(|other| *other < time));
+    found.into_iter().map(|(counter, time)| (moving[counter], time)).collect()
 }
 
 /// A few clashes are a collector's retries or a clock's change. Many mean that the table was misread.

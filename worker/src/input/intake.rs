@@ -73,6 +73,13 @@ impl<'a> Intake<'a> {
         self.found.lock().expect("no holder panics")
     }
 
+    /// Whether the user, or the run that the data is read for, takes even a known tool's export as a plain table.
+    pub(super) fn wants_tables(&self) -> bool {
+        let ReadOptions { shape, time_columns, label_columns, series_column, header_line, .. } = self.options;
+        let names_columns = !time_columns.is_empty() || !label_columns.is_empty() || series_column.is_some();
+        names_columns || shape.is_some() || header_line.is_some() || self.earlier.time.is_some()
+    }
+
     /// The labels that a file's path gives to all of its variables.
     pub(super) fn path_labels(&self, source: &Source) -> Vec<(String, String)> {
         let folders = source.partitions.iter().filter(|(label, _)| {

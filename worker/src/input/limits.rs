@@ -3,13 +3,18 @@
 use autogram_common::text::thousands;
 use autogram_common::{Result, bad_input};
 
-pub(super) const VARIABLES: usize = 5_000_000;
+/// Unit tests meet the limits that take long to reach at this fraction of their size.
+const SCALE: usize = if cfg!(test) { 100 } else { 1 };
+
+pub(super) const VARIABLES: usize = 5_000_000 / SCALE;
 /// Distinct values of one label.
-pub(super) const LABEL_VALUES: usize = 1_000_000;
+pub(super) const LABEL_VALUES: usize = 1_000_000 / SCALE;
+/// Of all names together.
+pub(super) const NAMES_BYTES: usize = (1 << 30) / SCALE;
 pub(super) const NAME_BYTES: usize = 4096;
 pub(super) const LINE_BYTES: usize = 64 << 20;
-/// Of a file that must be held whole: one JSON document, a topology or annotations.
-pub(super) const DOCUMENT_BYTES: usize = 1 << 30;
+/// Of a file that must be held whole: one JSON document, a workbook, a pipe, a topology or annotations.
+pub(super) const DOCUMENT_BYTES: usize = (1 << 30) / SCALE;
 pub(super) const SNAPSHOTS: usize = 10_000_000;
 /// Variables times snapshots: 256 GiB when staged.
 const GRID_CELLS: u64 = 1 << 35;
@@ -33,5 +38,16 @@ pub(super) fn check_grid(variables: usize, snapshots: usize, values: u64) -> Res
          or leave out a label that changes with every row with `ignore_column`",
         thousands(variables as u64),
         thousands(snapshots as u64)
+    ))
+}
+
+/// Of a file that is read whole, as soon as it is known to have this many bytes.
+pub(super) fn check_document(bytes: u64) -> Result<()> {
+    if bytes <= DOCUMENT_BYTES as u64 {
+        return Ok(());
+    }
+    Err(bad_input!(
+        "over the limit of {} MiB for what is read whole; split it, or save it as a CSV file",
+        DOCUMENT_BYTES >> 20
     ))
 }

@@ -1,5 +1,6 @@
 //! Gives each variable a number as it is first met, on whichever thread.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, RwLock};
 
 use autogram_common::text::{quoted, thousands};
@@ -15,17 +16,28 @@ pub(super) type SeriesId = u32;
 pub(super) const BETWEEN_LABELS: char = '\0';
 
 #[derive(Default)]
-pub(super) struct Names(Mutex<FxHashMap<String, SeriesId>>);
+pub(super) struct Names {
+    ids: Mutex<FxHashMap<String, SeriesId>>,
+    bytes: AtomicUsize,
+    /// The values of each label.
+    labels: Mutex<FxHashMap<Box<str>, FxHashSet<Box<str>>>>,
+}
 
 impl Names {
     pub(super) fn ids(&self, names: impl IntoIterator<Item = String>) -> Result<Vec<SeriesId>> {
-        let mut known = self.0.lock().expect("no holder panics");
+        let mut known = self.ids.lock().expect("no holder panics");
         let id = |name: String| {
             if name.len() > limits::NAME_BYTES {
                 return Err(bad_input!("the name {} is over the limit of {} bytes", quoted(&name), limits::NAME_BYTES));
             }
-            let next = known.len();
+            let (next, bytes) = (known.len(), name.len());
             let id = *known.entry(name).or_insert(next as SeriesId);
+            if known.len() > next && self.bytes.fetch_add(bytes, Ordering::Relaxed) > limits::NAMES_BYTES {
+                let limit = limits::NAMES_BYTES >> 20;
+                return Err(bad_input!(
+                    "the names are over the limit of {limit} MiB; leave out long labels with `ignore_column`"
+                ));
+            }
             if known.len() > limits::VARIABLES {
                 let limit = thousands(limits::VARIABLES as u64);
                 return Err(bad_input!("over the limit of {limit} variables; choose fewer with `value_column`"));
@@ -35,9 +47,26 @@ impl Names {
         names.into_iter().map(id).collect()
     }
 
+    /// Counts the values of a new series' labels against their limit.
+    pub(super) fn count_labels(&self, pairs: &[(&str, &str)]) -> Result<()> {
+        let mut labels = self.labels.lock().expect("no holder panics");
+        for (label, value) in pairs {
+            if labels.get(*label).is_some_and(|values| values.contains(*value)) {
+                continue;
+            }
+            let values = labels.entry((*label).into()).or_default();
+            values.insert((*value).into());
+            if values.len() > limits::LABEL_VALUES {
+                let limit = thousands(limits::LABEL_VALUES as u64);
+                return Err(bad_input!("label {label:?} is over the limit of {limit} values; give `ignore_column`"));
+            }
+        }
+        Ok(())
+    }
+
     /// In the order of their numbers.
     pub(super) fn into_list(self) -> Vec<String> {
-        let known = self.0.into_inner().expect("no holder panics");
+        let known = self.ids.into_inner().expect("no holder panics");
         let mut list = vec![String::new(); known.len()];
         known.into_iter().for_each(|(name, id)| list[id as usize] = name);
         list
@@ -81,8 +110,6 @@ struct Known {
     positions: FxHashMap<Box<str>, u32>,
     /// For each key, a variable for each measure.
     ids: Vec<SeriesId>,
-    /// For each label.
-    values: Vec<FxHashSet<Box<str>>>,
 }
 
 impl Known {
@@ -120,8 +147,7 @@ fn same(a: &[u8], b: &[u8]) -> bool {
 
 impl Entities {
     pub(super) fn new(columns: Columns) -> Self {
-        let known =
-            Known { ends: vec![0], values: vec![FxHashSet::default(); columns.labels.len()], ..Known::default() };
+        let known = Known { ends: vec![0], ..Known::default() };
         Self { columns, known: RwLock::new(known) }
     }
 
@@ -155,12 +181,7 @@ impl Entities {
         let mut cells = key.splitn(labels.len() + usize::from(*series), BETWEEN_LABELS).map(str::trim);
         let series = if *series { cells.next() } else { None };
         let mut pairs: Vec<(&str, &str)> = labels.iter().map(String::as_str).zip(cells).collect();
-        for ((label, value), values) in pairs.iter().zip(&mut known.values) {
-            if !values.contains(*value) && values.insert((*value).into()) && values.len() > limits::LABEL_VALUES {
-                let limit = thousands(limits::LABEL_VALUES as u64);
-                return Err(bad_input!("label {label:?} is over the limit of {limit} values; give `ignore_column`"));
-            }
-        }
+        names.count_labels(&pairs)?;
         pairs.extend(fixed.iter().map(|(label, value)| (label.as_str(), value.as_str())));
         let named = series.filter(|series| !series.is_empty());
         known.ids.extend(names.ids(measures.iter().map(|measure| spell(named.unwrap_or(measure), &pairs)))?);

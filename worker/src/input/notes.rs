@@ -5,15 +5,17 @@ use autogram_common::text::{counted, some_of, thousands, time};
 use itertools::Itertools;
 
 use super::coarse::Cause;
-use super::counters::is_meant;
-use super::history::{History, SeriesSummary};
+use super::counters::{is_doubtful, is_meant, listed};
+use super::history::History;
 use super::ingest::{Ingested, Timing};
+use super::lookalikes;
+use super::pass::SeriesSummary;
 
 /// A folder may have the same fault in each of many files.
 const MOST_WARNINGS: usize = 5;
 
 pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading: &Reading) -> Vec<String> {
-    let listed = |what: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{what}: {}", some_of(names)));
+    let named = |what: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{what}: {}", some_of(names)));
     let found = &data.found;
     let order = data.date_order.map(|order| match order {
         DateOrder::DayFirst => "the day before the month (`date_order`)",
@@ -40,10 +42,10 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
     let lines = [
         (!manners.is_empty()).then(|| format!("Format: {manners}")),
         layout(data, reading),
-        listed("Columns not read as measurements", reading.layout.ignored.iter().map(String::as_str).collect()),
-        listed("Files with no rows", found.empty_files.iter().map(String::as_str).collect()),
-        listed("Left out for having no values", left_out(false)),
-        listed(
+        named("Columns not read as measurements", reading.layout.ignored.iter().map(String::as_str).collect()),
+        named("Files with no rows", found.empty_files.iter().map(String::as_str).collect()),
+        named("Left out for having no values", left_out(false)),
+        named(
             "Warning: left out, since several rows give each different values at every time (`label_column`)",
             left_out(true),
         ),
@@ -52,9 +54,22 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
             .resampled
             .then(|| format!("Polls were brought to a common grid of {} (`step`)", span(history.grid.step))),
         coarse,
+        reading
+            .window_ms
+            .map(|window| format!("Each rate is taken over {}, so neighbouring snapshots overlap", span(window))),
+        successions(history),
+        passing(history),
+        lookalikes(names),
         clock(history),
         counters(history, reading, data.timing),
-        listed("Warning: no variable fits `counter` or `gauge`", unmet.map(String::as_str).collect()),
+        doubtful(data, history, names, reading),
+        (history.reboots > 0).then(|| {
+            format!(
+                "Read {} as a reboot and not as a wrap, since a device's counters fell together",
+                counted(history.reboots, "fall")
+            )
+        }),
+        named("Warning: no variable fits `counter` or `gauge`", unmet.map(String::as_str).collect()),
         repeats(history),
         missing(history, found.rows_without_time, reading.options.absent_is_zero),
     ];
@@ -93,6 +108,42 @@ fn counters(history: &History, reading: &Reading, timing: Timing) -> Option<Stri
     let per = if timing == Timing::Untimed { "snapshot" } else { "second" };
     let which = some_of(reading.counters.iter().map(String::as_str));
     (count > 0).then(|| format!("Read {} as rates a {per}: {which} (`counter`, `gauge`)", counted(count, "counter")))
+}
+
+fn doubtful(data: &Ingested, history: &History, names: &[&str], reading: &Reading) -> Option<String> {
+    let marks = itertools::izip!(names, history.summaries(), &history.counters)
+        .map(|(name, own, counter)| !counter && is_doubtful(name, own.trend, &data.found.declared, &reading.options));
+    let which = listed(names, &marks.collect_vec());
+    let shown = some_of(which.iter().map(String::as_str));
+    (!which.is_empty()).then(|| format!("Read as gauges, though they hardly ever fall: {shown} (`counter`)"))
+}
+
+fn successions(history: &History) -> Option<String> {
+    let changed = history.successions.iter().flat_map(|own| &own.labels).map(String::as_str).sorted().dedup();
+    let count = thousands(history.successions.len() as u64);
+    (!history.successions.is_empty()).then(|| {
+        format!("Followed {count} series through a change of {}, each under its earlier name", some_of(changed))
+    })
+}
+
+fn passing(history: &History) -> Option<String> {
+    let own = history.names.iter().zip(history.summaries()).filter(|own| own.1.is_passing);
+    let names = own.map(|own| own.0.as_str()).collect_vec();
+    let count = thousands(names.len() as u64);
+    (!names.is_empty()).then(|| {
+        format!(
+            "Series that begin late or end early add nothing to a sum meanwhile. There are {count}: {}",
+            some_of(names)
+        )
+    })
+}
+
+fn lookalikes(names: &[&str]) -> Option<String> {
+    let pairs = lookalikes::find(names);
+    let shown = pairs.iter().take(MOST_WARNINGS).map(|(a, b)| format!("{a:?} and {b:?}")).join("; ");
+    let more = if pairs.len() > MOST_WARNINGS { "; ..." } else { "" };
+    (!pairs.is_empty())
+        .then(|| format!("Warning: read as different, though only case or accents differ: {shown}{more}"))
 }
 
 fn clock(history: &History) -> Option<String> {

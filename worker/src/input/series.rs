@@ -23,7 +23,7 @@ fn is_finite(values: &[f64]) -> bool {
 }
 
 /// After [`Self::tidy`], times ascend strictly and every value is finite.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Series {
     pub(super) times: Vec<i64>,
     pub(super) values: Vec<f64>,
@@ -35,6 +35,8 @@ pub(super) struct Series {
     pub(super) repeats: usize,
     /// Times with different values, ascending. They are among the blanks.
     pub(super) conflicts: Vec<i64>,
+    /// Times from which a counter may count anew, as after a reboot or under new labels.
+    pub(super) restarts: Vec<i64>,
 }
 
 impl Series {
@@ -89,6 +91,22 @@ impl Series {
                 }
             }
         }
+    }
+
+    /// Continues the series with a later one, which wins where they overlap.
+    pub(super) fn append(&mut self, later: &Self) {
+        let Some(start) = later.times.first() else { return };
+        let kept = self.times.partition_point(|time| time < start);
+        self.times.truncate(kept);
+        self.values.truncate(kept);
+        self.rests.truncate(kept);
+        self.blanks.retain(|time| time < start);
+        self.conflicts.retain(|time| time < start);
+        later.times.iter().enumerate().for_each(|(poll, time)| self.push(*time, later.number(poll)));
+        self.blanks.extend(later.blanks.iter().filter(|time| *time > start));
+        self.conflicts.extend(later.conflicts.iter().filter(|time| *time > start));
+        self.repeats += later.repeats;
+        self.restarts.push(*start);
     }
 
     /// The times between polls, shortest first.

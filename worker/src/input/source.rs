@@ -1,12 +1,13 @@
 //! Finds the files that the user named, and fetches their bytes.
 
-use std::io::{self, Read, Seek};
+use std::io::{self, IsTerminal, Read, Seek};
 use std::ops::Range;
+use std::os::unix::fs::FileTypeExt;
 use std::sync::OnceLock;
 
 use autogram_common::{Error, Result, bad_input};
 use autogram_store::run::REPORT;
-use autogram_store::{Location, runtime};
+use autogram_store::{Location, STANDARD_INPUT, runtime};
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
@@ -14,15 +15,17 @@ use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
 use percent_encoding::percent_decode_str;
 use rustc_hash::FxHashSet;
 
-const EXTENSIONS: [&str; 13] =
-    ["csv", "tsv", "tab", "psv", "txt", "parquet", "pq", "json", "jsonl", "ndjson", "prom", "om", "lp"];
+use super::limits;
+
+const EXTENSIONS: [&str; 14] =
+    ["csv", "tsv", "tab", "psv", "txt", "parquet", "pq", "json", "jsonl", "ndjson", "prom", "om", "lp", "xlsx"];
 
 pub(super) struct Source {
     pub(super) location: Location,
     pub(super) meta: ObjectMeta,
     /// The `key=value` folders between the folder that the user named and this file.
     pub(super) partitions: Vec<(String, String)>,
-    /// Kept only where a server cannot send ranges.
+    /// Kept only for a pipe, and where a server cannot send ranges.
     whole: OnceLock<Bytes>,
 }
 
@@ -39,6 +42,10 @@ impl Listing {
         let mut listing = Self::default();
         for input in inputs {
             let location = Location::parse(input)?;
+            if let Some(piped) = Source::piped(&location)? {
+                listing.sources.push(piped);
+                continue;
+            }
             match head(&location)? {
                 Some(meta) => listing.sources.push(Source::new(location, meta)),
                 None => listing.add_folder(&location, apart)?,
@@ -66,7 +73,8 @@ impl Listing {
         for meta in files {
             let path = meta.location.as_ref();
             let inner = path.strip_prefix(folder.path().as_ref()).unwrap_or(path).trim_start_matches('/').to_owned();
-            let hidden = inner.split('/').any(|part| part.starts_with(['.', '_']));
+            // Excel keeps a file that starts with `~$` beside a workbook that is open.
+            let hidden = inner.split('/').any(|part| part.starts_with(['.', '_']) || part.starts_with("~$"));
             let ours = runs.iter().any(|run| path.starts_with(run));
             if apart.iter().any(|other| other.meta.location == meta.location) {
                 continue;
@@ -98,7 +106,7 @@ fn head(location: &Location) -> Result<Option<ObjectMeta>> {
         if kind.is_dir() {
             return Ok(None);
         } else if !kind.is_file() {
-            return Err(bad_input!("{location}: this is a pipe or a device; save the data to a file first"));
+            return Err(bad_input!("{location}: this is a device; save the data to a file first"));
         }
     } else if location.path().as_ref().is_empty() {
         return Ok(None);
@@ -124,7 +132,37 @@ impl Source {
         Self { location, meta, partitions: Vec::new(), whole: OnceLock::new() }
     }
 
+    /// Standard input or another pipe, which can be read only once and so is held in memory.
+    fn piped(location: &Location) -> Result<Option<Self>> {
+        let unreadable = |cause: io::Error| bad_input!("{location}: cannot be read: {cause}");
+        let pipe: Box<dyn Read> = match location.local() {
+            _ if location.to_string() == STANDARD_INPUT && io::stdin().is_terminal() => {
+                return Err(bad_input!("{location}: standard input is a terminal; pipe the data in, or name a file"));
+            }
+            _ if location.to_string() == STANDARD_INPUT => Box::new(io::stdin()),
+            Some(path) if path.metadata().is_ok_and(|kind| kind.file_type().is_fifo()) => {
+                Box::new(std::fs::File::open(path).map_err(unreadable)?)
+            }
+            _ => return Ok(None),
+        };
+        let mut bytes = Vec::new();
+        let size = pipe.take(limits::DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64;
+        limits::check_document(size).map_err(|error| error.at(location))?;
+        let e_tag = Some(blake3::hash(&bytes).to_string());
+        let meta = ObjectMeta {
+            location: location.path().clone(),
+            last_modified: Default::default(),
+            size,
+            e_tag,
+            version: None,
+        };
+        Ok(Some(Self { whole: Bytes::from(bytes).into(), ..Self::new(location.clone(), meta) }))
+    }
+
     pub(super) fn file(location: Location) -> Result<Self> {
+        if let Some(piped) = Self::piped(&location)? {
+            return Ok(piped);
+        }
         let meta = head(&location)?.ok_or_else(|| bad_input!("{location}: no such file"))?;
         Ok(Self::new(location, meta))
     }
@@ -148,7 +186,7 @@ impl Source {
     /// The range must lie within the file.
     pub(super) fn range(&self, range: Range<u64>) -> Result<Bytes> {
         count(range.end - range.start);
-        if let Some(path) = self.location.local() {
+        if let Some(path) = self.location.local().filter(|_| self.whole.get().is_none()) {
             let length = range.end - range.start;
             let mut bytes = Vec::with_capacity(length as usize);
             let read = std::fs::File::open(path).and_then(|mut file| {
@@ -184,11 +222,12 @@ impl Source {
     /// Pass its errors to [`Self::failure`].
     pub(super) fn stream(&self) -> Result<Box<dyn Read + Send>> {
         count(self.meta.size);
-        if let Some(path) = self.location.local() {
-            return Ok(Box::new(std::fs::File::open(path).map_err(|cause| self.failure(cause))?));
-        }
         if let Some(whole) = self.whole.get() {
             return Ok(Box::new(io::Cursor::new(whole.clone())));
+        }
+
+        if let Some(path) = self.location.local() {
+            return Ok(Box::new(std::fs::File::open(path).map_err(|cause| self.failure(cause))?));
         }
         let answer = runtime().block_on(self.location.store().get(self.location.path()));
         let pieces = answer.map_err(|cause| self.location.failure(cause))?.into_stream();

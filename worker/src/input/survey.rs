@@ -8,14 +8,14 @@ use autogram_common::text::{counted, some_of};
 use autogram_common::{Result, bad_input};
 use autogram_store::Location;
 
-use super::history::History;
+use super::history::{History, Unread};
 use super::ingest::{Ingested, Timing, ingest};
 use super::sheet::Sheet;
 use super::source::{Listing, Source, at_all};
 use super::{Local, counters, metadata, notes, topology};
 
 /// Raise it whenever the same input would be staged differently.
-pub(super) const FORMAT: u32 = 3;
+pub(super) const FORMAT: u32 = 4;
 
 const FILE_LABEL: &str = "file";
 
@@ -41,18 +41,36 @@ impl<'a> Inputs<'a> {
         Ok(Self { task, listing, topology, annotations, key })
     }
 
-    /// As [`History::of`].
-    fn history(&self, options: &ReadOptions) -> Result<(Ingested, Result<History>)> {
-        let (like, at_files) = (self.task.like.as_ref(), |error| at_all(&self.listing.sources, error));
-        let data = ingest(&self.listing.sources, options, like)?;
-        let history = History::of(&data, options, like).map_err(at_files)?;
-        Ok((data, history.map_err(at_files)))
+    /// Reads the files into a history. If their values clash, each file's name may be the label that they lack.
+    fn history(&self, options: &mut ReadOptions, remarks: &mut Vec<String>) -> Result<(Ingested, History)> {
+        let (sources, like) = (&self.listing.sources, self.task.like.as_ref());
+        let read = |options: &ReadOptions| {
+            let mut data = ingest(sources, options, like)?;
+            match History::of(&mut data, options, like, self.task.earlier.as_deref()) {
+                Ok(history) => Ok((data, history)),
+                Err(Unread::Other(error)) => Err(Unread::Other(at_all(sources, error))),
+                Err(clashes) => Err(clashes),
+            }
+        };
+        let clash = match read(options) {
+            Ok(read) => return Ok(read),
+            Err(Unread::Other(error)) => return Err(error),
+            Err(Unread::Clashes(clash)) => at_all(sources, clash),
+        };
+        if sources.len() == 1 || options.file_label.is_some() || like.is_some() {
+            return Err(clash);
+        }
+        options.file_label = Some(FILE_LABEL.into());
+        remarks.push(format!(
+            "The files have the same variables and times, so each file's name is its label {FILE_LABEL:?} (`file_label`)"
+        ));
+        read(options).map_err(|unread| if let Unread::Other(error) = unread { error } else { clash })
     }
 
     pub(super) fn survey(&self) -> Result<(Survey, Local)> {
-        let like = self.task.like.as_ref();
-        let options =
-            like.map_or_else(|| (*self.task.options).clone(), |like| inherit(&self.task.options, &like.options));
+        let mut options = (*self.task.options).clone();
+        // The run may have found this label by itself.
+        options.file_label = options.file_label.or_else(|| self.task.like.as_ref()?.options.file_label.clone());
         let encoding = options.encoding.as_deref();
         let topology = self
             .topology
@@ -62,24 +80,18 @@ impl<'a> Inputs<'a> {
         let annotations =
             self.annotations.as_ref().map(|source| metadata::annotations(source, encoding)).transpose()?;
 
-        let (mut options, mut remarks) = (options.clone(), Vec::new());
-        let (mut data, history) = match self.history(&options)? {
-            (_, Err(clash)) if self.listing.sources.len() > 1 && options.file_label.is_none() && like.is_none() => {
-                options.file_label = Some(FILE_LABEL.into());
-                remarks.push(format!("The files have the same variables and times, so each file's name is its label {FILE_LABEL:?} (`file_label`)"));
-                let (data, history) = self.history(&options)?;
-                (data, history.map_err(|_| clash)?)
-            }
-            (data, history) => (data, history?),
-        };
+        let mut remarks = Vec::new();
+        let (data, history) = self.history(&mut options, &mut remarks)?;
         if history.ids.is_empty() {
             return Err(at_all(&self.listing.sources, bad_input!("no numeric column has a value")));
         }
-        let names: Vec<&str> = history.ids.iter().map(|id| data.names[*id as usize].as_str()).collect();
+        let names: Vec<&str> = history.names.iter().map(String::as_str).collect();
         let (snapshots, dated) = (history.grid.times.len(), data.timing == Timing::Dated);
         let reading = Reading {
             layout: data.layout.clone(),
             counters: counters::listed(&names, &history.counters),
+            zeros: counters::listed(&names, &zeros(&history)),
+            window_ms: Some(history.grid.window).filter(|window| *window > history.grid.step),
             step_ms: (data.timing != Timing::Untimed && snapshots > 1).then_some(history.grid.step),
             resampled: history.grid.resampled,
             options: ReadOptions { date_order: data.date_order, ..options }.into(),
@@ -93,8 +105,8 @@ impl<'a> Inputs<'a> {
                 some_of(self.listing.skipped.iter().map(String::as_str))
             ));
         }
-        let variables: Vec<String> =
-            history.ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect();
+        let missing = history.summaries().map(|summary| summary.missing).collect();
+        let variables = history.names;
         let catalog = Catalog {
             topology: topology
                 .map(|(sheet, file)| topology::cables(sheet, file, &variables))
@@ -108,7 +120,7 @@ impl<'a> Inputs<'a> {
             dataset: Dataset { key: self.key.clone(), stage: self.task.stage.clone(), snapshots },
             catalog: Arc::new(catalog),
             times: if dated { history.grid.times } else { Vec::new() },
-            missing: history.ids.iter().map(|id| history.tallies[*id as usize].missing).collect(),
+            missing,
             reading,
             notes,
         };
@@ -116,17 +128,8 @@ impl<'a> Inputs<'a> {
     }
 }
 
-/// New data keeps the flags that say what its values mean. How a file was saved is judged anew, and
-/// its columns follow the earlier layout wherever it has them.
-fn inherit(own: &ReadOptions, earlier: &ReadOptions) -> ReadOptions {
-    ReadOptions {
-        no_time: own.no_time || earlier.no_time && own.time_columns.is_empty(),
-        time_format: own.time_format.clone().or_else(|| earlier.time_format.clone()),
-        file_label: own.file_label.clone().or_else(|| earlier.file_label.clone()),
-        ignored_columns: [&own.ignored_columns[..], &earlier.ignored_columns].concat(),
-        missing: [&own.missing[..], &earlier.missing].concat(),
-        absent_is_zero: own.absent_is_zero || earlier.absent_is_zero,
-        max_gap_ms: own.max_gap_ms.or(earlier.max_gap_ms),
-        ..own.clone()
-    }
+/// For each variable, whether it is a gauge that is always zero, in data that has counters.
+fn zeros(history: &History) -> Vec<bool> {
+    let is_cumulative = history.counters.contains(&true);
+    history.summaries().zip(&history.counters).map(|(own, counter)| is_cumulative && own.is_zero && !counter).collect()
 }

@@ -127,11 +127,14 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
             finer > slot.values.len() && finer < series(table) && determines(&table.slots[other], slot)
         });
         let named = mentions(label, DEVICES) || is_part(label);
+        // An index may be handed out anew at a reboot, where a name stays.
+        let is_name = layout.share(&slot.values, |text| Look::of(text).is_number()) < 1.0;
         (
             listed,
             paired,
             words,
             tables,
+            is_name,
             named,
             !describes,
             std::cmp::Reverse(slot.values.len()),

@@ -7,9 +7,30 @@ use super::unit;
 
 /// Every integer up to this size is an `f64`.
 const EXACT: f64 = (1u64 << 53) as f64;
-const MISSING: [&str; 22] = [
-    "", "-", "--", "\u{2013}", "\u{2014}", "?", "n/a", "na", "n.a.", "<na>", "nan", "nat", "null", "none", "nil",
-    "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "\u{221e}",
+const MISSING: [&str; 23] = [
+    "",
+    "-",
+    "--",
+    "\u{2013}",
+    "\u{2014}",
+    "?",
+    "n/a",
+    "na",
+    "n.a.",
+    "<na>",
+    "nan",
+    "nat",
+    "null",
+    "none",
+    "nil",
+    "undefined",
+    "\\n",
+    "#n/a",
+    "#div/0!",
+    "#value!",
+    "#num!",
+    "#ref!",
+    "\u{221e}",
 ];
 /// Marks that only ever separate thousands.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];

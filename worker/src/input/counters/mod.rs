@@ -2,16 +2,19 @@
 
 mod family;
 mod rate;
+pub(super) mod reboots;
 mod trend;
 
 use std::collections::BTreeMap;
 
+use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
 use rustc_hash::FxHashMap;
 
 pub(super) use self::rate::{rates, repeated_hour};
+pub(super) use self::reboots::Fall;
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;
 use super::layout::words::fits;
@@ -59,7 +62,7 @@ impl Votes {
     /// A member follows its family, unless it is clearly different and far from alone in that.
     fn is_counter(&self, name: &str, trend: Trend) -> bool {
         let voters = self.rising + self.wandering + self.clocks;
-        if self.wandering == 0 && family::measure(name).is_some_and(|measure| measure.ends_with("_total")) {
+        if self.wandering == 0 && family::measure(name).is_some_and(is_marked) {
             return true;
         }
         match trend {
@@ -75,19 +78,58 @@ impl Votes {
     }
 }
 
+/// The run that new data is read for.
+#[derive(Clone, Copy)]
+pub(super) struct Earlier<'a> {
+    pub(super) reading: &'a Reading,
+    pub(super) catalog: Option<&'a Catalog>,
+}
+
+impl Earlier<'_> {
+    fn lacks(&self, name: &str) -> bool {
+        self.catalog.is_some_and(|catalog| catalog.find(name).is_none())
+    }
+
+    /// A variable is what it was, and a new one is what most of its siblings were. One that was always zero
+    /// among counters is a counter too, unless it now shows that it is none.
+    fn follow(&self, names: &[&str], trends: &[Trend]) -> Vec<bool> {
+        let was_counter = |(name, trend): (&&str, &Trend)| {
+            let may_count = match trend {
+                Trend::Rising(_) => true,
+                Trend::Flat => is_counted(name),
+                Trend::Wandering(_) | Trend::Clock => false,
+            };
+            self.reading.is_counter(name) || may_count && self.reading.was_zero(name)
+        };
+        let mut counters: Vec<bool> = names.iter().zip(trends).map(was_counter).collect();
+        let new: Vec<usize> = (0..names.len()).filter(|at| !counters[*at] && self.lacks(names[*at])).collect();
+        let Some(Catalog { variables, .. }) = self.catalog.filter(|_| !new.is_empty()) else { return counters };
+        let all: Vec<&str> = variables.iter().map(String::as_str).chain(new.iter().map(|at| names[*at])).collect();
+        let families = family::families(&all);
+        let mut lead: FxHashMap<u64, i64> = FxHashMap::default();
+        for (name, family) in variables.iter().zip(&families) {
+            *lead.entry(*family).or_default() += if self.reading.is_counter(name) { 1 } else { -1 };
+        }
+        for (at, family) in new.into_iter().zip(&families[variables.len()..]) {
+            counters[at] = lead.get(family).is_some_and(|lead| *lead > 0);
+        }
+        counters
+    }
+}
+
 /// For each variable, whether it is a counter. The user's word comes first, then the source's, which is `declared`.
 pub(super) fn decide(
     names: &[&str],
     trends: &[Trend],
     declared: &BTreeMap<String, bool>,
     options: &ReadOptions,
-    like: Option<&Reading>,
+    like: Option<Earlier>,
 ) -> Vec<bool> {
     let mut counters = match like {
-        Some(reading) => names.iter().map(|name| reading.is_counter(name)).collect(),
+        Some(run) => run.follow(names, trends),
         None => vote(names, trends),
     };
-    for (name, counter) in names.iter().zip(&mut counters).filter(|_| like.is_none()) {
+    for (name, counter) in names.iter().zip(&mut counters).filter(|(name, _)| like.is_none_or(|run| run.lacks(name))) {
         *counter = declared.get(family::measure(name).unwrap_or(name)).copied().unwrap_or(*counter);
     }
     for (patterns, verdict) in [(&options.gauges, false), (&options.counters, true)] {
@@ -131,9 +173,22 @@ fn is_marked(name: &str) -> bool {
 /// so is any other number of bytes that does not flow.
 fn is_level(name: &str, marks_counters: bool) -> bool {
     let words = lower_words(family::measure(name).unwrap_or(name));
+    let is_held = words.iter().any(|word| LEVELS.contains(&word.as_str()));
+    (is_held || (marks_counters && words.last().is_some_and(|last| last == "bytes"))) && !is_counted(name)
+}
+
+/// Whether a name is of something that flows or happens.
+fn is_counted(name: &str) -> bool {
+    let words = lower_words(family::measure(name).unwrap_or(name));
     let has = |list: &[&str]| words.iter().any(|word| list.contains(&word.as_str()));
-    let counts = is_marked(name) || has(FLOWS) || has(EVENTS) || ends_in_things(&words);
-    !counts && (has(LEVELS) || (marks_counters && words.last().is_some_and(|last| last == "bytes")))
+    is_marked(name) || has(FLOWS) || has(EVENTS) || ends_in_things(&words)
+}
+
+/// Whether a variable's values and name leave it open that it is a counter, though it was read as a gauge.
+pub(super) fn is_doubtful(name: &str, trend: Trend, declared: &BTreeMap<String, bool>, options: &ReadOptions) -> bool {
+    matches!(trend, Trend::Rising(CLEAR..))
+        && !declared.contains_key(family::measure(name).unwrap_or(name))
+        && !options.gauges.iter().any(|pattern| is_meant(pattern, name))
 }
 
 /// Whether the last word is a plural and no unit, as in `cache_hits`, and so is what is counted.
@@ -142,7 +197,7 @@ fn ends_in_things(words: &[String]) -> bool {
     words.last().is_some_and(|last| last.ends_with('s') && !last.ends_with("ss") && !is_unit(last))
 }
 
-/// As [`Reading::counters`] has them.
+/// The variables that are marked, as [`Reading::counters`] has them.
 pub(super) fn listed(names: &[&str], counters: &[bool]) -> Vec<String> {
     if !counters.contains(&true) {
         return Vec::new();

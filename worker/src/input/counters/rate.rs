@@ -1,5 +1,6 @@
 //! A cumulative counter's rate at each snapshot.
 
+use super::reboots::Fall;
 use crate::input::cell::number::Number;
 use crate::input::grid::{Grid, Pace};
 use crate::input::series::Series;
@@ -54,7 +55,7 @@ pub(super) fn highest(series: &Series) -> f64 {
 }
 
 /// The increase from each poll to the next, or NaN across a reset.
-fn steps(series: &Series) -> Vec<f64> {
+fn steps(series: &Series, falls: &mut Vec<Fall>) -> Vec<f64> {
     let change = |poll: usize| difference(series.number(poll), series.number(poll + 1));
     let plain: Vec<f64> = (0..series.times.len().saturating_sub(1)).map(change).collect();
     let span = |poll: usize| (series.times[poll + 1] - series.times[poll]) as f64;
@@ -73,9 +74,18 @@ fn steps(series: &Series) -> Vec<f64> {
             None => *step < range / 8.0,
         };
         let wrap = wrapped(series.number(drop), series.number(drop + 1), highest).filter(believable);
+        falls.push(Fall { time: series.times[drop + 1], may_be_wrap: wrap.is_some() });
         steps[drop] = wrap.map_or(f64::NAN, |(step, _)| step);
         if glitch && fastest.is_none_or(|fastest| plain[drop + 1] > 2.0 * fastest * span(drop + 1)) {
             steps[drop..drop + 2].fill(f64::NAN);
+        }
+    }
+    for restart in series.restarts.iter().filter_map(|time| series.times.binary_search(time).ok()?.checked_sub(1)) {
+        // A counter that merely changed its name goes on at its old pace.
+        let around = restart.saturating_sub(NEIGHBOURS)..plain.len().min(restart + NEIGHBOURS + 1);
+        let fastest = around.filter(|poll| *poll != restart).map(|poll| plain[poll] / span(poll)).fold(0.0, f64::max);
+        if !(0.0..=2.0 * fastest * span(restart)).contains(&plain[restart]) {
+            steps[restart] = f64::NAN;
         }
     }
     if let hour @ Some(_) = repeated_hour(series) {
@@ -85,9 +95,17 @@ fn steps(series: &Series) -> Vec<f64> {
 }
 
 /// Fills `out` with the rate over the time leading up to each snapshot. `second` is in the units of times.
-pub(crate) fn rates(series: &Series, grid: &Grid, max_gap: Option<i64>, second: f64, out: &mut [f64]) {
+/// The counter's `falls` are added to.
+pub(crate) fn rates(
+    series: &Series,
+    grid: &Grid,
+    max_gap: Option<i64>,
+    second: f64,
+    out: &mut [f64],
+    falls: &mut Vec<Fall>,
+) {
     out.fill(f64::NAN);
-    let polls = series.times.windows(2).zip(steps(series));
+    let polls = series.times.windows(2).zip(steps(series, falls));
     let intervals = polls.map(|(pair, step)| (pair[0], pair[1], step / ((pair[1] - pair[0]) as f64 / second)));
     if grid.resampled {
         let longest = max_gap.unwrap_or_else(|| grid.longest_gap(series));
@@ -106,16 +124,16 @@ pub(crate) fn rates(series: &Series, grid: &Grid, max_gap: Option<i64>, second: 
     }
 }
 
-/// Each snapshot gets the mean rate over its step, if polls cover at least half of that.
+/// Each snapshot gets the mean rate over its window, if polls cover at least half of that.
 fn spread(intervals: &[(i64, i64, f64)], grid: &Grid, out: &mut [f64]) {
     let mut first = 0;
     for (end, out) in grid.times.iter().zip(out) {
-        let start = end - grid.step;
+        let start = end - grid.window;
         first += intervals[first..].iter().take_while(|(_, to, _)| *to <= start).count();
         let overlapping = intervals[first..].iter().take_while(|(from, ..)| from < end);
         let parts = overlapping.map(|(from, to, rate)| (to.min(end) - from.max(&start), *rate));
         let covered: i64 = parts.clone().map(|(span, _)| span).sum();
-        if covered * 2 >= grid.step {
+        if covered * 2 >= grid.window {
             *out = parts.map(|(span, rate)| span as f64 / covered as f64 * rate).sum();
         }
     }
@@ -128,7 +146,7 @@ mod tests {
     use super::*;
 
     fn steps_of(values: &[i128]) -> String {
-        steps(&Series::of((0..).zip(values.iter().copied()))).iter().join(" ")
+        steps(&Series::of((0..).zip(values.iter().copied())), &mut Vec::new()).iter().join(" ")
     }
 
     #[test]
@@ -153,7 +171,7 @@ mod tests {
 
     fn rates_of(series: &Series, grid: &Grid) -> String {
         let mut out = vec![0.0; grid.times.len()];
-        rates(series, grid, None, 1.0, &mut out);
+        rates(series, grid, None, 1.0, &mut out, &mut Vec::new());
         out.iter().join(" ")
     }
 
@@ -165,7 +183,7 @@ mod tests {
 
     #[test]
     fn a_step_between_polls_gets_their_mean_rate() {
-        let grid = Grid { times: vec![0, 10, 20, 30, 40], step: 10, resampled: true };
+        let grid = Grid { times: vec![0, 10, 20, 30, 40], step: 10, window: 10, resampled: true };
         assert_eq!(rates_of(&Series::of([(5, 0), (15, 20), (25, 60), (35, 0)]), &grid), "NaN 2 3 NaN NaN");
     }
 }

@@ -1,6 +1,6 @@
 //! What one series' values say about whether it is a counter.
 
-use super::rate::{difference, highest, repeated_hour, touches, wrapped};
+use super::rate::{difference, highest, touches, wrapped};
 use crate::input::series::Series;
 
 /// So many moves one way are not chance.
@@ -23,9 +23,10 @@ pub(crate) enum Trend {
 }
 
 impl Trend {
-    pub(crate) fn of(series: &Series) -> Self {
+    /// `hour` is the one that local time repeats, if any.
+    pub(crate) fn of(series: &Series, hour: Option<i64>) -> Self {
         let (mut rises, mut falls, mut resets, mut top) = (0, 0, 0, None);
-        let (hour, mut has_wrapped) = (repeated_hour(series), false);
+        let mut has_wrapped = false;
         for (poll, pair) in series.values.windows(2).enumerate().filter(|(poll, _)| !touches(series, *poll, hour)) {
             let (from, to) = (series.number(poll), series.number(poll + 1));
             let change = difference(from, to);

@@ -62,6 +62,7 @@ impl Sample<'_> {
             || words::is_unnamed(name)
             || self.earlier.ignored.binary_search(name).is_ok()
             || when::is_spare(self, column)
+            || self.has_raw_twin(column)
     }
 
     /// The label that holds whole names, in a table with one value a row.

@@ -61,6 +61,11 @@ impl Sample<'_> {
         self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
     }
 
+    /// PRTG writes each column twice: rounded and in the user's locale, and then raw.
+    pub(super) fn has_raw_twin(&self, column: usize) -> bool {
+        self.header.get(column + 1).and_then(|next| next.strip_suffix("(RAW)")) == Some(&self.header[column])
+    }
+
     pub(super) fn is_named_value(&self, column: usize) -> bool {
         self.options.value_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
             && !self.is_ignored(column)

@@ -24,7 +24,10 @@ pub(super) fn columns(sample: &Sample) -> Result<(Vec<usize>, bool)> {
 
 fn guess(sample: &Sample) -> Vec<usize> {
     let free = (0..sample.header.len()).filter(|column| {
-        !sample.is_ignored(*column) && !sample.is_named_key(*column) && !sample.is_named_value(*column)
+        !sample.is_ignored(*column)
+            && !sample.has_raw_twin(*column)
+            && !sample.is_named_key(*column)
+            && !sample.is_named_value(*column)
     });
     let candidates: Vec<(usize, u8)> = free.filter_map(|column| Some((column, standing(sample, column)?))).collect();
     let best = candidates.iter().map(|(column, standing)| (*column, *standing)).min_by_key(|(column, standing)| {

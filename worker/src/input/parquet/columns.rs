@@ -9,10 +9,13 @@ use datafusion::arrow::datatypes::{
     ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int32Type, Int64Type, Schema, TimeUnit, UInt32Type,
     UInt64Type,
 };
+use uuid::Uuid;
 
 use crate::input::cell::number::{Notation, Number};
 use crate::input::cell::time::{Calendar, NO_TIME, within_range};
 use crate::input::cell::{Batch, Fault, Numbers, Stored, each_time, spelt_numbers, spelt_times};
+
+const UUID_BYTES: i32 = 16;
 
 pub(crate) fn stored(kind: &DataType) -> Stored {
     match kind {
@@ -21,6 +24,7 @@ pub(crate) fn stored(kind: &DataType) -> Stored {
         DataType::Utf8 | DataType::Binary | DataType::Boolean | DataType::Time32(_) | DataType::Time64(_) => {
             Stored::Text
         }
+        DataType::FixedSizeBinary(UUID_BYTES) => Stored::Text,
         _ => Stored::Other,
     }
 }
@@ -63,6 +67,9 @@ impl Batch for Arrays<'_> {
         let Ok(position) = self.columns.binary_search(&column) else { return Vec::new() };
         let texts = self.spelt[position].get_or_init(|| {
             let array = self.batch.column(position);
+            if let Some(ids) = array.as_fixed_size_binary_opt() {
+                return ids.iter().map(|bytes| Some(Uuid::from_slice(bytes?).ok()?.to_string())).collect();
+            }
             let array = ticks(array).map_or_else(
                 || array.clone(),
                 |(ticks, _)| {

@@ -97,6 +97,10 @@ fn read_wide(parquet: &ParquetFile, table: &Table) -> Result<()> {
 pub(super) fn whole(source: &Source) -> Result<(Vec<String>, Vec<Vec<String>>)> {
     let parquet = ParquetFile::open(source)?;
     let header = header(&parquet);
+    // A few bytes of Parquet can stand for many cells, and each cell is held as a string.
+    let cells = parquet.groups().iter().fold(0_u64, |rows, more| rows.saturating_add(*more as u64));
+    let bytes = cells.saturating_mul((header.len() * size_of::<String>()) as u64);
+    limits::check_document(bytes.max(source.meta.size)).map_err(|error| error.at(&source.location))?;
     let flat = (0..header.len())
         .filter(|column| stored(parquet.schema.field(*column).data_type()) != Stored::Other)
         .collect_vec();

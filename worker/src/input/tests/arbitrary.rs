@@ -21,8 +21,15 @@ fn samples() -> Vec<Vec<u8>> {
         ("series", array(StringArray::from(vec!["a", "b", "a"]))),
         ("value", array(Float64Array::from(vec![1.0, 2.0, 3.0]))),
     ];
-    let texts_and_lines = texts.into_iter().chain(super::lines::SAMPLES).chain(["k,a,a\nm,x,y\n1 s,2 MB,3\nEnd\n"]);
-    texts_and_lines.map(Into::into).chain([parquet(columns, 2), gzipped(texts[0].as_bytes())]).collect()
+    let texts_and_lines = texts
+        .into_iter()
+        .chain(super::lines::SAMPLES)
+        .chain(super::tools::SAMPLES)
+        .chain(["k,a,a\nm,x,y\n1 s,2 MB,3\nEnd\n"]);
+    texts_and_lines
+        .map(Into::into)
+        .chain([parquet(columns, 2), gzipped(texts[0].as_bytes()), super::workbooks::workbook("")])
+        .collect()
 }
 
 /// Noise seldom gets past a header, so most files are good ones with a few pieces replaced.

@@ -20,8 +20,7 @@ pub(super) const SAMPLES: [&str; 4] = [
 #[test]
 fn each_format_gives_the_same_values_however_it_is_saved() {
     for text in SAMPLES {
-        let utf16: Vec<u8> = "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
-        for bytes in [text.into(), text.replace('\n', "\r\n").into(), gzipped(text.as_bytes()), utf16] {
+        for bytes in savings(text) {
             Case::of(bytes).gives(&EXPECTED);
         }
     }

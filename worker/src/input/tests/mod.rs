@@ -3,12 +3,16 @@
 mod arbitrary;
 mod exports;
 mod layouts;
+mod limits;
 mod lines;
 mod metadata;
 mod rates;
 mod refusals;
 mod saved;
 mod staging;
+mod tools;
+mod turnover;
+mod workbooks;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -16,7 +20,7 @@ use std::sync::Arc;
 use autogram_common::snapshots::blocks;
 use autogram_common::task::survey::{Dataset, ReadOptions, Survey, SurveyTask};
 use autogram_common::{Error, Result};
-use autogram_kernel::Block;
+use autogram_kernel::{Block, GONE};
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::file::properties::WriterProperties;
@@ -25,7 +29,7 @@ use tempfile::TempDir;
 
 use super::Datasets;
 
-/// Each variable's values, with spaces between them and `-` for a missing one.
+/// Each variable's values, with spaces between them `-` for a missing one, and `x` outside its life.
 type Values = BTreeMap<String, String>;
 
 /// 2026-03-21 00:00 UTC, in seconds.
@@ -53,6 +57,13 @@ impl Case {
 
     fn with(mut self, flags: impl FnOnce(&mut ReadOptions)) -> Self {
         flags(&mut self.task.options);
+        self
+    }
+
+    /// As new data for a run on `mined`.
+    fn after(mut self, mined: &Self) -> Self {
+        let Survey { reading, catalog, .. } = mined.survey();
+        (self.task.like, self.task.earlier) = (Some(reading), Some(catalog));
         self
     }
 
@@ -116,7 +127,11 @@ fn values(datasets: &Datasets, dataset: &Dataset) -> Result<Values> {
         assert!(lasts.eq(block.previous.iter().map(|value| value.to_bits())));
         histories.iter_mut().zip(&block.rows).for_each(|(history, row)| history.extend(&row[..block.len]));
     }
-    let spelt = |value: &f64| if value.is_finite() { value.to_string() } else { "-".into() };
+    let spelt = |value: &f64| match value {
+        _ if value.is_finite() => value.to_string(),
+        _ if value.to_bits() == GONE.to_bits() => "x".into(),
+        _ => "-".into(),
+    };
     Ok(names.iter().cloned().zip(histories.iter().map(|history| history.iter().map(spelt).join(" "))).collect())
 }
 
@@ -141,4 +156,17 @@ fn gzipped(content: &[u8]) -> Vec<u8> {
 fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}
+
+/// A wide table polled each second.
+fn table(columns: &[(&str, &dyn Fn(i128) -> i128)], rows: i128) -> String {
+    let row =
+        |row: i128| format!("{},{}\n", i128::from(START) + row, columns.iter().map(|(_, value)| value(row)).join(","));
+    format!("time,{}\n{}", columns.iter().map(|(name, _)| name).join(","), (0..rows).map(row).collect::<String>())
+}
+
+/// A text as Unix and Windows save it, and compressed.
+fn savings(text: &str) -> [Vec<u8>; 5] {
+    let utf16 = "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+    [text.into(), text.replace('\n', "\r\n").into(), format!("\u{feff}{text}").into(), gzipped(text.as_bytes()), utf16]
 }

@@ -4,13 +4,6 @@ use datafusion::arrow::array::{Int64Array, UInt64Array};
 
 use super::*;
 
-/// A wide table polled each second.
-fn table(columns: &[(&str, &dyn Fn(i128) -> i128)], rows: i128) -> String {
-    let row =
-        |row: i128| format!("{},{}\n", i128::from(START) + row, columns.iter().map(|(_, value)| value(row)).join(","));
-    format!("time,{}\n{}", columns.iter().map(|(name, _)| name).join(","), (0..rows).map(row).collect::<String>())
-}
-
 #[test]
 fn wraps_resets_and_huge_values() {
     let file = "time,wrapped_octets,reset_octets,huge_octets\n\
@@ -145,13 +138,56 @@ fn polls_on_different_clocks_meet_on_one_grid() {
 
 #[test]
 fn new_data_is_read_as_the_mined_data_was() {
-    let mined = Case::of(staggered(0..10)).survey().reading;
-    let mut new = Case::of(staggered(50..52));
-    new.task.like = Some(mined);
+    let new = Case::of(staggered(50..52)).after(&Case::of(staggered(0..10)));
     let (survey, values) = new.read().unwrap();
     assert_eq!(survey.reading.step_ms, Some(8000));
     assert_eq!([&values[r#"sent{device="a"}"#], &values[r#"sent{device="b"}"#]], ["- 16 -", "- 16 16"]);
 
     new.write("data.csv", "time,device,sent,load\n1774059999,a,5,2\n");
     new.gives(&[(r#"load{device="a"}"#, "2"), (r#"sent{device="a"}"#, "-")]);
+}
+
+#[test]
+fn a_new_routers_counters_are_counters() {
+    let (rising, level) = (|row| row * row, |row| 50 + row % 3);
+    let mined = Case::of(table(&[("r1_in", &rising), ("r2_in", &rising), ("r1_load", &level)], 20));
+    let new = Case::of(table(&[("r1_in", &rising), ("r3_in", &|row| 900 + 7 * row), ("r3_load", &|row| row)], 3));
+    new.after(&mined).gives(&[("r1_in", "- 1 3"), ("r3_in", "- 7 7"), ("r3_load", "0 1 2")]);
+}
+
+#[test]
+fn what_was_always_zero_among_counters_counts_later() {
+    let (rising, zero) = (|row| row * row, |_| 0);
+    let mined =
+        Case::of(table(&[("in", &rising), ("odd", &zero), ("oddities", &zero), ("down", &zero), ("busy", &zero)], 20));
+    let later: [(&str, &dyn Fn(i128) -> i128); 5] =
+        [("in", &rising), ("odd", &|row| row / 2), ("oddities", &|_| 3), ("down", &|_| 1), ("busy", &|row| 5 - row)];
+    let values = Case::of(table(&later, 4)).after(&mined).values();
+    assert_eq!(
+        ["odd", "oddities", "down", "busy"].map(|name| &values[name]),
+        ["- 0 1 0", "- 0 0 0", "1 1 1 1", "5 4 3 2"]
+    );
+}
+
+#[test]
+fn counters_of_a_device_that_fall_together_have_rebooted() {
+    const STEP: i128 = 100_000_000;
+    // Each is within a step of its wrap at row 20, and so could have wrapped.
+    let rebooted =
+        |lead: i128| move |row| if row < 20 { (1 << 32) - lead + (row - 19) * STEP } else { 5 + (row - 20) * STEP };
+    let (a, b, c, steady) = (rebooted(STEP / 2), rebooted(STEP / 3), rebooted(STEP / 4), |row| row * STEP);
+    let at_20 = |columns: &[(&str, &dyn Fn(i128) -> i128)]| {
+        Case::of(table(columns, 40)).values()["r1_a"].split(' ').nth(20).unwrap().to_owned()
+    };
+    assert_eq!(at_20(&[("r1_a", &a), ("r1_b", &b), ("r1_c", &c), ("r2_a", &steady)]), "-");
+    assert_eq!(at_20(&[("r1_a", &a), ("r1_b", &|row| (row + 20) % 40 * 9), ("r2_a", &steady), ("r2_b", &steady)]), "-");
+    assert_eq!(at_20(&[("r1_a", &a), ("r1_b", &steady), ("r1_c", &steady)]), "50000005");
+}
+
+#[test]
+fn a_gauge_that_may_be_a_counter_is_pointed_out() {
+    let case = Case::of(table(&[("cache_size", &|row| row * row), ("load", &|row| row % 3)], 30));
+    case.notes(r#"though they hardly ever fall: "cache_size" (`counter`)"#);
+    let told = case.with(|flags| flags.gauges = vec!["cache*".into()]);
+    assert!(!told.survey().notes.concat().contains("hardly ever fall"));
 }

@@ -3,7 +3,6 @@
 use datafusion::arrow::array::Int32Array;
 
 use super::*;
-use crate::input::limits;
 
 #[test]
 fn nothing_to_read() {
@@ -50,16 +49,4 @@ fn malformed_files() {
     Case::of(&packed[..packed.len() - 6]).is_refused(&["data.csv", "to its end"]);
     let file = parquet(vec![("a", array(Int32Array::from(vec![1, 2])))], 9);
     Case::of(&file[..file.len() - 9]).is_refused(&["data.csv", "cut short"]);
-}
-
-#[test]
-fn limits_are_stated() {
-    Case::of(format!("{}\n1\n", "n".repeat(limits::NAME_BYTES + 1))).is_refused(&["limit of 4096 bytes"]);
-    Case::of(vec![b'x'; limits::LINE_BYTES + (8 << 20)]).is_refused(&["line 1", "limit of 64 MiB"]);
-    Case::of(format!("{}1{}", "{\"a\":".repeat(9999), "}".repeat(9999))).is_refused(&["recursion limit"]);
-    let years = Case::of("time,a\n2020-01-01,1\n2021-01-01,2\n2022-01-01,1\n");
-    years.with(|flags| flags.step_ms = Some(1)).is_refused(&["limit of 10,000,000 snapshots", "`step`"]);
-    let rows = (0..12_000).map(|row| format!("{row},request{row},1\n")).collect::<String>();
-    Case::of(format!("time,series,value\n{rows}"))
-        .is_refused(&["12,000 variables by 12,000 snapshots", "`ignore_column`"]);
 }

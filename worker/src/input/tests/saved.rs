@@ -141,7 +141,7 @@ fn a_first_decimal_a_huge_integer_or_a_key_may_come_late() {
 
     let rows =
         (0..100).map(|row| format!("{{\"time\":{row},\"a\":1,\"note\":\"{filler}{row}\"}}\n")).collect::<String>();
-    assert!(Case::of(rows + r#"{"time":100,"b":2}"#).values()["b"].ends_with("- - 2"));
+    assert!(Case::of(rows + r#"{"time":100,"b":2}"#).values()["b"].ends_with("x x 2"));
 }
 
 #[test]
@@ -161,7 +161,7 @@ fn names_stay_as_they_are() {
 fn missing_values_are_counted() {
     let case = Case::of("a,b\n1,\n2,NaN\n1,inf\n2,N/A\n1,-999\n2,down\n1,3\n");
     let case = case.with(|flags| flags.missing = vec!["-999".into(), "down".into()]);
-    assert_eq!(case.values()["b"], "- - - - - - 3");
+    assert_eq!(case.values()["b"], "x x x x x x 3");
     assert_eq!(case.survey().missing, [0, 6]);
     case.notes("Missing values: 6 empty");
 }

@@ -7,9 +7,11 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::{memchr, memchr_iter, memrchr_iter};
 
+use super::workbook;
 use crate::input::limits;
 use crate::input::source::Source;
 
+const UTF_8_MARK: &[u8] = "\u{feff}".as_bytes();
 const CHUNK_BYTES: usize = 4 << 20;
 /// The first chunk has this many lines if it can, since the layout is decided from it.
 const FIRST_LINES: usize = 8;
@@ -34,6 +36,7 @@ pub(crate) struct Chunks<'a> {
     pub(crate) quoting: bool,
     /// The encoding, where it is not UTF-8.
     pub(crate) manner: Option<String>,
+    pub(crate) warnings: Vec<String>,
     /// Whether the text so far stops in the middle of a line, on a digit.
     pub(crate) ends_in_digit: bool,
     /// Whether the file or the user has said what the encoding is.
@@ -44,7 +47,12 @@ impl<'a> Chunks<'a> {
     pub(crate) fn open(source: &'a Source, encoding: Option<&str>) -> Result<Self> {
         let failure = |cause| source.failure(cause);
         let (start, stream) = peek(source.stream()?).map_err(failure)?;
+        let mut remarks = Vec::new();
         let (start, stream) = match start[..] {
+            [b'P', b'K', 3, 4, ..] => {
+                let text = workbook::as_text(source, &mut remarks)?;
+                (UTF_8_MARK.into(), Box::new(Cursor::new(text)) as Stream)
+            }
             [0x1f, 0x8b, ..] => peek(Box::new(flate2::read::MultiGzDecoder::new(stream))).map_err(failure)?,
             [0x28, 0xb5, 0x2f, 0xfd, ..] => {
                 zstd::Decoder::new(stream).and_then(|inner| peek(Box::new(inner))).map_err(failure)?
@@ -67,6 +75,7 @@ impl<'a> Chunks<'a> {
             quoting: true,
             ends_in_digit: false,
             manner,
+            warnings: remarks,
             declared,
         })
     }
@@ -101,11 +110,17 @@ impl<'a> Chunks<'a> {
         self.ended && self.pending.is_empty()
     }
 
-    /// The start of the text after any comments, without taking it.
-    pub(crate) fn start(&mut self) -> Result<String> {
+    /// The start of the text, without taking it.
+    pub(crate) fn opening(&mut self) -> Result<String> {
         self.fill()?;
         let start = String::from_utf8_lossy(&self.pending[..self.pending.len().min(4096)]);
-        let lines = start.trim_start_matches('\u{feff}').lines();
+        Ok(start.trim_start_matches('\u{feff}').into())
+    }
+
+    /// The same after any comments.
+    pub(crate) fn start(&mut self) -> Result<String> {
+        let start = self.opening()?;
+        let lines = start.lines();
         let start: Vec<&str> = lines.skip_while(|line| line.trim().is_empty() || is_comment(line)).collect();
         Ok(start.join("\n").trim_start().to_owned())
     }
@@ -113,12 +128,8 @@ impl<'a> Chunks<'a> {
     /// All that is left, whatever the length of its lines.
     pub(crate) fn whole(&mut self) -> Result<Chunk> {
         while !self.ended {
-            if self.pending.len() > limits::DOCUMENT_BYTES {
-                let (file, limit) = (&self.source.location, limits::DOCUMENT_BYTES >> 20);
-                return Err(bad_input!(
-                    "{file}: over the limit of {limit} MiB for a file that is read whole; split it"
-                ));
-            }
+            let least = self.source.meta.size.max(self.pending.len() as u64);
+            limits::check_document(least).map_err(|error| error.at(&self.source.location))?;
             self.read_more()?;
         }
         Ok(self.next()?.unwrap_or_default())
@@ -203,8 +214,8 @@ fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
 /// `None` where neither the file nor the user says.
 fn encoding_of(start: &[u8], named: Option<&str>) -> Result<Option<&'static Encoding>> {
     let unreadable: [(&[u8], &str); 12] = [
-        (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-        (b"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV"),
+        (b"PK\x03\x04", "a compressed zip archive or workbook; unpack it"),
+        (b"\xd0\xcf\x11\xe0", "an old or encrypted workbook; save it as .xlsx or CSV"),
         (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
         (b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
         (b"PAR1\x15", "Parquet where text was expected; unpack it if it is compressed"),

@@ -5,11 +5,11 @@ use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use csv::StringRecord;
 use itertools::Itertools;
-use memchr::memchr_iter;
 
 use super::cells::Cells;
 use super::chunks::Chunk;
 use super::header::{self, Header, Row};
+use super::rows::{Rows, bare};
 use crate::input::cell::number;
 use crate::input::layout::is_datum;
 use crate::input::limits;
@@ -144,50 +144,6 @@ fn join_times(row: &mut Vec<String>, width: usize) {
         let second = row.remove(first + 1);
         row[first] = format!("{} {second}", row[first]);
     }
-}
-
-/// The rows of a chunk that are not blank.
-struct Rows<'a> {
-    text: &'a [u8],
-    reader: csv::Reader<&'a [u8]>,
-    record: StringRecord,
-    /// The line that byte `counted` is on.
-    line: u64,
-    counted: usize,
-}
-
-impl<'a> Rows<'a> {
-    fn new(chunk: &'a Chunk, delimiter: u8) -> Self {
-        let text = chunk.text.as_bytes();
-        let reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text);
-        Self { text, reader, record: StringRecord::new(), line: chunk.first_line, counted: 0 }
-    }
-
-    /// Reads the next row into `record`, and returns its line.
-    fn advance(&mut self) -> Option<u64> {
-        loop {
-            let start = self.reader.position().byte() as usize;
-            // A flexible reader of valid text in memory has no way to fail.
-            self.reader.read_record(&mut self.record).ok().filter(|read| *read)?;
-            let start = start + self.text[start..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
-            self.line += memchr_iter(b'\n', &self.text[self.counted..start]).count() as u64;
-            self.counted = start;
-            // DOS ends a file with a control-Z.
-            if !self.record.iter().all(|cell| matches!(bare(cell), "" | "\u{1a}")) {
-                return Some(self.line);
-            }
-        }
-    }
-}
-
-/// Without the spaces around it, or the quotes that a space before them hid from the reader.
-#[inline]
-fn bare(cell: &str) -> &str {
-    if matches!(cell.as_bytes(), [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic()) {
-        return cell;
-    }
-    let trimmed = cell.trim();
-    trimmed.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).map_or(trimmed, str::trim)
 }
 
 /// Rejoins names such as `octets{a="1",b="2"}` that were written without quotes, and takes a run of

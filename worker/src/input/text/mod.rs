@@ -8,8 +8,11 @@ mod header;
 mod json;
 mod line_protocol;
 mod prometheus;
+mod rows;
 mod samples;
 mod sink;
+mod tools;
+mod workbook;
 
 use autogram_common::task::survey::{Decimal, ReadOptions};
 use autogram_common::{Error, Result};
@@ -80,15 +83,34 @@ impl Format {
 pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     let source = file.source;
     let mut chunks = Chunks::open(source, intake.options.encoding.as_deref())?;
-    if let Some(format) = samples::Format::of(&chunks.start()?).map_err(|error| error.at(&source.location))? {
-        return format.read(&mut chunks, source, intake);
+    let tool = tools::of(&chunks.opening()?).filter(|_| !intake.wants_tables());
+    let may_be_cut = if let Some((tool, delimiter)) = tool {
+        tools::read(tool, delimiter, &mut chunks, source, intake).map(|()| true)?
+    } else if let Some(format) = samples::Format::of(&chunks.start()?).map_err(|error| error.at(&source.location))? {
+        format.read(&mut chunks, source, intake).map(|()| true)?
+    } else {
+        read_table(file, &mut chunks, intake)?
+    };
+    let mut found = intake.found();
+    if may_be_cut && chunks.ends_in_digit {
+        found
+            .warnings
+            .insert(format!("the last line of {} has no end, so its last number may be cut short", source.location));
     }
-    let opened = Format::open(source, &mut chunks, intake.options, false)?;
+    found.warnings.extend(chunks.warnings);
+    found.manners.extend(chunks.manner);
+    Ok(())
+}
+
+/// Returns whether it has rows of delimited text.
+fn read_table(file: File, chunks: &mut Chunks, intake: &Intake) -> Result<bool> {
+    let source = file.source;
+    let opened = Format::open(source, chunks, intake.options, false)?;
     let opened =
         opened.map(|(format, first)| format.cells(&first, source).map(|sample| (format, sample))).transpose()?;
     let Some((format, sample)) = opened.filter(|(_, sample)| sample.rows() > 0 || !chunks.is_spent()) else {
         intake.found().empty_files.insert(source.location.to_string());
-        return Ok(());
+        return Ok(false);
     };
     let mut table = intake.table(file, format.header(), &sample)?;
     let decimal =
@@ -96,14 +118,8 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     table.set_decimal(decimal);
     let first_values = table.roles.values.iter().take(100).flat_map(|column| sample.texts(*column)).take(10_000);
     let grouped = decimal == Some(Decimal::Point) && first_values.into_iter().any(|cell| cell.contains(','));
-    let footer = take_all(&table, sample, &mut chunks, |chunk| format.cells(chunk, source))?;
-    if chunks.ends_in_digit && matches!(format, Format::Delimited(_)) {
-        intake
-            .found()
-            .warnings
-            .insert(format!("the last line of {} has no end, so its last number may be cut short", source.location));
-    }
-    let mut manners = Vec::from_iter(chunks.manner);
+    let footer = take_all(&table, sample, chunks, |chunk| format.cells(chunk, source))?;
+    let (mut manners, is_delimited) = (Vec::new(), matches!(format, Format::Delimited(_)));
     manners.extend(footer.map(|line| format!("a footer on line {line}")));
     manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (`decimal`)".into()));
     manners.extend(grouped.then(|| "commas between thousands (`decimal`)".into()));
@@ -113,7 +129,7 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
         manners.extend(titled.then(|| format!("the header on line {header_line} (`header_line`)")));
     }
     intake.found().manners.extend(manners);
-    Ok(())
+    Ok(is_delimited)
 }
 
 /// Takes a chunk a thread at a time, so that the first fault in the file is the one reported. Returns

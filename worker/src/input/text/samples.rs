@@ -52,7 +52,7 @@ impl Format {
                 line(text, &mut sink).map_err(|error| at_file(error.at(format!("line {number}"))))?;
             }
         }
-        intake.found().manners.extend(chunks.manner.take().into_iter().chain([name.into()]));
+        intake.found().manners.insert(name.into());
         sink.finish()
     }
 }

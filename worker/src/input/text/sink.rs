@@ -1,5 +1,6 @@
 //! Takes the samples of a file that is no table into the spill.
 
+use autogram_common::task::survey::DateOrder;
 use autogram_common::{Result, bad_input};
 use rustc_hash::FxHashMap;
 
@@ -46,6 +47,7 @@ impl<'a> Sink<'a> {
         }
         let fixed = self.fixed.iter().map(|(label, value)| (label.as_str(), value.as_str()));
         let kept: Vec<_> = labels.iter().copied().chain(fixed).filter(|(label, _)| !is_ignored(label)).collect();
+        self.intake.names.count_labels(&kept)?;
         Ok(self.intake.names.ids([spell(measure, &kept)])?.pop())
     }
 
@@ -63,9 +65,25 @@ impl<'a> Sink<'a> {
         Ok(id)
     }
 
-    /// A count since 1970, whose size tells its unit.
+    /// As [`Self::series`], for one that comes again and again.
+    pub(super) fn labelled(&mut self, measure: &str, labels: &[(&str, &str)]) -> Result<Option<SeriesId>> {
+        let parts = labels.iter().flat_map(|(label, value)| [*label, *value]).chain([measure]);
+        self.remembered(&parts.collect::<Vec<_>>().join("\0"), |sink| sink.series(measure, labels))
+    }
+
+    /// A date, or a count since 1970 whose size tells its unit.
     pub(super) fn time(&self, text: Option<&str>) -> Result<i64> {
-        let calendar = Calendar { format: None, order: None, serial_days: false, seen: &self.intake.seen };
+        self.time_in(text, None)
+    }
+
+    /// `order` is that of the format, unless the user says otherwise.
+    pub(super) fn time_in(&self, text: Option<&str>, order: Option<DateOrder>) -> Result<i64> {
+        let calendar = Calendar {
+            format: None,
+            order: self.intake.options.date_order.or(order),
+            serial_days: false,
+            seen: &self.intake.seen,
+        };
         match calendar.read(text.unwrap_or_default()) {
             Ok(NO_TIME) => {
                 Err(bad_input!("this sample has no timestamp; save the samples of many polls, each with its time"))

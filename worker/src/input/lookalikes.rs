@@ -1,0 +1,36 @@
+//! Entities whose names differ only in case or accents, and so may be one that was typed in two ways.
+
+use autogram_common::labels;
+use icu_normalizer::DecomposingNormalizerBorrowed;
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Unicode's block of the accents that a decomposed letter leaves.
+const ACCENTS: std::ops::RangeInclusive<char> = '\u{300}'..='\u{36f}';
+
+/// Sorted pairs, among the values of each label and among the names that have no labels.
+pub(super) fn find(names: &[&str]) -> Vec<(String, String)> {
+    let mut spellings: FxHashSet<(&str, std::borrow::Cow<str>)> = FxHashSet::default();
+    let is_plain = |text: &str| text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase());
+    if names.iter().all(|name| is_plain(name)) {
+        return Vec::new();
+    }
+    for name in names {
+        match labels::parse(name) {
+            Some(name) => spellings.extend(name.labels),
+            None => spellings.extend([("", (*name).into())]),
+        }
+    }
+    let mut alike: FxHashMap<(&str, String), Vec<&str>> = FxHashMap::default();
+    spellings.iter().for_each(|(label, text)| alike.entry((label, folded(text))).or_default().push(text));
+    let pairs = alike.into_values().flat_map(|texts| texts.into_iter().sorted().tuple_windows::<(_, _)>());
+    pairs.map(|(a, b)| (a.into(), b.into())).sorted().dedup().collect()
+}
+
+fn folded(text: &str) -> String {
+    if text.is_ascii() {
+        return text.to_ascii_lowercase();
+    }
+    let letters = DecomposingNormalizerBorrowed::new_nfd().normalize(text);
+    letters.chars().filter(|letter| !ACCENTS.contains(letter)).flat_map(char::to_lowercase).collect()
+}

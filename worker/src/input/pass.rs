@@ -1,0 +1,136 @@
+//! One pass over a band of series, which gives each a value at every snapshot.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use autogram_common::Result;
+use autogram_common::task::survey::ReadOptions;
+use rustc_hash::FxHashMap;
+
+use super::blocks::{Band, Blocks};
+use super::counters::{self, Fall, Trend};
+use super::grid::{Grid, MISSED_POLLS};
+use super::ingest::{Ingested, Timing};
+use super::names::SeriesId;
+use super::series::Series;
+use super::spill::{Gathered, Polled};
+
+/// What became of one series.
+#[derive(Clone, Default)]
+pub(super) struct SeriesSummary {
+    pub(super) trend: Trend,
+    pub(super) is_zero: bool,
+    pub(super) polls: u32,
+    /// The times of its first and last value.
+    pub(super) life: (i64, i64),
+    pub(super) blanks: u32,
+    pub(super) repeats: u32,
+    pub(super) conflicts: u32,
+    pub(super) first_conflict: i64,
+    pub(super) repeated_hour: Option<i64>,
+    /// Snapshots with no value.
+    pub(super) missing: u32,
+    /// Whether it began late or ended early.
+    pub(super) is_passing: bool,
+    pub(super) falls: Vec<Fall>,
+}
+
+impl SeriesSummary {
+    fn of(series: &Series, missing: u32) -> Self {
+        let repeated_hour = counters::repeated_hour(series);
+        let trend = Trend::of(series, repeated_hour);
+        Self {
+            trend,
+            is_zero: trend == Trend::Flat && series.values.first() == Some(&0.0),
+            polls: series.times.len() as u32,
+            life: series.times.first().zip(series.times.last()).map_or((0, 0), |(first, last)| (*first, *last)),
+            blanks: series.blanks.len() as u32,
+            repeats: series.repeats as u32,
+            conflicts: series.conflicts.len() as u32,
+            first_conflict: series.conflicts.first().copied().unwrap_or(0),
+            repeated_hour,
+            missing,
+            ..Self::default()
+        }
+    }
+}
+
+/// What is known of the series so far. Each pass teaches more, and the series that it concerns are written again.
+pub(super) struct Pass<'a> {
+    pub(super) data: &'a Ingested,
+    pub(super) grid: &'a Grid,
+    pub(super) options: &'a ReadOptions,
+    pub(super) is_counter: Vec<bool>,
+    /// The series that continue one, in order.
+    pub(super) successors: FxHashMap<SeriesId, Vec<SeriesId>>,
+    /// The times at which a counter's device had rebooted.
+    pub(super) reboots: FxHashMap<SeriesId, Vec<i64>>,
+}
+
+impl Pass<'_> {
+    pub(super) fn write(
+        &self,
+        changed: impl IntoIterator<Item = SeriesId>,
+        blocks: &mut Blocks,
+        summaries: &mut [SeriesSummary],
+    ) -> Result<()> {
+        let mut flags = vec![false; summaries.len()];
+        changed.into_iter().for_each(|id| flags[id as usize] = true);
+        blocks.write(&flags, summaries, |members, band, summaries, memory| self.fill(members, band, summaries, memory))
+    }
+
+    fn fill(
+        &self,
+        members: Range<SeriesId>,
+        band: &mut Band,
+        summaries: &mut [SeriesSummary],
+        (gathered, history): &mut (Gathered, Vec<f64>),
+    ) -> Result<()> {
+        let Self { data, grid, options, .. } = self;
+        let Polled { series, in_place } = data.spilled.gather(members.clone(), gathered)?;
+        let is_plain = |(id, series): (SeriesId, &Series)| {
+            !self.is_counter[id as usize] && !self.successors.contains_key(&id) && self.lasts_throughout(series)
+        };
+        if in_place && !grid.resampled && !options.absent_is_zero && members.clone().zip(series).all(is_plain) {
+            band.leave_in_place();
+            for (summary, series) in summaries.iter_mut().zip(series) {
+                *summary = SeriesSummary::of(series, (grid.times.len() - series.times.len()) as u32);
+            }
+            return Ok(());
+        }
+        let second = if data.timing == Timing::Untimed { 1.0 } else { 1000.0 };
+        band.reset(series.len(), grid.times.len());
+        history.resize(grid.times.len(), 0.0);
+        for (member, (id, series)) in members.zip(series).enumerate() {
+            let (series, is_counter, mut falls) = (self.whole(id, series)?, self.is_counter[id as usize], Vec::new());
+            if is_counter {
+                counters::rates(&series, grid, options.max_gap_ms, second, history, &mut falls);
+            } else {
+                grid.levels(&series, options.absent_is_zero, history);
+            }
+            let is_passing = grid.mark_gone(&series, is_counter, history);
+            band.set(member, history);
+            let missing = history.iter().map(|value| u32::from(!value.is_finite())).sum();
+            summaries[member] = SeriesSummary { is_passing, falls, ..SeriesSummary::of(&series, missing) };
+        }
+        Ok(())
+    }
+
+    fn lasts_throughout(&self, series: &Series) -> bool {
+        let (times, last) = (&self.grid.times, self.grid.times.len() - 1);
+        series.times.first().is_none_or(|first| *first <= times[MISSED_POLLS.min(last)])
+            && series.times.last().is_none_or(|end| *end >= times[last.saturating_sub(MISSED_POLLS)])
+    }
+
+    /// With its successors and its device's reboots.
+    fn whole<'s>(&self, id: SeriesId, series: &'s Series) -> Result<Cow<'s, Series>> {
+        let mut series = Cow::Borrowed(series);
+        for later in self.successors.get(&id).into_iter().flatten() {
+            series.to_mut().append(&self.data.spilled.gather(*later..later + 1, &mut Gathered::default())?.series[0]);
+        }
+        if let Some(reboots) = self.reboots.get(&id) {
+            series.to_mut().restarts.extend(reboots);
+        }
+        Ok(series)
+    }
+}

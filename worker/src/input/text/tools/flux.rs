@@ -1,0 +1,77 @@
+//! InfluxDB's annotated CSV: tables one below the other, each with a header that starts `,result,table`.
+
+use autogram_common::{Result, bad_input};
+
+use super::{Tool, fitted, header, with_point};
+use crate::input::cell::number::is_number;
+use crate::input::text::sink::Sink;
+
+/// The columns that are neither tags nor fields.
+const OWN: [&str; 8] = ["", "result", "table", "_start", "_stop", "_time", "_measurement", "_field"];
+const NUMERIC: [&str; 3] = ["double", "long", "unsignedLong"];
+
+#[derive(Default)]
+struct Flux {
+    header: Vec<String>,
+    /// The `#datatype` annotation, which a query may leave out.
+    types: Vec<String>,
+    /// For each column, whether it holds measurements. Without types, a table's first row tells.
+    is_field: Vec<bool>,
+}
+
+fn is_header(row: &[&str]) -> bool {
+    row.starts_with(&["", "result", "table"])
+}
+
+pub(super) fn open(row: &[&str]) -> Option<Box<dyn Tool>> {
+    is_header(row).then(|| Box::new(Flux::default()) as _)
+}
+
+impl Tool for Flux {
+    fn name(&self) -> &'static str {
+        "InfluxDB's annotated CSV"
+    }
+
+    fn take(&mut self, row: &[&str], sink: &mut Sink) -> Result<()> {
+        match row {
+            ["#datatype", ..] => self.types = header(row),
+            [first, ..] if first.starts_with('#') => {}
+            _ if is_header(row) || row.starts_with(&["", "error", "reference"]) => {
+                (self.header, self.is_field) = (header(row), Vec::new());
+            }
+            [_, error, ..] if self.header.get(1).is_some_and(|name| name == "error") => {
+                return Err(bad_input!("this is an error from InfluxDB, not data: {error:?}"));
+            }
+            _ => self.take_data(fitted(row, self.header.len())?, sink)?,
+        }
+        Ok(())
+    }
+}
+
+impl Flux {
+    fn take_data(&mut self, row: &[&str], sink: &mut Sink) -> Result<()> {
+        let own = |name: &str| self.header.iter().position(|other| other == name).map(|column| row[column]);
+        let (time, is_pivoted) = (sink.time(own("_time").or(own("_stop")))?, own("_value").is_none());
+        if self.is_field.is_empty() {
+            let is_numeric = |column: usize| match self.types.get(column) {
+                Some(kind) => NUMERIC.contains(&kind.as_str()),
+                None => row[column].is_empty() || is_number(row[column]),
+            };
+            let names = self.header.iter().enumerate();
+            self.is_field =
+                names.map(|(column, name)| if is_pivoted { is_numeric(column) } else { name == "_value" }).collect();
+        }
+        let columns =
+            itertools::izip!(&self.header, row, &self.is_field).filter(|(name, ..)| !OWN.contains(&name.as_str()));
+        let tags: Vec<_> = columns.clone().filter(|own| !own.2).map(|(name, cell, _)| (name.as_str(), *cell)).collect();
+        // As in line protocol, a field that is text is left out.
+        for (name, cell, _) in columns.filter(|(_, cell, is_field)| **is_field && is_number(cell)) {
+            let field = if is_pivoted { name } else { own("_field").unwrap_or("value") };
+            let measure =
+                own("_measurement").map_or_else(|| field.into(), |measurement| format!("{measurement}_{field}"));
+            let series = sink.labelled(&measure, &tags)?;
+            sink.add(series, time, &with_point(cell))?;
+        }
+        Ok(())
+    }
+}
