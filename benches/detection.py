@@ -9,12 +9,15 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import wan
 
 MINED, CHECKED = 1000, 600
+# A small fault sets in so many times in each seed, and must be flagged within so many snapshots.
+ONSETS, WITHIN = 5, 20
 # Far from the small seeds that the tests use.
 FIRST_SEED = 1000
 Columns = dict[str, np.ndarray]
@@ -33,6 +36,24 @@ def faults(sound: Columns, rng: np.random.Generator) -> Iterator[tuple[str, Colu
         yield f"A busy link counter gains {gain:.0%}", sound | {counter: sound[counter] * (1 + gain)}, counter
 
 
+def check(binary: Path, folder: Path, times: np.ndarray, columns: Columns) -> list[dict[str, Any]]:
+    """The verdicts of the run in `folder` on these columns."""
+    file = str(folder / "later.parquet")
+    wan.write(file, times, columns)
+    lines = subprocess.run([binary, "check", folder / "run", file, "--json"], capture_output=True).stdout.splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def onsets(binary: Path, folder: Path, times: np.ndarray, sound: Columns, rng: np.random.Generator) -> Iterator[bool]:
+    """For each trial, whether a loss of 5% in half of the demands was flagged soon after it set in."""
+    demands = [name for name in sound if name.startswith("high_")]
+    for start in rng.integers(WITHIN, CHECKED - WITHIN, ONSETS):
+        factor = np.where(np.arange(CHECKED) < start, 1, 0.95)
+        spoilt = sound | {name: sound[name] * factor for name in rng.permutation(demands)[: len(demands) // 2]}
+        verdicts = check(binary, folder, times, spoilt)[start : start + WITHIN]
+        yield any(verdict["verdict"] == "violation" for verdict in verdicts)
+
+
 def trial(binary: Path, seed: int, folder: Path) -> Iterator[tuple[str, float, float | None]]:
     """For each fault, the shares of graded snapshots that were flagged, and that had the counter first."""
     network = wan.simulate("geant", MINED + CHECKED, seed)
@@ -41,11 +62,12 @@ def trial(binary: Path, seed: int, folder: Path) -> Iterator[tuple[str, float, f
     subprocess.run([binary, "mine", file, "--out", run], check=True, capture_output=True)
     later = {name: values[MINED:] for name, values in columns.items()}
     for title, spoilt, counter in faults(later, np.random.default_rng(seed)):
-        wan.write(file, network.times[MINED:], spoilt)
-        lines = subprocess.run([binary, "check", run, file, "--json"], capture_output=True).stdout.splitlines()
-        graded = [verdict for verdict in map(json.loads, lines) if verdict["verdict"] != "ungraded"]
+        verdicts = check(binary, folder, network.times[MINED:], spoilt)
+        graded = [verdict for verdict in verdicts if verdict["verdict"] != "ungraded"]
         first = statistics.mean(verdict["suspects"][:1] == [counter] for verdict in graded) if counter else None
         yield title, statistics.mean(not verdict["ok"] for verdict in graded), first
+    caught = onsets(binary, folder, network.times[MINED:], later, np.random.default_rng(seed))
+    yield f"Trials in which a loss of 5% is flagged within {WITHIN} snapshots", statistics.mean(caught), None
 
 
 def main() -> None:

@@ -3,16 +3,18 @@
 use std::process::ExitCode;
 
 use autogram::{Result, Run};
-use autogram_monitor::{Grade, Verdict};
+use autogram_monitor::{Grade, Log, News};
 use autogram_report::export::escaped_json;
-use autogram_report::verdicts::{summary, text};
+use autogram_report::{page, verdicts, watching};
+use autogram_store::Location;
 
 use crate::input::InputArgs;
 use crate::{progress, terminal, values};
 
 const EXAMPLES: &str = "Examples:
-  autogram check run today.csv                       A line for each snapshot
-  autogram check run today.csv --quiet               Only the snapshots that are not ok
+  autogram check run today.csv                       Each incident, and the spells between
+  autogram check run today.csv --quiet               Only what is not ok
+  autogram check run today.csv --html today.html     A page to look at
   autogram check run latest.parquet && ./apply.sh    Gate a controller's input
   autogram check run s3://bucket/day/ --json | jq -r '.suspects[0] // empty' | sort | uniq -c
 
@@ -27,6 +29,12 @@ pub(crate) struct Args {
     /// Print a JSON object on one line for each snapshot
     #[arg(long)]
     json: bool,
+    /// Also write a page with a timeline, and both sides of each broken rule
+    #[arg(long, value_name = "FILE")]
+    html: Option<String>,
+    /// List the variables that no relation reads
+    #[arg(long)]
+    unwatched: bool,
     /// Leave out the snapshots that are ok
     #[arg(long, short)]
     quiet: bool,
@@ -43,13 +51,28 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let (run, data) = (Run::open(&self.run)?, self.input.task()?);
-        let checked = progress::shown(|listener| run.check(data, self.min_coverage, listener))?;
-        let shown = checked.verdicts.iter().filter(|verdict| !(self.quiet && verdict.ok));
-        let line = |verdict| if self.json { escaped_json(verdict) + "\n" } else { text(verdict) };
-        terminal::print(&shown.map(line).collect::<String>())?;
-        checked.notes.iter().chain(&summary(&checked.verdicts, run.levels()?)).for_each(|note| terminal::note(note));
-
-        let passes = |verdict: &Verdict| verdict.ok || (self.allow_ungraded && verdict.verdict == Grade::Ungraded);
-        Ok(ExitCode::from(u8::from(!checked.verdicts.iter().all(passes))))
+        let (mut log, mut printed) = (Log::default(), Ok(()));
+        let mut tell = |news: News| {
+            if let (News::Verdict(verdict), true, Ok(())) = (&news, self.json, &printed)
+                && !(self.quiet && verdict.ok)
+            {
+                printed = terminal::print(&(escaped_json(verdict) + "\n"));
+            }
+            log.add(news);
+        };
+        let checked = progress::shown(|listener| run.check(data, self.min_coverage, listener, &mut tell))?;
+        let levels = printed.and(run.levels())?;
+        if !self.json {
+            terminal::print(&verdicts::text(&log, levels, self.quiet))?;
+        }
+        if let Some(file) = &self.html {
+            Location::parse(file)?.write(page::incidents(&log, &checked, levels)?)?;
+        }
+        let mut notes = checked.notes.clone();
+        notes.extend(watching::notes(&checked, levels, self.unwatched));
+        notes.push(verdicts::summary(&log, levels));
+        notes.iter().for_each(|note| terminal::note(note));
+        let fails = log.count(Grade::Violation) > 0 || (!self.allow_ungraded && log.count(Grade::Ungraded) > 0);
+        Ok(ExitCode::from(u8::from(fails)))
     }
 }

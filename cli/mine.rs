@@ -4,7 +4,7 @@ use autogram::{MineOptions, Result, Settings};
 use autogram_coordinator::DEFAULT_TASK_SIZE;
 use autogram_coordinator::known::Known;
 use autogram_monitor::DEFAULT_FALSE_ALARMS;
-use autogram_report::{known, listing};
+use autogram_report::{known, listing, watching};
 use autogram_store::{Location, run};
 
 use crate::cluster::ClusterArgs;
@@ -79,6 +79,9 @@ impl Args {
         terminal::print(&terminal::with_flags(&listing::rules(findings, self.all)))?;
         terminal::print(&mined.recall().map(|recall| known::listing(recall, findings)).unwrap_or_default())?;
         terminal::print(&mined.watch()?.map(listing::culprits).unwrap_or_default())?;
+        terminal::print(&terminal::with_flags(
+            &mined.watch()?.map(|watch| watching::mined(watch, self.all)).unwrap_or_default(),
+        ))?;
         terminal::note(&match &options.out {
             Some(out) => format!("The run is in {out}. Open {} there to browse it.", run::PAGE),
             None => "Nothing was saved. Add --out RUN to keep the run, and to check new data against it.".into(),

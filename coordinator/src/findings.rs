@@ -139,6 +139,7 @@ impl Findings {
             band: if kind == Kind::Separation { EXACT } else { self.figures(candidate).tolerance },
             noise: if matches!(kind, Kind::Bound | Kind::Presence) { SLACK_NOISE * error } else { error },
             constants: self.constants(candidate),
+            of_rates: false,
         }
     }
 

@@ -1,7 +1,10 @@
 //! Alarm levels: how far new data may stray from what was mined.
 
-use autogram_common::task::profile::Moment;
+use autogram_common::ground::{GroundScope, Grounding, Tuple};
+use autogram_common::task::profile::{Limit, Moment};
 use serde::{Deserialize, Serialize};
+
+use crate::cumulative::{Cumulative, Sums};
 
 /// With fewer graded bindings, a shift cannot be told from one bad binding.
 pub const MIN_SHIFT_BINDINGS: u32 = 5;
@@ -11,6 +14,38 @@ pub struct Alarms {
     /// For each probe.
     pub limits: Vec<Limits>,
     pub shifts: Vec<Shift>,
+    /// For each probe, its limits on a gap that lasts. Empty in format 1.
+    #[serde(default)]
+    pub lasting: Vec<Limits>,
+}
+
+impl Alarms {
+    /// Whether anything can raise an alarm on a rule.
+    pub fn watches(&self, rule: usize) -> bool {
+        self.limits[rule].gap.is_some()
+            || self.shifts.iter().flat_map(|shift| &shift.terms).any(|term| term.probe == rule)
+    }
+
+    /// For each binding of a rule's scope.
+    pub(crate) fn by_binding(&self, rule: usize, grounding: &Grounding, scope: &GroundScope) -> Vec<Limit> {
+        let (points, lasting) = (&self.limits[rule], self.lasting.get(rule));
+        let general = |limits: Option<&Limits>| limits.and_then(|limits| limits.gap).unwrap_or(f64::INFINITY);
+        let mut all = vec![Limit { point: general(Some(points)), lasting: general(lasting) }; scope.bindings.len()];
+        let own = |exception: &Exception| Some((position(grounding, scope, &exception.binding)?, exception.gap));
+        points.exceptions.iter().filter_map(own).for_each(|(binding, gap)| all[binding].point = gap);
+        let lasting = lasting.iter().flat_map(|limits| &limits.exceptions);
+        lasting.filter_map(own).for_each(|(binding, gap)| all[binding].lasting = gap);
+        all
+    }
+}
+
+/// Of the binding with these entities, if the scope has it.
+pub(crate) fn position(grounding: &Grounding, scope: &GroundScope, entities: &[impl AsRef<str>]) -> Option<usize> {
+    let mut tuple = Tuple::default();
+    for (entity, name) in tuple.iter_mut().zip(entities) {
+        *entity = grounding.entity(name.as_ref())?;
+    }
+    scope.bindings.binary_search(&tuple).ok()
 }
 
 /// The largest gap that one binding of a rule may have.
@@ -39,6 +74,9 @@ pub struct Shift {
     /// The usual size of the shift.
     pub spread: f64,
     pub limit: f64,
+    /// The test for a smaller shift that lasts.
+    #[serde(default)]
+    pub cumulative: Option<Cumulative>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -85,8 +123,16 @@ impl Shift {
         Some([moved, tilt, support])
     }
 
-    /// The size of the shift, discounted where it rests on fewer bindings than usual.
-    pub fn size(&self, [moved, tilt, support]: [f64; 3]) -> f64 {
-        (moved - self.tilt.drag * self.tilt.excess(tilt)).abs() * support.sqrt()
+    /// Takes the next snapshot. For an alarm: the size of the shift, and whether it took the cumulative sum to show it.
+    pub(crate) fn alarm(&self, sums: &mut Sums, moment_of: impl Fn(usize) -> Moment) -> Option<(f64, bool)> {
+        let moved = self.moved(self.parts(moment_of)?);
+        // A shift that speaks for itself is not summed, or it would go on raising alarms after it has ended.
+        let is_plain = moved.abs() > self.limit;
+        (is_plain || self.cumulative.is_some_and(|test| test.add(sums, moved))).then_some((moved.abs(), !is_plain))
+    }
+
+    /// The shift with its sign, discounted where it rests on fewer bindings than usual.
+    pub fn moved(&self, [moved, tilt, support]: [f64; 3]) -> f64 {
+        (moved - self.tilt.drag * self.tilt.excess(tilt)) * support.sqrt()
     }
 }

@@ -18,6 +18,8 @@ const MOST_SUSPECTS: usize = 5;
 const MOST_SEEDS: usize = 12;
 /// Variables tried for one point. A longer sum offers its largest.
 const MOST_TRIED: usize = 2048;
+/// A repair that mends this share of some violations accounts for them. The rest may be noise.
+const NEARLY_ALL: f64 = 0.8;
 /// Ordinary noise is about this share of an alarm level.
 const NOISE_SHARE: f64 = 0.125;
 /// A point's cost stops growing at this many times the noise, so that no one rule outvotes the rest.
@@ -39,6 +41,14 @@ struct Change {
     gain: f64,
 }
 
+#[derive(Default)]
+pub(super) struct Remedies {
+    /// The variables that each would mend all of the violations and break nothing, likeliest first.
+    pub(super) whole: Vec<Variable>,
+    /// Whether some repair would break a rule that holds.
+    pub(super) breaks_others: bool,
+}
+
 pub(super) struct Inquiry<'a> {
     watched: &'a Watched<'a>,
     block: &'a Block,
@@ -55,12 +65,11 @@ impl<'a> Inquiry<'a> {
 
     /// First the repairs that together mend the violations, then the best of their rivals.
     pub(super) fn suspects(mut self, violations: &[Breach]) -> Vec<Suspect> {
-        let point = |violation: &Breach| (violation.probe as u32, violation.binding);
         let mut open: Vec<&Breach> = violations.iter().collect();
         let (mut chosen, mut rivals) = (Vec::<Change>::new(), Vec::new());
         let signals = self.shifted_signals(violations);
         while chosen.len() < MOST_SUSPECTS {
-            let seeds = open.iter().take(MOST_SEEDS).map(|violation| point(violation));
+            let seeds = open.iter().take(MOST_SEEDS).map(|violation| violation.point());
             let mut repairs: Vec<_> = seeds.flat_map(|seed| self.repairs(seed, &signals)).collect();
             repairs.retain(|repair| chosen.iter().all(|done| done.variable != repair.variable));
             repairs.sort_by(|a, b| b.gain.total_cmp(&a.gain));
@@ -71,7 +80,7 @@ impl<'a> Inquiry<'a> {
             }
             chosen.push(best);
             rivals.extend(repairs.into_iter().filter(|repair| repair.gain > best.gain / 2.0));
-            open.retain(|violation| self.is_open(point(violation), violation.shift.is_some()));
+            open.retain(|violation| self.is_open(violation));
         }
         let ranked = chosen.into_iter().chain(rivals).unique_by(|repair| repair.variable).take(MOST_SUSPECTS);
         let suspect = |Change { variable, change, .. }| {
@@ -93,10 +102,36 @@ impl<'a> Inquiry<'a> {
         shifts().flat_map(|shift| &shift.signals).map(String::as_str).collect()
     }
 
-    fn is_open(&mut self, point: Point, shifted: bool) -> bool {
-        let (probe, limit) = (self.rule(point).probe, self.watched.limit(point.0 as usize, point.1));
-        self.sides(point)
-            .is_some_and(|[left, right]| probe.fails(left, right) && (shifted || probe.gap(left, right) > limit))
+    fn is_open(&mut self, violation: &Breach) -> bool {
+        let probe = self.rule(violation.point()).probe;
+        self.sides(violation.point()).is_some_and(|[left, right]| {
+            probe.fails(left, right) && (violation.shift.is_some() || probe.gap(left, right) > violation.limit)
+        })
+    }
+
+    /// What single repairs can do for violations that have one cause.
+    pub(super) fn remedies(mut self, violations: &[Breach]) -> Remedies {
+        let mut remedies = Remedies::default();
+        let Some(first) = violations.first() else { return remedies };
+        for repair in self.repairs(first.point(), &[]).into_iter().sorted_by(|a, b| b.gain.total_cmp(&a.gain)) {
+            let (mut mended, mut broken) = (0, 0);
+            for (point, slopes) in self.slopes(repair.variable) {
+                let Some(before) = self.sides(point) else { continue };
+                let (probe, limit) = (self.rule(point).probe, self.watched.limit(point));
+                let [old, new] =
+                    [before, moved(before, slopes, repair.change)].map(|[left, right]| probe.gap(left, right));
+                if violations.iter().any(|violation| violation.point() == point) {
+                    mended += usize::from(new < old / 2.0);
+                } else {
+                    broken += usize::from(new > limit.point.min(limit.lasting).max(2.0 * old));
+                }
+            }
+            remedies.breaks_others |= broken > 0;
+            remedies.whole.extend(
+                (mended as f64 >= NEARLY_ALL * violations.len() as f64 && broken == 0).then_some(repair.variable),
+            );
+        }
+        remedies
     }
 
     /// For each variable of a point, the change that mends it. `signals`, if any, limits them.
@@ -124,7 +159,7 @@ impl<'a> Inquiry<'a> {
 
     /// Minus the log-likelihood of a point under heavy-tailed noise, up to a constant.
     fn cost(&self, point: Point, [left, right]: [f64; 2]) -> f64 {
-        let noise = NOISE_SHARE * self.watched.limit(point.0 as usize, point.1).ln_1p();
+        let noise = NOISE_SHARE * self.watched.limit(point).point.ln_1p();
         let size = self.rule(point).probe.gap(left, right).max(0.0).ln_1p();
         if size > 0.0 { (size / noise).min(HOPELESS).powi(2).ln_1p() } else { 0.0 }
     }

@@ -12,7 +12,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::names;
-use crate::profile::{self, Profiled};
+use crate::profile::{Profiled, Profiler};
 
 /// Bindings kept for a rule, worst first.
 const MOST_BINDINGS: usize = 100;
@@ -95,8 +95,13 @@ impl Diagnosis {
     /// Any rule on any data. `run` is the grounding of the run whose grammar the rule is in.
     pub fn measure(executor: &dyn Executor, run: &Grounding, survey: &Survey, probe: &Probe) -> Result<Option<Self>> {
         let (grounding, wiring) = names::regrounded(run, &survey.catalog)?;
-        let profiled = profile::run(executor, &survey.dataset, &grounding, &[], vec![probe.clone()], wiring)?;
-        Ok(profiled.first().map(|rule| Self::new(rule, &grounding, &survey.times)))
+        let scope = grounding.scope_of(&probe.rule)?;
+        let profiler = Profiler { executor, dataset: &survey.dataset, grounding: &grounding, wiring };
+        let whole = 0..survey.dataset.snapshots;
+        let [mut totals] = profiler.run(std::slice::from_ref(probe), [whole], &[])?;
+        Ok(totals
+            .pop()
+            .map(|totals| Self::new(&Profiled { probe: probe.clone(), scope, totals }, &grounding, &survey.times)))
     }
 
     pub(super) fn new(rule: &Profiled, grounding: &Grounding, times: &[i64]) -> Self {

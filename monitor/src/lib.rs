@@ -5,19 +5,33 @@
 
 pub mod alarms;
 mod blame;
-mod check;
+mod cause;
+mod checker;
+mod coverage;
+mod cumulative;
 mod diagnosis;
+mod incident;
 mod judge;
+mod learn;
 mod limits;
+mod log;
 mod names;
+mod naming;
 mod profile;
 mod shifts;
 mod tail;
+mod trial;
 mod verdict;
 mod watch;
 mod watched;
+mod window;
 
-pub use check::{Checked, ReadBlocks, check};
+pub use cause::Place;
+pub use checker::{Checked, Checker, News};
+pub use coverage::Coverage;
 pub use diagnosis::{BindingFigures, Diagnosis, Period};
-pub use verdict::{Alarm, Grade, Repair, Verdict, Violation};
+pub use incident::{Broken, Incident, Trace};
+pub use log::{Log, Spell};
+pub use trial::{Drift, Trial};
+pub use verdict::{Alarm, Grade, Repair, Verdict, Violation, When};
 pub use watch::{DEFAULT_FALSE_ALARMS, Diagnostics, FALSE_ALARMS, Levels, Watch};

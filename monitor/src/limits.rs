@@ -8,6 +8,7 @@ use autogram_common::space::Kind;
 use autogram_common::stats::quantile;
 use autogram_common::task::profile::{BindingTotals, Moment, Peak, Probe, STRETCH};
 use itertools::Itertools;
+use rayon::prelude::*;
 
 use crate::alarms::{Exception, Limits};
 use crate::profile::Profiled;
@@ -21,15 +22,39 @@ const HABIT: usize = 3;
 /// outage does, and the next spell will be at another binding.
 const LONG_HABIT: usize = 8;
 /// A limit of this size is out of any measurement's reach.
-const UNREACHABLE: f64 = 50.0;
+pub(super) const UNREACHABLE: f64 = 50.0;
 /// A peak this many times the usual ones is an incident, not noise.
 const GROSS: f64 = 4.0;
 /// A bound that is reached can be passed by this much when its sides are rounded apart.
 const ROUNDING: f64 = 0.01;
 
+/// Fewer whole stretches say too little about gaps that last.
+const FEWEST_STRETCHES: usize = 12;
+/// New data is judged on every stretch and not only on those that lie end to end, which gives about so many more chances.
+const OVERLAP: f64 = 2.0;
+/// A limit on a lasting gap is kept if it is below this share of the limit on a single one.
+const SHARPER: f64 = 0.7;
+
+/// How long a gap must last.
+#[derive(Clone, Copy)]
+pub(super) enum Span {
+    Snapshot,
+    Stretch,
+}
+
+impl Span {
+    fn peaks(self, tally: &BindingTotals) -> &[Peak] {
+        match self {
+            Self::Snapshot => &tally.peaks.0,
+            Self::Stretch => &tally.lasting.0,
+        }
+    }
+}
+
 /// A rule's peaks: those of its steady bindings pooled, and the erratic bindings apart.
-pub(super) struct Peaks<'a> {
+pub(super) struct Tail<'a> {
     rule: &'a Profiled,
+    span: Span,
     /// One for each stretch, largest first.
     pooled: Vec<Peak>,
     erratic: Vec<&'a BindingTotals>,
@@ -67,28 +92,28 @@ fn watches_points(probe: &Probe, core: &[Profiled]) -> bool {
     }
 }
 
-impl<'a> Peaks<'a> {
+impl<'a> Tail<'a> {
     /// `None` for a rule of the `core` that no one binding can break badly enough for an alarm.
-    pub(super) fn new(rule: &'a Profiled, core: &[Profiled]) -> Option<Self> {
+    pub(super) fn new(rule: &'a Profiled, core: &[Profiled], span: Span) -> Option<Self> {
         if !watches_points(&rule.probe, core) {
             return None;
         }
 
         let (totals, floor) = (&rule.totals.by_binding, floor(&rule.probe));
         let stretches = if rule.probe.is_balance() { HABIT } else { LONG_HABIT };
-        let habit = |tally: &BindingTotals| tally.peaks.get(stretches - 1).map(|peak| size(peak.gap));
+        let habit = |tally: &BindingTotals| span.peaks(tally).get(stretches - 1).map(|peak| size(peak.gap));
         let spotless = if rule.probe.has_margin() { 0 } else { rule.totals.bindings - totals.len() };
         let habits = totals.iter().filter_map(habit).chain(std::iter::repeat_n(0.0, spotless.min(4 * totals.len())));
         let usual = quantile(habits, 0.75).unwrap_or(0.0);
         let (erratic, steady): (Vec<_>, Vec<_>) =
             totals.iter().partition(|tally| habit(tally).is_some_and(|habit| habit > floor.max(2.0 * usual)));
         let mut largest = vec![None::<Peak>; rule.totals.moments.len().div_ceil(STRETCH)];
-        for peak in steady.iter().flat_map(|tally| &tally.peaks) {
+        for peak in steady.iter().flat_map(|tally| span.peaks(tally)) {
             let kept = &mut largest[peak.snapshot as usize / STRETCH];
             *kept = kept.filter(|kept| kept.gap >= peak.gap).or(Some(*peak));
         }
         let pooled = largest.into_iter().flatten().sorted_by(|a, b| b.gap.total_cmp(&a.gap)).collect();
-        Some(Self { rule, pooled, erratic })
+        Some(Self { rule, span, pooled, erratic })
     }
 
     /// Whether the history gives the rule a tail, and so a share of the false alarms.
@@ -133,8 +158,10 @@ impl<'a> Peaks<'a> {
             fitted.max(seen.unwrap_or(0.0)).clamp(floor(&self.rule.probe), UNREACHABLE).exp_m1()
         };
         let gap = limit(&self.pooled, rate);
-        let own =
-            self.erratic.iter().map(|tally| (tally.binding, limit(&tally.peaks, rate / self.erratic.len() as f64)));
+        let own = self
+            .erratic
+            .iter()
+            .map(|tally| (tally.binding, limit(self.span.peaks(tally), rate / self.erratic.len() as f64)));
         let exceptions = own
             .filter(|own| own.1 > gap)
             .map(|(binding, gap)| Exception { binding: self.rule.entities(grounding, binding), gap });
@@ -145,15 +172,14 @@ impl<'a> Peaks<'a> {
 /// Each rule's limits, which together raise a false alarm in at most a share `rate` of snapshots.
 pub(super) fn learn(
     core: &[Profiled],
-    peaks: &[Option<Peaks>],
+    peaks: &[Option<Tail>],
     rate: f64,
     incidents: &BTreeSet<u32>,
     grounding: &Grounding,
 ) -> Vec<Limits> {
     let each = rate / peaks.iter().flatten().filter(|peaks| peaks.has_tail()).count().max(1) as f64;
-    let own = |peaks: &Option<Peaks>| {
-        peaks.as_ref().map(|peaks| peaks.limits(each, incidents, grounding)).unwrap_or_default()
-    };
+    let own =
+        |peaks: &Option<Tail>| peaks.as_ref().map(|peaks| peaks.limits(each, incidents, grounding)).unwrap_or_default();
     let mut limits = peaks.iter().map(own).collect_vec();
     // A change of routes can take all of a bound's slack. It is then a balance, and as noisy as the
     // balances of its signals are, however far from failing the history was.
@@ -168,8 +194,28 @@ pub(super) fn learn(
     limits
 }
 
+/// The limits on a gap that lasts, for the balances where that is clearly less than one of `points`.
+pub(super) fn lasting(
+    core: &[Profiled],
+    points: &[Limits],
+    rate: f64,
+    incidents: &BTreeSet<u32>,
+    grounding: &Grounding,
+) -> Vec<Limits> {
+    // A constant beside other terms fits another load less well, for as long as that lasts.
+    let is_fit = |tail: &Tail| tail.pooled.len() >= FEWEST_STRETCHES && tail.rule.probe.leeway().is_none();
+    let tail = |rule| Tail::new(rule, core, Span::Stretch).filter(is_fit);
+    let tails: Vec<_> = core.par_iter().map(tail).collect();
+    let each = rate / OVERLAP / tails.iter().flatten().count().max(1) as f64;
+    let own = |(tail, points): (&Option<Tail>, &Limits)| {
+        let limits = tail.as_ref()?.limits(each, incidents, grounding);
+        (limits.gap? < SHARPER * points.gap?).then_some(limits)
+    };
+    tails.iter().zip(points).map(|both| own(both).unwrap_or_default()).collect()
+}
+
 /// Up to `most` snapshots of the history that were faults themselves, and would blunt the limits.
-pub(super) fn incidents<'a>(rules: impl Iterator<Item = &'a Peaks<'a>>, most: usize) -> BTreeSet<u32> {
-    let gross = rules.flat_map(Peaks::gross).sorted_by(|a, b| b.0.total_cmp(&a.0));
+pub(super) fn incidents<'a>(rules: impl Iterator<Item = &'a Tail<'a>>, most: usize) -> BTreeSet<u32> {
+    let gross = rules.flat_map(Tail::gross).sorted_by(|a, b| b.0.total_cmp(&a.0));
     gross.map(|(_, snapshot)| snapshot).unique().take(most).collect()
 }

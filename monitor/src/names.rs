@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
-use autogram_common::ground::{GroundScope, Grounding, Tuple};
+use autogram_common::ground::{GroundScope, Grounding};
 use autogram_common::task::profile::{Probe, rewired};
 use autogram_common::text::{counted, some_of, thousands};
 use itertools::{EitherOrBoth, Itertools};
+
+use crate::alarms::position;
 
 /// Pairs of names that are compared in search of renamings.
 const MOST_PAIRS: usize = 250_000;
@@ -92,11 +94,7 @@ pub(super) fn incomplete(probe: &Probe, before: &Grounding, now: &Grounding, sco
     }
     let earlier = before.scope_of(&probe.rule)?;
     let lost = |binding: &usize| {
-        let mut tuple = Tuple::default();
-        for (entity, name) in tuple.iter_mut().zip(now.binding(scope, *binding)) {
-            *entity = before.entity(name)?;
-        }
-        let then = earlier.bindings.binary_search(&tuple).ok()?;
+        let then = position(before, &earlier, &now.binding(scope, *binding))?;
         Some(scope.reads.iter().zip(&earlier.reads).any(|(now, before)| now.at(*binding).len() < before.at(then).len()))
     };
     Ok((0..scope.bindings.len()).filter(|binding| lost(binding) == Some(true)).map(|binding| binding as u32).collect())

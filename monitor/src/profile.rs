@@ -1,18 +1,18 @@
 //! Cuts a profile into tasks, and merges what comes back.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::{GroundScope, Grounding};
-use autogram_common::snapshots::{BLOCK, blocks};
+use autogram_common::snapshots::BLOCK;
 use autogram_common::stats::quantile;
-use autogram_common::task::profile::{Probe, ProfileTask, RuleTotals};
+use autogram_common::task::profile::{Limit, Probe, ProfileTask, RuleTotals};
 use autogram_common::task::survey::Dataset;
 use autogram_common::task::{Executor, Outcome, Task};
-use itertools::{Itertools, izip};
-use rayon::prelude::*;
+use itertools::Itertools;
 
 /// A task reads no more values than this, unless one block has more.
 const MAX_VALUES: usize = 1 << 25;
@@ -20,51 +20,67 @@ const MAX_VALUES: usize = 1 << 25;
 const MAX_MOMENTS: usize = 1 << 19;
 
 /// A rule, and what it did at each binding and snapshot.
+#[derive(Clone)]
 pub(super) struct Profiled {
     pub(super) probe: Probe,
     pub(super) scope: GroundScope,
     pub(super) totals: RuleTotals,
 }
 
-/// `known` are scopes that have been grounded already. `wiring` is as in [`ProfileTask`].
-pub(super) fn run(
-    executor: &dyn Executor,
-    dataset: &Dataset,
-    grounding: &Grounding,
-    known: &[GroundScope],
-    probes: Vec<Probe>,
-    wiring: Option<Arc<Catalog>>,
-) -> Result<Vec<Profiled>> {
-    if probes.is_empty() {
-        return Ok(Vec::new());
-    }
-    let scopes: Vec<_> = probes.par_iter().map(|probe| probe.scope(grounding, known)).collect::<Result<_>>()?;
-    let span =
-        (MAX_VALUES / grounding.catalog.variables.len().max(1)).min(MAX_MOMENTS / probes.len()).div_ceil(BLOCK).max(1);
-    let (grammar, blocks) = (Arc::from(grounding.grammar.to_json()), blocks(dataset.snapshots));
-    let tasks = (0..blocks).step_by(span).map(|start| {
-        Task::Profile(ProfileTask {
-            dataset: dataset.clone(),
-            grammar: Arc::clone(&grammar),
-            wiring: wiring.clone(),
-            probes: probes.clone(),
-            blocks: start..blocks.min(start + span),
-        })
-    });
-    // Outcomes come in any order, and wait here until those before them have been merged.
-    let (mut all, mut early, mut next) = (vec![RuleTotals::default(); probes.len()], BTreeMap::new(), 0);
-    executor.run(&tasks.collect_vec(), &mut |index, outcome| {
-        match outcome {
-            Outcome::Profile(totals) if totals.len() == all.len() => early.insert(index, totals),
-            _ => return Err(Outcome::mismatch()),
-        };
-        while let Some(later) = early.remove(&next) {
-            all.iter_mut().zip(later).for_each(|(all, later)| all.append(later));
-            next += 1;
+/// The data to profile, and who does it.
+pub(super) struct Profiler<'a> {
+    pub(super) executor: &'a dyn Executor,
+    pub(super) dataset: &'a Dataset,
+    pub(super) grounding: &'a Grounding,
+    /// As in [`ProfileTask`].
+    pub(super) wiring: Option<Arc<Catalog>>,
+}
+
+impl Profiler<'_> {
+    /// For each of some ranges of snapshots, each probe's totals. `limits` are as in [`ProfileTask`].
+    pub(super) fn run<const N: usize>(
+        &self,
+        probes: &[Probe],
+        ranges: [Range<usize>; N],
+        limits: &[Vec<Limit>],
+    ) -> Result<[Vec<RuleTotals>; N]> {
+        let mut all = std::array::from_fn(|_| vec![RuleTotals::default(); probes.len()]);
+        if probes.is_empty() {
+            return Ok(all);
         }
-        Ok(())
-    })?;
-    Ok(izip!(probes, scopes, all).map(|(probe, scope, totals)| Profiled { probe, scope, totals }).collect())
+        let variables = self.grounding.catalog.variables.len().max(1);
+        let span = (MAX_VALUES / variables).min(MAX_MOMENTS / probes.len()).max(1).next_multiple_of(BLOCK);
+        let pieces = ranges.iter().enumerate().flat_map(|(part, range)| {
+            let starts = (range.start / BLOCK * BLOCK..range.end).step_by(span);
+            starts.map(move |start| (part, start.max(range.start)..range.end.min(start + span)))
+        });
+        let (pieces, grammar) =
+            (pieces.filter(|piece| !piece.1.is_empty()).collect_vec(), Arc::from(self.grounding.grammar.to_json()));
+        let tasks = pieces.iter().map(|(_, snapshots)| {
+            Task::Profile(ProfileTask {
+                dataset: self.dataset.clone(),
+                grammar: Arc::clone(&grammar),
+                wiring: self.wiring.clone(),
+                probes: probes.into(),
+                snapshots: snapshots.clone(),
+                limits: limits.into(),
+            })
+        });
+        // Outcomes come in any order, and wait here until those before them have been merged.
+        let (mut early, mut next) = (BTreeMap::new(), 0);
+        self.executor.run(&tasks.collect_vec(), &mut |index, outcome| {
+            match outcome {
+                Outcome::Profile(totals) if totals.len() == probes.len() => early.insert(index, totals),
+                _ => return Err(Outcome::mismatch()),
+            };
+            while let Some(later) = early.remove(&next) {
+                all[pieces[next].0].iter_mut().zip(later).for_each(|(all, later)| all.append(later));
+                next += 1;
+            }
+            Ok(())
+        })?;
+        Ok(all)
+    }
 }
 
 impl Profiled {

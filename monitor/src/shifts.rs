@@ -11,6 +11,7 @@ use autogram_common::stats::quantile;
 use itertools::Itertools;
 
 use crate::alarms::{MIN_SHIFT_BINDINGS, Shift, Term, Tilt};
+use crate::cumulative::Cumulative;
 use crate::profile::Profiled;
 use crate::tail::extrapolate;
 
@@ -22,6 +23,8 @@ const TILT_REACH: f64 = 3.0;
 const CLEAR: f64 = 4.0;
 /// The least rise in the share of failing bindings that is an alarm.
 const LEAST_SHARE: f64 = 0.25;
+/// The part of a test's false alarms that goes to its cumulative sum.
+const CUMULATIVE_PART: f64 = 0.25;
 /// A test of several rules gets this many times a single rule's share of the false alarms.
 const JOINT_CLAIM: f64 = 8.0;
 
@@ -35,24 +38,29 @@ struct Usual {
     floor: f64,
 }
 
-/// A test without its limit, and its size at each ordinary snapshot of the history.
-struct Trial {
+/// A test without its limit, and the shift at each ordinary snapshot of the history.
+struct Draft {
     shift: Shift,
     floor: f64,
-    sizes: Vec<f64>,
+    moves: Vec<f64>,
 }
 
-/// Tests that together raise a false alarm in at most a share `rate` of snapshots.
-pub(super) fn learn(rules: &[Profiled], rate: f64, incidents: &BTreeSet<u32>) -> Vec<Shift> {
-    let usual: Vec<_> = rules.iter().map(Usual::of).collect();
-    let trials = groups(rules, &usual)
+/// Tests that together raise a false alarm in at most a share `rate` of snapshots. The `quiet` rules are in none.
+pub(super) fn learn(rules: &[Profiled], rate: f64, incidents: &BTreeSet<u32>, quiet: &[usize]) -> Vec<Shift> {
+    let is_tested = |index: usize| !quiet.contains(&index) && rules[index].probe.leeway().is_none();
+    let usual: Vec<_> = (0..rules.len()).map(|index| Usual::of(&rules[index]).filter(|_| is_tested(index))).collect();
+    let drafts = groups(rules, &usual)
         .into_iter()
-        .map(|(members, signals)| Trial::new(rules, &usual, &members, signals, incidents));
-    let trials: Vec<_> = trials.collect();
-    let claims: f64 = trials.iter().map(Trial::claim).sum();
-    let limited = trials.into_iter().map(|trial| {
-        let limit = if trial.claim() > 0.0 { trial.limit(rate * trial.claim() / claims) } else { 0.0 };
-        Shift { limit: limit.max(trial.floor), ..trial.shift }
+        .map(|(members, signals)| Draft::new(rules, &usual, &members, signals, incidents));
+    let drafts: Vec<_> = drafts.collect();
+    let claims: f64 = drafts.iter().map(Draft::claim).sum();
+    let limited = drafts.into_iter().map(|draft| {
+        let own = rate * draft.claim().max(1.0) / claims.max(1.0);
+        let limit = if draft.claim() > 0.0 { draft.limit(own * (1.0 - CUMULATIVE_PART)) } else { 0.0 };
+        let (spread, is_balance) = (draft.shift.spread, rules[draft.shift.terms[0].probe].probe.is_balance());
+        let allowance = spread.max(draft.floor / 2.0);
+        let cumulative = Cumulative::learn(&draft.moves, spread, allowance, CUMULATIVE_PART * own);
+        Shift { limit: limit.max(draft.floor), cumulative: is_balance.then_some(cumulative), ..draft.shift }
     });
     limited.collect()
 }
@@ -113,7 +121,7 @@ impl Usual {
     }
 }
 
-impl Trial {
+impl Draft {
     fn new(
         rules: &[Profiled],
         usual: &[Option<Usual>],
@@ -130,19 +138,25 @@ impl Trial {
             level: usual.level,
             sampled: usual.sampled,
         });
-        let mut shift = Shift { signals, terms: terms.collect(), tilt: Tilt::default(), spread: 0.0, limit: 0.0 };
+        let mut shift =
+            Shift { signals, terms: terms.collect(), tilt: Tilt::default(), spread: 0.0, limit: 0.0, cumulative: None };
         let snapshots = (0..rules[0].totals.moments.len()).filter(|snapshot| !incidents.contains(&(*snapshot as u32)));
         let parts = snapshots.filter_map(|at| shift.parts(|probe| rules[probe].totals.moments[at])).collect_vec();
         shift.tilt = tilt(&parts);
-        let sizes = parts.into_iter().map(|parts| shift.size(parts)).collect_vec();
-        shift.spread = quantile(sizes.iter().copied(), 2.0 / 3.0).unwrap_or(0.0).max(precision.powf(-0.5) / 2.0);
-        Self { shift, floor: members().map(|(.., usual)| weight(usual) * usual.floor).sum(), sizes }
+        let moves = parts.into_iter().map(|parts| shift.moved(parts)).collect_vec();
+        shift.spread =
+            quantile(moves.iter().map(|moved| moved.abs()), 2.0 / 3.0).unwrap_or(0.0).max(precision.powf(-0.5) / 2.0);
+        Self { shift, floor: members().map(|(.., usual)| weight(usual) * usual.floor).sum(), moves }
+    }
+
+    fn sizes(&self) -> impl Iterator<Item = f64> {
+        self.moves.iter().map(|moved| moved.abs())
     }
 
     /// Its weight in sharing out the false alarms: none if it never came near its floor, and more
     /// for a joint test, which makes better use of them.
     fn claim(&self) -> f64 {
-        let near = self.sizes.iter().any(|size| *size > self.floor / 2.0);
+        let near = self.sizes().any(|size| size > self.floor / 2.0);
         match (near, self.shift.terms.len()) {
             (false, _) => 0.0,
             (true, 1) => 1.0,
@@ -151,11 +165,10 @@ impl Trial {
     }
 
     fn limit(&self, rate: f64) -> f64 {
-        let count = self.sizes.len();
-        let largest: Vec<f64> =
-            self.sizes.iter().copied().k_largest_by((count / 10).clamp(10, 200) + 1, f64::total_cmp).collect();
+        let count = self.moves.len();
+        let largest: Vec<f64> = self.sizes().k_largest_by((count / 10).clamp(10, 200) + 1, f64::total_cmp).collect();
         let threshold = largest[largest.len() - 1];
-        let episodes = self.sizes.iter().map(|size| *size > threshold).dedup().filter(|above| *above).count();
+        let episodes = self.sizes().map(|size| size > threshold).dedup().filter(|above| *above).count();
         let fit = |scale: &dyn Fn(f64) -> f64| {
             extrapolate(&largest.iter().map(|size| scale(*size)).collect_vec(), episodes, count, rate)
         };

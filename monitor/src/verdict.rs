@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-#[derive(Serialize)]
+use crate::cause::Place;
+
+#[derive(Clone, Debug, Serialize)]
 pub struct Verdict {
     /// RFC 3339, or none if the data has no times.
     pub time: Option<String>,
@@ -21,6 +23,10 @@ pub struct Verdict {
     pub unlisted: u64,
     /// For each suspect, unless there is a shift, which no one variable could mend.
     pub repairs: Vec<Repair>,
+    /// That of the first violation.
+    pub incident: Option<u64>,
+    /// Where that one's cause seems to lie, by this snapshot alone.
+    pub place: Option<Place>,
     pub(crate) format: u32,
 }
 
@@ -33,7 +39,7 @@ pub enum Grade {
     Ungraded,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Violation {
     pub id: String,
     pub rule: String,
@@ -45,15 +51,21 @@ pub struct Violation {
     pub band: f64,
     #[serde(flatten)]
     pub alarm: Alarm,
-    /// The binding in words.
+    /// Whether it took earlier snapshots to show it.
+    pub lasting: bool,
+    pub incident: u64,
+    /// The rule's position in the core.
     #[serde(skip)]
-    pub place: String,
+    pub position: usize,
+    /// The binding in the order of the rule's variables.
+    #[serde(skip)]
+    pub entities: Vec<String>,
     /// Whether the rule has a residual and a band to speak of.
     #[serde(skip)]
     pub has_margin: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Debug, Serialize)]
 #[serde(tag = "alarm", rename_all = "lowercase")]
 pub enum Alarm {
     /// One binding is far outside what was seen.
@@ -62,10 +74,23 @@ pub enum Alarm {
     Shift { shift: f64, limit: f64, signals: Vec<String> },
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Repair {
     pub variable: String,
     pub value: f64,
     /// The value that fits the rules best.
     pub expected: f64,
+}
+
+impl Verdict {
+    pub fn when(&self) -> When {
+        When { snapshot: self.snapshot, time: self.time.clone() }
+    }
+}
+
+/// A snapshot, as a [`Verdict`] names it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct When {
+    pub snapshot: usize,
+    pub time: Option<String>,
 }

@@ -2,20 +2,22 @@
 
 use std::ops::RangeInclusive;
 
-use autogram_common::space::Space;
+use autogram_common::space::{Kind, Space};
 use autogram_common::task::Executor;
 use autogram_common::task::profile::Probe;
 use autogram_common::task::survey::Survey;
 use autogram_common::{Result, bad_input};
 use autogram_store::run::{self, File, RunFolder};
+use itertools::{Itertools, izip};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::alarms::Alarms;
+use crate::coverage::Coverage;
 use crate::diagnosis::Diagnosis;
-use crate::limits::{self, Peaks};
-use crate::profile::{self, Profiled};
-use crate::shifts;
+use crate::learn;
+use crate::profile::{Profiled, Profiler};
+use crate::trial::{self, Drift, Trial};
 
 const ALARMS: &str = "alarms.json";
 const DIAGNOSTICS: &str = "diagnostics.json";
@@ -25,10 +27,6 @@ const FORMAT: u32 = 2;
 pub const DEFAULT_FALSE_ALARMS: f64 = 0.002;
 /// What [`Levels::false_alarms`] may be.
 pub const FALSE_ALARMS: RangeInclusive<f64> = 1e-9..=0.1;
-/// The part of the false alarms that may go to snapshots set aside as incidents.
-const INCIDENTS_PART: f64 = 0.6;
-/// The part of the rest that goes to shifts. Their limits have the least margin for a wrong tail.
-const SHIFTS_PART: f64 = 0.3;
 
 /// `alarms.json`: all that `check` needs to judge a snapshot.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,6 +41,9 @@ pub struct Levels {
     /// For each rule, the points that a snapshot usually has.
     pub usual_points: Vec<u32>,
     pub alarms: Alarms,
+    /// `None` in format 1, and for a history that is too short.
+    #[serde(default)]
+    pub trial: Option<Trial>,
 }
 
 /// `diagnostics.json`.
@@ -56,6 +57,8 @@ pub struct Diagnostics {
 pub struct Watch {
     pub levels: Levels,
     pub diagnostics: Diagnostics,
+    /// Only for a run that was just mined.
+    pub coverage: Option<Coverage>,
 }
 
 impl Watch {
@@ -64,32 +67,46 @@ impl Watch {
         executor: &dyn Executor,
         survey: &Survey,
         space: &Space,
-        probes: Vec<Probe>,
+        mut probes: Vec<Probe>,
         false_alarms: f64,
     ) -> Result<Self> {
-        let rules = profile::run(executor, &survey.dataset, &space.grounding, &space.scopes, probes, None)?;
+        let (grounding, snapshots) = (&*space.grounding, survey.dataset.snapshots);
+        let scopes: Vec<_> =
+            probes.par_iter().map(|probe| probe.scope(grounding, &space.scopes)).collect::<Result<_>>()?;
+        for (probe, scope) in probes.iter_mut().zip(&scopes) {
+            let mut firsts = scope.reads.iter().filter_map(|reads| reads.all().first());
+            probe.of_rates =
+                probe.is_balance() && firsts.any(|first| survey.reading.is_counter(grounding.catalog.name(*first)));
+        }
+        let (profiler, cut) =
+            (Profiler { executor, dataset: &survey.dataset, grounding, wiring: None }, trial::cut(snapshots));
+        let [earlier, later] = profiler.run(&probes, [0..cut, cut..snapshots], &[])?;
+        let mut rules = izip!(probes, scopes, earlier)
+            .map(|(probe, scope, totals)| Profiled { probe, scope, totals })
+            .collect_vec();
+        let trial = Trial::run(&profiler, &rules, &later, false_alarms)?;
+        rules.par_iter_mut().zip(later).filter(|_| cut < snapshots).for_each(|(rule, later)| rule.totals.append(later));
 
-        let peaks: Vec<_> = rules.par_iter().map(|rule| Peaks::new(rule, &rules)).collect();
-        let snapshots = survey.dataset.snapshots as f64;
-        let incidents = limits::incidents(peaks.iter().flatten(), (INCIDENTS_PART * false_alarms * snapshots) as usize);
-        let rate = false_alarms - incidents.len() as f64 / snapshots;
-        let limits = limits::learn(&rules, &peaks, rate * (1.0 - SHIFTS_PART), &incidents, &space.grounding);
+        let (alarms, incidents) =
+            learn::alarms(&rules, false_alarms, trial.as_ref().map_or(&[], |trial| &trial.drifts), grounding);
         let levels = Levels {
             format: FORMAT,
             false_alarms,
             rules: rules.iter().map(|rule| rule.probe.clone()).collect(),
             usual_points: rules.iter().map(Profiled::usual_points).collect(),
-            alarms: Alarms { limits, shifts: shifts::learn(&rules, rate * SHIFTS_PART, &incidents) },
+            alarms,
             incidents: incidents.into_iter().collect(),
+            trial,
         };
-        let rules = rules.par_iter().map(|rule| Diagnosis::new(rule, &space.grounding, &survey.times)).collect();
-        Ok(Self { levels, diagnostics: Diagnostics { format: FORMAT, rules } })
+        let coverage = Some(Coverage::of(grounding, &levels, rules.iter().map(|rule| &rule.scope)));
+        let rules = rules.par_iter().map(|rule| Diagnosis::new(rule, grounding, &survey.times)).collect();
+        Ok(Self { levels, diagnostics: Diagnostics { format: FORMAT, rules }, coverage })
     }
 
     /// `None` for a folder that has no diagnostics.
     pub fn read(folder: &RunFolder) -> Result<Option<Self>> {
         let Some(diagnostics) = folder.read(DIAGNOSTICS, FORMAT)? else { return Ok(None) };
-        Ok(Some(Self { levels: Levels::read(folder)?, diagnostics }))
+        Ok(Some(Self { levels: Levels::read(folder)?, diagnostics, coverage: None }))
     }
 
     pub fn files(&self) -> [File; 2] {
@@ -110,6 +127,15 @@ impl Watch {
 }
 
 impl Levels {
+    /// Whether a rule relates variables and can raise an alarm. Only such rules make a snapshot ok.
+    pub fn is_watched_relation(&self, rule: usize) -> bool {
+        !matches!(self.rules[rule].kind, Kind::Sign | Kind::Zero) && self.alarms.watches(rule)
+    }
+
+    pub fn drifts(&self) -> &[Drift] {
+        self.trial.as_ref().map_or(&[], |trial| &trial.drifts)
+    }
+
     pub fn read(folder: &RunFolder) -> Result<Self> {
         let levels: Self = folder.read(ALARMS, FORMAT)?.ok_or_else(|| {
             bad_input!(
@@ -121,6 +147,7 @@ impl Levels {
         let mut terms = levels.alarms.shifts.iter().flat_map(|shift| &shift.terms);
         if [levels.usual_points.len(), levels.alarms.limits.len()] != [rules; 2]
             || terms.any(|term| term.probe >= rules)
+            || levels.drifts().iter().any(|drift| drift.rule >= rules)
         {
             return Err(bad_input!(
                 "{}: its limits do not match its rules; mine the data again",

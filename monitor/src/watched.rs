@@ -3,44 +3,44 @@
 use std::sync::OnceLock;
 
 use autogram_common::catalog::Variable;
-use autogram_common::ground::{Grounding, Tuple};
+use autogram_common::ground::Grounding;
 use autogram_common::rule::Leaf;
+use autogram_common::task::profile::Limit;
 use autogram_kernel::sweep::Grounded;
-use rustc_hash::FxHashMap;
 
-use crate::alarms::{Alarms, Limits};
+use crate::alarms::Alarms;
 
 pub(super) struct Watched<'a> {
-    pub(super) rules: &'a [Grounded<'a>],
+    pub(super) grounding: Grounding,
+    pub(super) rules: Vec<Grounded<'a>>,
     pub(super) alarms: &'a Alarms,
-    /// For each rule, the bindings with limits of their own.
-    exceptions: Vec<FxHashMap<u32, f64>>,
+    /// For each rule and each of its bindings.
+    limits: Vec<Vec<Limit>>,
     /// Made at the first violation.
     uses: OnceLock<Uses>,
 }
 
 impl<'a> Watched<'a> {
-    pub(super) fn new(grounding: &Grounding, rules: &'a [Grounded<'a>], alarms: &'a Alarms) -> Self {
-        let own_limits = |(rule, limits): (&Grounded, &Limits)| {
-            let found = limits.exceptions.iter().filter_map(|exception| {
-                let mut tuple = Tuple::default();
-                for (entity, name) in tuple.iter_mut().zip(&exception.binding) {
-                    *entity = grounding.entity(name)?;
-                }
-                Some((rule.scope.bindings.binary_search(&tuple).ok()? as u32, exception.gap))
-            });
-            found.collect()
-        };
-        let exceptions = rules.iter().zip(&alarms.limits).map(own_limits).collect();
-        Self { rules, alarms, exceptions, uses: OnceLock::new() }
+    pub(super) fn new(grounding: Grounding, rules: Vec<Grounded<'a>>, alarms: &'a Alarms) -> Self {
+        let limits =
+            rules.iter().enumerate().map(|(index, rule)| alarms.by_binding(index, &grounding, &rule.scope)).collect();
+        Self { grounding, rules, alarms, limits, uses: OnceLock::new() }
     }
 
-    pub(super) fn limit(&self, rule: usize, binding: u32) -> f64 {
-        self.exceptions[rule].get(&binding).copied().or(self.alarms.limits[rule].gap).unwrap_or(f64::INFINITY)
+    pub(super) fn limit(&self, (rule, binding): Point) -> Limit {
+        self.limits[rule as usize][binding as usize]
+    }
+
+    pub(super) fn entities(&self, (rule, binding): Point) -> Vec<&str> {
+        self.grounding.binding(&self.rules[rule as usize].scope, binding as usize)
+    }
+
+    pub(super) fn variables(&self, (rule, binding): Point) -> impl Iterator<Item = Variable> {
+        self.rules[rule as usize].scope.reads.iter().flat_map(move |reads| reads.at(binding as usize)).copied()
     }
 
     pub(super) fn uses(&self) -> &Uses {
-        self.uses.get_or_init(|| Uses::new(self.rules))
+        self.uses.get_or_init(|| Uses::new(&self.rules))
     }
 }
 
@@ -58,6 +58,14 @@ pub(super) struct Breach {
     pub(super) limit: f64,
     /// A position in [`Alarms::shifts`], or `None` for one binding far outside what was seen.
     pub(super) shift: Option<usize>,
+    /// Whether it took earlier snapshots to show it.
+    pub(super) is_lasting: bool,
+}
+
+impl Breach {
+    pub(super) fn point(&self) -> Point {
+        (self.probe as u32, self.binding)
+    }
 }
 
 /// A rule and one of its bindings.

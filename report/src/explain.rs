@@ -212,7 +212,7 @@ fn of_outsider(findings: &Findings, grounding: &Arc<Grounding>, rule: Rule, why:
     let reason = format!("The run never tested it, since its grammar does not hold it: {why}.");
     Explanation::new(
         grounding,
-        Probe { rule, kind, band, noise: LEAST_NOISE, constants: Vec::new() },
+        Probe { rule, kind, band, noise: LEAST_NOISE, constants: Vec::new(), of_rates: false },
         "outside",
         reason,
     )

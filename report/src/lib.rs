@@ -15,4 +15,5 @@ pub mod page;
 pub mod sweep;
 mod table;
 pub mod verdicts;
+pub mod watching;
 mod words;

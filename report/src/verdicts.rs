@@ -1,76 +1,166 @@
-//! The verdicts of `check` as text.
+//! What `check` found, as text.
 
 use std::fmt::Write;
 
 use autogram_common::text::{self, counted, percent, printable, thousands};
-use autogram_monitor::{Alarm, Grade, Levels, Verdict, Violation};
+use autogram_monitor::{Alarm, Broken, Grade, Incident, Levels, Log, Place, Spell, When};
 use console::style;
 use itertools::Itertools;
 
-/// Violations shown for one snapshot.
-const MOST_SHOWN: usize = 4;
+/// Rules and suspects shown for one incident.
+const MOST_SHOWN: usize = 3;
+/// An ok spell with less than this share of the usual points says so.
+const FULL_COVERAGE: f64 = 0.9;
 
-pub fn text(verdict: &Verdict) -> String {
-    let when = verdict.time.clone().unwrap_or_else(|| format!("snapshot {}", verdict.snapshot));
-    let part = format!("{:.0}% of the usual points", (100.0 * verdict.coverage).floor());
-    let standing = match verdict.verdict {
-        Grade::Ok if verdict.coverage < 0.9 => format!("{}, on {part}", style("ok").green()),
-        Grade::Ok => style("ok").green().to_string(),
-        Grade::Ungraded if verdict.coverage > 0.0 => format!("{}: only {part}", style("ungraded").yellow()),
-        Grade::Ungraded => format!("{}: its values are zero or missing", style("ungraded").yellow()),
-        Grade::Violation => style("VIOLATION").red().bold().to_string(),
+/// Each incident, and each spell between incidents, in order of time. `quiet` leaves out what is ok.
+pub fn text(log: &Log, levels: &Levels, quiet: bool) -> String {
+    let within = |spell: &Spell, incident: &Incident| {
+        (incident.start.snapshot..incident.end.snapshot).contains(&spell.start.snapshot)
     };
-    let mut details = verdict.violations.iter().take(MOST_SHOWN).flat_map(violation).collect_vec();
-    let more = verdict.violations.len().saturating_sub(MOST_SHOWN) as u64 + verdict.unlisted;
-    details.extend((more > 0).then(|| format!("and {} more", thousands(more))));
-    for (repair, place) in verdict.repairs.iter().take(3).zip(1..) {
+    let spells = log.spells.iter().filter(|spell| match spell.grade {
+        Grade::Ok => !quiet && !log.incidents.iter().any(|incident| within(spell, incident)),
+        Grade::Ungraded => true,
+        Grade::Violation => false,
+    });
+    let spells = spells.map(|own| (own.start.snapshot, spell(own, levels)));
+    let incidents = log.incidents.iter().map(|own| (own.start.snapshot, incident(own)));
+    spells.merge(incidents).map(|(_, text)| text).collect()
+}
+
+pub(crate) fn moment(when: &When) -> String {
+    when.time.clone().unwrap_or_else(|| format!("snapshot {}", when.snapshot))
+}
+
+pub(crate) fn span(start: &When, end: &When) -> String {
+    if start == end { moment(start) } else { format!("{} to {}", moment(start), moment(end)) }
+}
+
+/// Why a spell was not graded.
+pub(crate) fn ungraded(spell: &Spell, levels: &Levels) -> String {
+    if !(0..levels.rules.len()).any(|rule| levels.is_watched_relation(rule)) {
+        "the run has no relation that can raise an alarm, so only signs and zeros were tested".into()
+    } else if spell.coverage() > 0.0 {
+        format!("only {}", part(spell))
+    } else {
+        "the values that relations read are zero or missing".into()
+    }
+}
+
+fn part(spell: &Spell) -> String {
+    format!("{:.0}% of the usual points", (100.0 * spell.coverage()).floor())
+}
+
+fn spell(spell: &Spell, levels: &Levels) -> String {
+    let length =
+        if spell.snapshots > 1 { format!(", {}", counted(spell.snapshots, "snapshot")) } else { String::new() };
+    let standing = match spell.grade {
+        Grade::Ungraded => format!("{}{length}: {}", style("ungraded").yellow(), ungraded(spell, levels)),
+        _ if spell.coverage() < FULL_COVERAGE => format!("{}{length}, on {}", style("ok").green(), part(spell)),
+        _ => format!("{}{length}", style("ok").green()),
+    };
+    format!("{}  {standing}\n", span(&spell.start, &spell.end))
+}
+
+pub fn incident(incident: &Incident) -> String {
+    let ((place, suspects), rules) = (incident.place(), incident.rules());
+    let mut details = vec![self::place(place)];
+    for (broken, others) in rules.iter().take(MOST_SHOWN) {
+        details.extend([broken.typical.rule.clone(), format!("  {}", size(broken, *others))]);
+    }
+    details
+        .extend((rules.len() > MOST_SHOWN).then(|| format!("and {}", counted(rules.len() - MOST_SHOWN, "more rule"))));
+    for (repair, rank) in suspects.iter().take(shown_suspects(place)).zip(1..) {
         let (value, expected) = (text::amount(repair.value), text::amount(repair.expected));
-        details.push(format!("suspect {place}: {} reads {value}, and {expected} would fit", repair.variable));
+        details.push(format!("suspect {rank}: {} reads {value}, and {expected} would fit", repair.variable));
     }
-    if verdict.repairs.is_empty() && !verdict.suspects.is_empty() {
-        details.push(format!("among the suspects: {}", verdict.suspects.iter().take(3).join(", ")));
-    }
-    details.iter().fold(format!("{when}  {standing}\n"), |mut text, detail| {
+    let heading = format!(
+        "{}  {}, {}: incident {}{}\n",
+        span(&incident.start, &incident.end),
+        style("VIOLATION").red().bold(),
+        counted(incident.snapshots, "snapshot"),
+        incident.id,
+        if incident.is_over { "" } else { ", not over" }
+    );
+    details.iter().fold(heading, |mut text, detail| {
         let _ = writeln!(text, "  {}", printable(detail));
         text
     })
 }
 
-fn violation(violation: &Violation) -> Vec<String> {
-    let Violation { rule, place, .. } = violation;
-    let mut sides = format!("{} against {}", text::amount(violation.left), text::amount(violation.right));
-    if violation.has_margin {
-        let _ = write!(sides, ", off by {} (band {})", text::signed(violation.residual), text::band(violation.band));
+/// None where the variables are right, and the network is not.
+pub(crate) fn shown_suspects(place: &Place) -> usize {
+    match place {
+        Place::Variable { .. } | Place::Entity { .. } => 1,
+        Place::Among { .. } | Place::Widespread => MOST_SHOWN,
+        Place::Link { .. } | Place::Signal { .. } => 0,
     }
-    match &violation.alarm {
-        Alarm::Point { .. } => vec![rule.clone(), format!("  at {place}: {sides}")],
-        Alarm::Shift { shift, limit, signals } => {
-            let cause = if signals.is_empty() {
-                String::new()
-            } else {
-                format!(", as if all of {} were off", signals.join(" or "))
-            };
-            let shift =
-                format!("  shifted by {} across its bindings (limit {}){cause}", percent(*shift), percent(*limit));
-            vec![rule.clone(), shift, format!("  for example at {place}: {sides}")]
+}
+
+/// The likeliest place in a few words, and why.
+pub(crate) fn finding(place: &Place) -> (String, &'static str) {
+    match place {
+        Place::Variable { name } => {
+            (format!("{name} reads wrong"), "Another value for it alone would mend all that is broken.")
+        }
+        Place::Link { ends: [near, far], losing } => (
+            format!("The link between {near} and {far} {}", if *losing { "is losing traffic" } else { "is at fault" }),
+            "Its two ends disagree, while each device balances.",
+        ),
+        Place::Entity { name } => (format!("The fault is within {name}"), "No one variable would mend its rules."),
+        Place::Signal { names } => {
+            (format!("All of {} seems off", names.join(" or ")), "The bindings have moved together.")
+        }
+        Place::Among { names, more } => {
+            let more = if *more > 0 { format!(" or {} more", thousands(*more as u64)) } else { String::new() };
+            (
+                format!("The fault is in {}{more}", names.join(" or ")),
+                "No other rule shows which, or whether the readings are right and something is lost.",
+            )
+        }
+        Place::Widespread => {
+            ("The fault has no one place".into(), "No variable or entity accounts for all that is broken.")
         }
     }
 }
 
-pub fn summary(verdicts: &[Verdict], levels: &Levels) -> Vec<String> {
-    let count = |standing| thousands(verdicts.iter().filter(|verdict| verdict.verdict == standing).count() as u64);
-    let mut lines = vec![format!(
-        "Checked {} against {}: {} ok, {} with a violation, {} ungraded. Up to {} of sound snapshots raise an alarm.",
-        counted(verdicts.len(), "snapshot"),
+fn place(place: &Place) -> String {
+    let (what, why) = finding(place);
+    format!("{what}. {why}")
+}
+
+/// Where a rule is broken and by how much. It is broken at so many `others` too.
+pub(crate) fn size(broken: &Broken, others: usize) -> String {
+    let typical = &broken.typical;
+    let mut text = format!(
+        "at {}: {} against {}",
+        text::binding(&typical.entities),
+        text::amount(typical.left),
+        text::amount(typical.right)
+    );
+    if typical.has_margin {
+        let _ = write!(text, ", off by {} (band {})", text::signed(typical.residual), text::band(typical.band));
+    }
+    match &typical.alarm {
+        Alarm::Shift { shift, .. } => format!("shifted by {} across its bindings, as {text}", percent(*shift)),
+        Alarm::Point { .. } if others > 0 => format!("{text}; and at {} more", thousands(others as u64)),
+        Alarm::Point { .. } => text,
+    }
+}
+
+pub fn summary(log: &Log, levels: &Levels) -> String {
+    let count = |grade| thousands(log.count(grade) as u64);
+    let incidents = if log.incidents.is_empty() {
+        String::new()
+    } else {
+        format!(" in {}", counted(log.incidents.len(), "incident"))
+    };
+    format!(
+        "Checked {} against {}: {} ok, {} with a violation{incidents}, {} ungraded. The aim is false alarms in {} of sound snapshots.",
+        counted(log.snapshots(), "snapshot"),
         counted(levels.rules.len(), "rule"),
         count(Grade::Ok),
         count(Grade::Violation),
         count(Grade::Ungraded),
         percent(levels.false_alarms)
-    )];
-    let first = verdicts.iter().filter_map(|verdict| verdict.suspects.first()).counts();
-    let most = first.into_iter().max_by_key(|(name, times)| (*times, *name)).filter(|(_, times)| *times > 1);
-    lines
-        .extend(most.map(|(name, times)| format!("Most often the first suspect: {name}, {}.", counted(times, "time"))));
-    lines
+    )
 }

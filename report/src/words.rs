@@ -57,7 +57,15 @@ pub(crate) fn thresholds(levels: &Levels, rule: usize) -> Vec<(&'static str, Str
     let (probe, limits) = (&levels.rules[rule], &levels.alarms.limits[rule]);
     let alone = levels.alarms.shifts.iter().find(|shift| matches!(shift.terms[..], [term] if term.probe == rule));
     let shift = alone.filter(|_| probe.is_balance()).map(|shift| ("Alarm, all bindings", shift_limit(shift.limit)));
-    point_limit(probe, limits).map(|limit| ("Alarm, one binding", limit)).into_iter().chain(shift).collect()
+    let lasting = levels.alarms.lasting.get(rule).and_then(|limits| point_limit(probe, limits));
+    let drift = levels.drifts().iter().find(|drift| drift.rule == rule);
+    let all = [
+        point_limit(probe, limits).map(|limit| ("Alarm, one binding", limit)),
+        lasting.map(|limit| ("Alarm, if it lasts", limit)),
+        shift,
+        drift.map(|drift| ("Drift", crate::watching::drifted(drift, levels))),
+    ];
+    all.into_iter().flatten().collect()
 }
 
 /// When one binding raises an alarm, if one can.
@@ -67,6 +75,7 @@ fn point_limit(probe: &Probe, limits: &Limits) -> Option<String> {
         0.0 => "any failure".into(),
         gap => format!("a failure by {}", amount(gap * probe.noise)),
     };
+    let limit = probe.leeway().map_or(limit.clone(), |leeway| format!("{limit}, and by {}", amount(leeway)));
     Some(match limits.exceptions.len() {
         0 => limit,
         wider => format!("{limit}; wider for {}", thousands(wider as u64)),

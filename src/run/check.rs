@@ -1,18 +1,24 @@
 //! Holds new data against a run.
 
-use autogram_common::snapshots::blocks;
+use autogram_common::snapshots::{BLOCK, blocks};
 use autogram_common::task::survey::SurveyTask;
 use autogram_common::words::lower_words;
-use autogram_common::{Result, bad_input};
-use autogram_monitor::{Checked, ReadBlocks};
+use autogram_common::{Error, Result, bad_input};
+use autogram_monitor::{Checked, Checker, News};
 
 use super::Run;
 use crate::progress::{Listener, Progress};
 
 impl Run {
-    /// A verdict on each snapshot of `data`, which is read as the run's was unless its options say
+    /// Tells of each snapshot and each incident in `data`, which is read as the run's was unless its options say
     /// otherwise. A snapshot with less than `min_coverage` of the usual points is ungraded.
-    pub fn check(&self, data: SurveyTask, min_coverage: f64, listener: Listener<'_>) -> Result<Checked> {
+    pub fn check(
+        &self,
+        data: SurveyTask,
+        min_coverage: f64,
+        listener: Listener<'_>,
+        tell: &mut dyn FnMut(News),
+    ) -> Result<Checked> {
         let (levels, mut progress, shown) = (self.levels()?, Progress::new(listener), data.inputs.join(", "));
         if levels.rules.is_empty() {
             return Err(bad_input!("the run found no rule, so there is nothing to check against"));
@@ -25,8 +31,27 @@ impl Run {
         progress.notes(&survey.notes);
 
         progress.stage("checking");
-        let staged = executor.0.datasets.open(&survey.dataset)?;
-        let read: ReadBlocks<'_> = &|scopes, visit| staged.each(scopes, 0..blocks(survey.dataset.snapshots), visit);
-        autogram_monitor::check(read, self.grounding()?, levels, &survey, min_coverage).map_err(|fault| fault.at(shown))
+        let at_data = |fault: Error| fault.at(&shown);
+        let has_counters = !survey.reading.counters.is_empty();
+        let mut checker =
+            Checker::new(self.grounding()?, levels, &survey.catalog, has_counters, min_coverage).map_err(at_data)?;
+        let mut is_empty = true;
+        let mut tell = |news| {
+            is_empty = false;
+            tell(news);
+        };
+        let (staged, scopes) = (executor.0.datasets.open(&survey.dataset)?, checker.scopes());
+        staged.each(&Vec::from_iter(&scopes), 0..blocks(survey.dataset.snapshots), |blocks| {
+            for block in blocks {
+                checker.push(block, survey.times.get(block.index * BLOCK..).unwrap_or_default(), &mut tell);
+            }
+        })?;
+        let checked = checker.finish(&mut tell);
+        if is_empty {
+            return Err(at_data(bad_input!(
+                "there is no snapshot to check; a counter's rate or a change takes two readings"
+            )));
+        }
+        Ok(checked)
     }
 }

@@ -132,7 +132,7 @@ impl Run {
         let (info, executor) = (self.info()?, InProcess(Worker::default()));
         let options = new.options.or(&info.input.options).into();
         let earlier = Some(Arc::clone(&self.grounding()?.catalog));
-        let task = SurveyTask { options, like: Some(info.reading.clone()), earlier, ..new };
+        let task = SurveyTask { options, like: Some(info.reading.clone().into()), earlier, ..new };
         let survey = survey(&executor as &dyn Executor, task)?;
         Ok((executor, survey))
     }

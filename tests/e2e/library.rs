@@ -2,7 +2,7 @@
 
 use autogram::{DataToExplain, Error, Event, ExportFormat, MineOptions, Run, SurveyTask, mine};
 use autogram_common::task::survey::Orientation;
-use autogram_monitor::Grade;
+use autogram_monitor::{Grade, News};
 use autogram_report::export::Table;
 use autogram_simulate::{Simulated, Wan};
 
@@ -31,7 +31,10 @@ fn two_networks_are_mined_checked_and_explained_in_one_process() {
         data.series[wrong][9] = 1e12;
         let later = SurveyTask { inputs: vec![save(&sandbox, "later.csv", &data)], ..SurveyTask::default() };
         for run in [mined, Run::open(&out).unwrap()] {
-            let verdict = &run.check(later.clone(), 0.0, &mut |_| {}).unwrap().verdicts[9];
+            let mut verdicts = Vec::new();
+            let mut keep = |news| verdicts.extend(if let News::Verdict(verdict) = news { Some(verdict) } else { None });
+            run.check(later.clone(), 0.0, &mut |_| {}, &mut keep).unwrap();
+            let verdict = &verdicts[9];
             assert_eq!((verdict.verdict, &verdict.suspects[0]), (Grade::Violation, &data.names[wrong]));
             let balance = "originated[x] + sum(received[x,*]) ~= terminated[x] + sum(sent[x,*])";
             let explained = run.explain(balance, &DataToExplain::Mined, &mut |_| {}).unwrap();

@@ -67,6 +67,14 @@ impl Sandbox {
         }
     }
 
+    /// Checks data against `run/`, and returns each line of JSON.
+    #[track_caller]
+    pub(crate) fn verdicts(&self, arguments: &str) -> Vec<Value> {
+        let ran = self.run(&format!("check run {arguments} --json"));
+        assert!(matches!(ran.status, Some(0 | 1)), "{}", ran.stderr);
+        ran.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
     /// Mines into `run/`, and returns the report.
     #[track_caller]
     pub(crate) fn mine(&self, arguments: &str) -> Value {

@@ -16,7 +16,7 @@ pub struct SurveyTask {
     pub options: Box<ReadOptions>,
     /// How an earlier run read its data. Given when new data must be read the same way, even if it
     /// is too short to tell a counter from a gauge.
-    pub like: Option<Reading>,
+    pub like: Option<Box<Reading>>,
     /// That run's names, which new series are matched to. They reach only a worker in the same process.
     #[serde(skip)]
     pub earlier: Option<Arc<Catalog>>,
@@ -97,6 +97,12 @@ pub struct Reading {
     pub resampled: bool,
     /// The time that a rate is taken over, where that is longer than the step.
     pub window_ms: Option<i64>,
+    /// The usual time from one new value of a series to the next, if that is longer than the step.
+    pub refresh_ms: Option<i64>,
+    /// Whether the names are those of a Prometheus server, and so need no respelling for one.
+    pub from_prometheus: bool,
+    /// The measures that had no name in Prometheus, and took their file's.
+    pub unnamed: Vec<String>,
     /// The flags that were given, and the order of day and month if the data settled it.
     pub options: Box<ReadOptions>,
 }

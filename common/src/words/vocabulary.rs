@@ -36,6 +36,8 @@ pub const DIRECTIONS: &[&str] = &[
     "sent", "send", "received", "receive", "recv", "transmit", "transmitted", "read", "write", "reads", "writes",
     "up", "down", "upload", "download", "uplink", "downlink",
 ];
+/// The directions that are towards a device.
+pub const RECEIVING: &[&str] = &["in", "rx", "input", "ingress", "inbound", "incoming", "received", "receive", "recv"];
 pub const STATISTICS: &[&str] = &["min", "max", "avg", "mean", "median", "count", "rate", "used", "free", "p95", "p99"];
 #[rustfmt::skip]
 pub const QUANTITIES: &[&str] = &[

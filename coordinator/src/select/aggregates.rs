@@ -10,6 +10,9 @@ use crate::findings::{Finding, Findings, Status};
 /// Enough bindings to tell, and few enough where each reads a thousand variables.
 const SAMPLE: usize = 64;
 
+/// Four totals can be picked in so many ways that some hold less often than this by luck.
+const FIRM: f64 = 0.9;
+
 /// For a rule that is not derived.
 pub(super) fn trivially_close(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     let reason = match finding.kind {
@@ -27,12 +30,13 @@ pub(super) fn trivially_close(findings: &Findings, finding: &Finding) -> Option<
     Some(Ruling::new(Status::Chance, [], reason))
 }
 
-/// Whether it is a bound, or has a fitted number and is not exact, among sums over a whole network.
+/// Whether it is a bound, has a fitted number and is not exact, or is long and often fails, among sums over a whole network.
 fn is_loose_among_totals(findings: &Findings, finding: &Finding) -> bool {
     let (scored, form) = (&findings.scored, &findings.scored.space.forms[finding.candidate.form]);
     let (scope, is_loose) = (scored.space.scope(form), form.shape.is_fitted() && finding.rule.op == Op::Near);
     let is_total = |leaf: usize| scope.bindings.len() == 1 && scope.reads[leaf].at(0).len() > 1;
-    (is_loose || finding.kind == Kind::Bound) && form.leaves().filter(|leaf| is_total(*leaf)).count() > 1
+    let is_weak = form.size() > 3 && finding.figures.hold_rate < FIRM;
+    (is_loose || is_weak || finding.kind == Kind::Bound) && form.leaves().filter(|leaf| is_total(*leaf)).count() > 1
 }
 
 /// As when a family has one member, or one that is nearly all of its sum.

@@ -59,6 +59,12 @@ impl<'a> Core<'a> {
 }
 
 impl CoreRule<'_> {
+    /// The error says that `check` keeps quiet on it.
+    fn is_steady(&self, core: &Core<'_>) -> Result<(), String> {
+        let drifts = core.levels.drifts().iter().any(|drift| drift.rule == self.index && drift.bindings.is_empty());
+        if drifts { Err("it drifted in the mined data".into()) } else { Ok(()) }
+    }
+
     fn title(&self) -> String {
         format!("{}  {}", self.id, self.probe.rule)
     }

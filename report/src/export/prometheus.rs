@@ -7,6 +7,7 @@ use std::time::Duration;
 use autogram_common::rule::Op;
 use autogram_common::space::Kind;
 use autogram_common::task::profile::MIN_QUARTILE_BINDINGS;
+use autogram_common::task::survey::Reading;
 use autogram_common::text::thousands;
 use autogram_monitor::alarms::{MIN_SHIFT_BINDINGS, Shift, Tilt};
 use itertools::Itertools;
@@ -19,18 +20,23 @@ use crate::words;
 /// The most bindings of one rule that are written out, each as a recording rule.
 const MOST_BINDINGS: usize = 5_000;
 
+/// `rate` needs two samples, and this many survive a missed scrape.
+const POLLS_A_WINDOW: i64 = 4;
+const SHORTEST_WINDOW_MS: i64 = 60_000;
+
 const HEADER: &str = "\
 # Alerts on the core rules of an Autogram run. For each rule, autogram:left and autogram:right record
-# its sides at each binding, and autogram:gap how far apart they are. In the names of metrics and
-# labels, _ stands for each character that Prometheus does not allow.
+# its sides at each binding, and autogram:gap how far apart they are.";
+const RESPELT: &str = " In the names of metrics and
+# labels, _ stands for each character that Prometheus does not allow.";
+const GROUP: &str = "
 groups:
 - name: autogram
   rules:";
 
 #[derive(Clone, Copy, Debug, Default)]
-
 pub struct Alerting {
-    /// The range of `rate`. By default four steps of the mined data, and at least a minute.
+    /// The range of `rate`. By default four steps or scrapes of the mined data, and at least a minute.
     pub window: Option<Duration>,
     /// How long an alarm must last before its alert fires.
     pub pending: Option<Duration>,
@@ -42,10 +48,10 @@ struct RuleFile {
 }
 
 pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
-    let window = alerting
-        .window
-        .map(duration)
-        .unwrap_or_else(|| format!("{}s", (core.reading.step_ms.unwrap_or(0) / 250).max(60)));
+    let Reading { step_ms, refresh_ms, window_ms, .. } = core.reading;
+    let interval = step_ms.max(refresh_ms).unwrap_or(0);
+    let fitting = (POLLS_A_WINDOW * interval).max(window_ms.unwrap_or(0)).max(SHORTEST_WINDOW_MS);
+    let window = alerting.window.map_or_else(|| format!("{}s", fitting / 1000), duration);
     let mut file = RuleFile { text: String::new(), pending: alerting.pending.map(duration) };
     let (mut written, mut left_out) = (BTreeSet::new(), Vec::new());
     for rule in &core.rules {
@@ -64,13 +70,15 @@ pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
             .then(|| "the alarm on the share of failing bindings of a sign, zero, bound or presence rule".into()),
     );
     let rules = if file.text.is_empty() { " []\n".into() } else { file.text };
-    Exported::new(format!("{HEADER}{rules}"), written.len(), left_out, "#")
+    let respelt = if core.reading.from_prometheus { "" } else { RESPELT };
+    Exported::new(format!("{HEADER}{respelt}{GROUP}{rules}"), written.len(), left_out, "#")
 }
 
 impl RuleFile {
     /// Writes nothing if it fails.
     fn rule(&mut self, core: &Core<'_>, rule: &CoreRule<'_>, translator: &Translator<'_>) -> Result<(), String> {
         let (probe, id, limits) = (rule.probe, &rule.id, &core.levels.alarms.limits[rule.index]);
+        rule.is_steady(core)?;
         let limit = limits.gap.ok_or("no one binding of it raises an alarm")?;
         let (left, right) = translator.sides()?;
         let listed = if translator.lists_bindings { rule.scope.bindings.len() } else { 0 };
@@ -108,10 +116,16 @@ impl RuleFile {
             _ => {
                 self.record_sides(rule, &left, right.as_deref());
                 let gap = recorded("gap", id);
-                match limits.exceptions[..] {
+                let beyond = match limits.exceptions[..] {
                     [] => format!("{gap} > {limit:?}"),
                     _ => format!("{gap} > ({} or {gap} * 0 + {limit:?})", recorded("limit", id)),
-                }
+                };
+                let [left, right] = ["left", "right"].map(|side| recorded(side, id));
+                beyond
+                    + &probe
+                        .leeway()
+                        .map(|leeway| format!("\nand abs({left} - {right}) >= {leeway:?}"))
+                        .unwrap_or_default()
             }
         };
         let place = translator.labels.iter().map(|label| format!("{{{{ $labels.{label} }}}}")).join(", ");
@@ -181,7 +195,7 @@ impl RuleFile {
     }
 }
 
-/// [`Shift::size`] before its sign is dropped, from the recorded series.
+/// [`Shift::moved`], from the recorded series.
 fn moved(core: &Core<'_>, shift: &Shift) -> String {
     let terms = shift.terms.iter().map(|term| {
         let id = core.levels.rules[term.probe].rule.id();

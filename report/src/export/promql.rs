@@ -32,10 +32,10 @@ pub(super) fn recorded(name: &str, id: &str) -> String {
     format!("autogram:{name}{{{RULE_LABEL}=\"{id}\"}}")
 }
 
-/// The label of each of a leaf's keys that is bound, with its variable.
+/// Each of a leaf's keys that is bound, with its variable.
 fn bound_keys(signal: &Signal, leaf: &Leaf) -> Vec<(usize, String)> {
     let keys = leaf.arguments.iter().zip(&signal.keys).filter_map(|(argument, key)| match argument {
-        Argument::Variable(variable) => Some((usize::from(*variable), prometheus_name(&key.name, ""))),
+        Argument::Variable(variable) => Some((usize::from(*variable), key.name.clone())),
         Argument::All | Argument::Member(_) => None,
     });
     keys.collect()
@@ -109,7 +109,10 @@ impl<'a> Translator<'a> {
         let mut vector = self.selector(signal, leaf, offset)?;
         for (variable, keys) in bound_keys(signal, leaf).into_iter().into_group_map().into_iter().sorted() {
             let label = &self.labels[variable];
-            let copied = |key: &String| format!(r#"label_replace({vector}, "{label}", "$1", "{key}", "(?s:(.*))")"#);
+            let keys = keys.iter().map(|key| self.stored(key, "")).collect_vec();
+            let copied = |key: &String| {
+                format!(r#"label_replace({vector}, "{label}", "$1", {}, "(?s:(.*))")"#, escaped_json(key))
+            };
             vector = match &keys[..] {
                 [key] if key == label => vector,
                 [key] => copied(key),
@@ -119,6 +122,17 @@ impl<'a> Translator<'a> {
         }
         // Series that differ in other labels only are one variable, scraped more than once.
         Ok(format!("{} by ({}) ({vector})", leaf.aggregate.unwrap_or(Aggregate::Max).name(), self.grouping(leaf)))
+    }
+
+    /// A metric's or label's name as Prometheus holds it.
+    fn stored(&self, name: &str, also_allowed: &str) -> String {
+        if self.core.reading.from_prometheus { name.into() } else { prometheus_name(name, also_allowed) }
+    }
+
+    /// A label's name between braces, where one such as `host.name` needs quotes.
+    fn matcher(&self, label: &str) -> String {
+        let stored = self.stored(label, "");
+        if stored == prometheus_name(label, "") { stored } else { escaped_json(&stored) }
     }
 
     fn selector(&self, signal: &Signal, leaf: &Leaf, offset: &str) -> Written {
@@ -136,17 +150,25 @@ impl<'a> Translator<'a> {
             .labels
             .iter()
             .chain(members)
-            .map(|(label, value)| format!("{}={}", prometheus_name(label, ""), escaped_json(value)));
+            .map(|(label, value)| format!("{}={}", self.matcher(label), escaped_json(value)));
         let limited =
             signal.keys.iter().enumerate().filter(|(_, key)| !key.values.is_empty() || !key.filter.is_empty()).map(
                 |(place, key)| {
                     let entities = family.iter().map(|member| member.0[place]).sorted().dedup();
                     let choices = entities.map(|entity| regex(&grounding.entities[entity as usize])).join("|");
-                    format!("{}=~{}", prometheus_name(&key.name, ""), escaped_json(&choices))
+                    format!("{}=~{}", self.matcher(&key.name), escaped_json(&choices))
                 },
             );
-        let metric = prometheus_name(name, ":");
+        if self.core.reading.unnamed.contains(name) {
+            return Err(format!(
+                "{name:?} is the name of a file, whose series had none; mine the metrics, not a query on them"
+            ));
+        }
+        let metric = self.stored(name, ":");
         let selector = match fixed.chain(limited).join(", ") {
+            matchers if metric != prometheus_name(name, ":") => {
+                format!("{{{}}}", [escaped_json(&metric), matchers].iter().filter(|part| !part.is_empty()).join(", "))
+            }
             matchers if is_keyword(&metric) => format!("{{__name__=\"{metric}\", {matchers}}}"),
             matchers if matchers.is_empty() => metric,
             matchers => format!("{metric}{{{matchers}}}"),
@@ -183,7 +205,7 @@ fn labels(core: &Core<'_>, rule: &CoreRule<'_>) -> Vec<String> {
         .flat_map(|(signal, leaf)| bound_keys(signal, leaf))
         .sorted()
         .dedup()
-        .map(|(_, label)| label)
+        .map(|(_, key)| prometheus_name(&key, ""))
         .collect_vec();
     let named = rule.over.variables.iter().map(|name| prometheus_name(name, "")).collect_vec();
     let is_free =

@@ -24,6 +24,7 @@ pub fn sql(core: &Core<'_>, table: &Table) -> Exported {
 
 /// The error is why the rule cannot be written.
 fn query(core: &Core<'_>, rule: &CoreRule<'_>, table: &Table) -> Result<String, String> {
+    rule.is_steady(core)?;
     let absent_is_zero = core.reading.options.absent_is_zero;
     let leaves = rule.scope.leaves.iter().enumerate().map(|(index, leaf)| aggregate(index, leaf, absent_is_zero));
     let leaves: Vec<String> = leaves.try_collect()?;

@@ -14,6 +14,10 @@ use super::{Core, CoreRule};
 const MOST_READS: usize = 50_000;
 /// Steps between two polls that still give a rate, as when reading.
 const LONGEST_GAP: f64 = 2.5;
+/// The same where a snapshot lies between them, since other series then have a rate over less time.
+const LONGEST_SKIP: f64 = 1.5;
+/// Larger counts are subtracted as decimals, since a double soon loses their last digits.
+const EXACT_COUNTS: &str = "BETWEEN 1e15 AND 1e30";
 
 /// The error is why the rule cannot be written.
 type Written = Result<String, String>;
@@ -82,15 +86,16 @@ pub(super) fn samples(core: &Core<'_>, rule: &CoreRule<'_>, table: &Table) -> Wr
     let has_counter = reads.iter().any(|read| read.is_counter);
     let step = reading.step_ms.filter(|_| timed).map_or(1.0, |step| step as f64 / 1e3);
     let longest = reading.options.max_gap_ms.map_or(LONGEST_GAP * step, |gap| gap as f64 / 1e3);
+    let skip = if reading.resampled || reading.options.max_gap_ms.is_some() { longest } else { LONGEST_SKIP * step };
     Ok(match (has_counter, reading.resampled) {
         (false, false) => polls(&reads, reading, table, "samples")?,
         (true, false) => {
-            format!("{},\n{}", polls(&reads, reading, table, "polls")?, rates(timed, step, longest, "samples"))
+            format!("{},\n{}", polls(&reads, reading, table, "polls")?, rates(timed, step, [longest, skip], "samples"))
         }
         (_, true) => format!(
             "{},\n{},\n{}",
             polls(&reads, reading, table, "polls")?,
-            rates(timed, step, longest, "spans"),
+            rates(timed, step, [longest, skip], "spans"),
             grid(step, longest)
         ),
     })
@@ -159,10 +164,11 @@ fn polls(reads: &[Read], reading: &Reading, table: &Table, result: &str) -> Writ
             (format!("(SELECT ROW_NUMBER() OVER () AS autogram_row, * FROM {})", table.name), "autogram_row".into())
         }
     };
+    let exact = if result == "polls" { format!(",\n  {} AS whole", whole(&columns)?) } else { String::new() };
     Ok(format!(
         "reads AS (SELECT * FROM (VALUES\n  {}\n) AS r (id, binding, leaf, members, counter, source{})),
 {result} AS (
-  SELECT t.{time} AS snapshot, r.id, r.binding, r.leaf, r.members, r.counter, {} AS amount
+  SELECT t.{time} AS snapshot, r.id, r.binding, r.leaf, r.members, r.counter, {} AS amount{exact}
   FROM {source} AS t {join}
 )",
         rows.join(",\n  "),
@@ -182,20 +188,37 @@ fn amount(columns: &[&String], reading: &Reading) -> Written {
     Ok(missing.fold(amount, |amount, number| format!("NULLIF({amount}, {number:e})")))
 }
 
-/// A counter's rate since its previous poll, which is null where it falls. A gauge's value is taken
-/// to last for the step before its poll, which on a grid comes to linear interpolation.
-fn rates(timed: bool, step: f64, longest: f64, result: &str) -> String {
+/// A read's value as a decimal, if it is a large count.
+fn whole(columns: &[&String]) -> Written {
+    let cases = columns.iter().enumerate().map(|(index, column)| {
+        let column = sql(column, '"')?;
+        Ok::<_, String>(format!(
+            "\n    WHEN {index} THEN CAST(CASE WHEN CAST(t.{column} AS DOUBLE PRECISION) {EXACT_COUNTS} THEN t.{column} END AS DECIMAL(38, 0))"
+        ))
+    });
+    Ok(format!("CASE r.source{}\n  END", cases.collect::<Written>()?))
+}
+
+/// A counter's rate since its previous poll. It is null where the counter falls, and where it then comes all the
+/// way back, as after a reading of zero. A gauge's value is taken to last for the step before its poll, which on
+/// a grid comes to linear interpolation.
+fn rates(timed: bool, step: f64, [longest, skip]: [f64; 2], result: &str) -> String {
     let seconds = if timed { "DATE_PART('epoch', CAST(snapshot AS TIMESTAMP))" } else { "snapshot" };
+    let own = "OVER (PARTITION BY id ORDER BY ends)";
     format!(
-        "clocked AS (SELECT polls.*, CAST({seconds} AS DOUBLE PRECISION) AS ends FROM polls WHERE amount IS NOT NULL),
+        "clocked AS (
+  SELECT polls.*, CAST({seconds} AS DOUBLE PRECISION) AS ends, DENSE_RANK() OVER (ORDER BY snapshot) AS turn FROM polls
+),
 paired AS (
-  SELECT clocked.*, LAG(ends) OVER (PARTITION BY id ORDER BY ends) AS since,
-    amount - LAG(amount) OVER (PARTITION BY id ORDER BY ends) AS rise
-  FROM clocked
+  SELECT clocked.*, LAG(ends) {own} AS since, turn - LAG(turn) {own} AS turns,
+    COALESCE(CAST(whole - LAG(whole) {own} AS DOUBLE PRECISION), amount - LAG(amount) {own}) AS rise,
+    LAG(amount) {own} AS latest, LAG(amount, 2) {own} AS earlier
+  FROM clocked WHERE amount IS NOT NULL
 ),
 {result} AS (
   SELECT snapshot, id, binding, leaf, members, ends, CASE WHEN counter = 1 THEN since ELSE ends - {step} END AS starts,
-    CASE WHEN counter = 0 THEN amount WHEN rise >= 0 AND ends - since <= {longest} THEN rise / (ends - since) END AS amount
+    CASE WHEN counter = 0 THEN amount WHEN latest < earlier AND amount >= earlier THEN NULL
+      WHEN rise >= 0 AND ends - since <= CASE WHEN turns = 1 THEN {longest} ELSE {skip} END THEN rise / (ends - since) END AS amount
   FROM paired WHERE counter = 0 OR ends > since
 )"
     )

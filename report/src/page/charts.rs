@@ -1,11 +1,12 @@
 //! The page's charts, as SVG paths in a box of 480 by 100.
 
 use std::fmt::Write;
+use std::ops::RangeInclusive;
 
 use autogram_common::histogram::{FAR, Histogram, WIDEST, edge};
 use autogram_common::text;
-use autogram_common::text::{percent, rate};
-use autogram_monitor::Period;
+use autogram_common::text::{counted, percent, rate};
+use autogram_monitor::{Period, Trace};
 use itertools::Itertools;
 use serde::Serialize;
 
@@ -43,6 +44,50 @@ struct Spot {
     x: u32,
     width: u32,
     label: String,
+}
+
+/// Both sides of a rule around an incident.
+#[derive(Serialize)]
+pub(super) struct Sides {
+    left: String,
+    right: String,
+    during: String,
+    low: String,
+    high: String,
+    before: String,
+    place: String,
+    after: String,
+}
+
+impl Sides {
+    /// `during` are the incident's snapshots, and `shown` those of the chart. `None` if the trace has no value.
+    pub(super) fn new(trace: &Trace, during: RangeInclusive<usize>, shown: RangeInclusive<usize>) -> Option<Self> {
+        let values = trace.samples.iter().flat_map(|sample| sample.1).filter(|value| value.is_finite());
+        let (low, high) = values.minmax().into_option()?;
+        let (first, last) = shown.into_inner();
+        let step = WIDTH / (last + 1 - first) as f64;
+        let x = |snapshot: usize| (snapshot as f64 - first as f64) * step;
+        let y = |value: f64| MARGIN + (high - value) / (high - low).max(f64::MIN_POSITIVE) * (HEIGHT - 2.0 * MARGIN);
+        let [left, right] = [0, 1].map(|side| {
+            let runs = trace.samples.split(|sample| !sample.1[side].is_finite()).filter(|run| !run.is_empty());
+            let point =
+                |sample: &(usize, [f64; 2])| format!("{:.1} {:.1}", x(sample.0) + step / 2.0, y(sample.1[side]));
+            runs.map(|run| format!("M{}h0", run.iter().map(point).join("L"))).join("")
+        });
+        let beside = |snapshots: usize, word: &str| {
+            if snapshots > 0 { format!("{} {word}", counted(snapshots, "snapshot")) } else { String::new() }
+        };
+        Some(Self {
+            left,
+            right,
+            during: format!("M{:.1} 0H{:.1}V{HEIGHT}H{0:.1}z", x(*during.start()), x(during.end() + 1)),
+            low: text::amount(low),
+            high: text::amount(high),
+            before: beside(during.start().saturating_sub(first), "before"),
+            place: text::binding(&trace.entities),
+            after: beside(last.saturating_sub(*during.end()), "after"),
+        })
+    }
 }
 
 /// The least of 1, 2, 5, 10 and so on that is at least `size`.

@@ -2,27 +2,30 @@
 
 mod card;
 mod charts;
+mod incidents;
 
 use autogram_common::rule::Op;
 use autogram_common::task::survey::Survey;
 use autogram_common::text::{counted, percent, rate, some_of, thousands};
 use autogram_common::{Error, Result, text};
 use autogram_coordinator::{Finding, Findings, Status};
-use autogram_monitor::Watch;
+use autogram_monitor::{Coverage, Levels, Watch};
 use itertools::Itertools;
 use minijinja::value::Value;
 use minijinja::{AutoEscape, Environment, UndefinedBehavior, context};
 use serde::Serialize;
 
 use self::card::{Card, Figures};
+pub use self::incidents::incidents;
 use crate::json::Report;
-use crate::words;
+use crate::{watching, words};
 
 /// With these limits the page stays under 5 MB however large the run.
 const MOST_LAWS: usize = 120;
 const MOST_BASICS: usize = 120;
 const MOST_SIGNALS: usize = 300;
 const MOST_KNOWN: usize = 500;
+const MOST_UNWATCHED: usize = 2000;
 /// The bytes that the rules of one status may take, and the markup of one rule.
 const GROUP_BYTES: usize = 500_000;
 const ROW_BYTES: usize = 180;
@@ -55,33 +58,56 @@ pub fn render(findings: &Findings, report: &Report<'_>, watch: &Watch, survey: &
         context! { id => probe.rule.id(), rule => probe.rule.body(), bindings => diagnosis.culprits(6) }
     });
     let values = context! {
-        headline => headline(laws.len(), report.data.variables),
-        subline => subline(report, &survey.times),
-        laws => cards(&laws, MOST_LAWS),
-        basics => cards(&basics, MOST_BASICS),
-        unshown => unshown(laws.len().saturating_sub(MOST_LAWS)),
-        chips => chips(&basics.iter().map(|index| core[*index]).collect_vec()),
-        attention => attention.collect_vec(),
-        demoted => demoted(findings),
-        known => report.known.as_ref().map(known),
-        data => data(report, survey),
-        notes => notes(report, survey),
-        signals => signals(findings),
-        search => search(report),
-        settings => settings(report, watch),
-    };
-    fill(values).map(String::into_bytes).map_err(|cause| Error::Fatal(format!("cannot write the page: {cause:#}")))
+            headline => headline(laws.len(), report.data.variables),
+            subline => subline(report, &survey.times),
+            laws => cards(&laws, MOST_LAWS),
+            basics => cards(&basics, MOST_BASICS),
+            unshown => unshown(laws.len().saturating_sub(MOST_LAWS)),
+            chips => chips(&basics.iter().map(|index| core[*index]).collect_vec()),
+            attention => attention.collect_vec(),
+            watched => watch.coverage.as_ref().map(|coverage| watched(coverage, &watch.levels, Vec::new())),
+    demoted => demoted(findings),
+            known => report.known.as_ref().map(known),
+            data => data(report, survey),
+            notes => notes(report, survey),
+            signals => signals(findings),
+            search => search(report),
+            settings => settings(report, watch),
+        };
+    fill(include_str!("report.html"), values)
 }
 
-fn fill(values: Value) -> Result<String, minijinja::Error> {
-    let mut templates = Environment::new();
-    templates.set_auto_escape_callback(|_| AutoEscape::Html);
-    templates.set_undefined_behavior(UndefinedBehavior::Strict);
-    templates.add_template("style.css", include_str!("style.css"))?;
-    templates.add_template("search.js", include_str!("search.js"))?;
-    templates
-        .render_named_str("report.html", include_str!("report.html"), values)
-        .map(|page| format!("{}\n", page.trim()))
+fn fill(template: &str, values: Value) -> Result<Vec<u8>> {
+    let page = || {
+        let mut templates = Environment::new();
+        templates.set_auto_escape_callback(|_| AutoEscape::Html);
+        templates.set_undefined_behavior(UndefinedBehavior::Strict);
+        templates.add_template("head.html", include_str!("head.html"))?;
+        templates.add_template("style.css", include_str!("style.css"))?;
+        templates.add_template("search.js", include_str!("search.js"))?;
+        templates.add_template("watched.html", include_str!("watched.html"))?;
+        templates.render_str(template, values)
+    };
+    page()
+        .map(|page| format!("{}\n", page.trim()).into())
+        .map_err(|cause| Error::Fatal(format!("cannot write the page: {cause:#}")))
+}
+
+/// For `watched.html`.
+fn watched(coverage: &Coverage, levels: &Levels, remarks: Vec<String>) -> Value {
+    let drifts = levels
+        .drifts()
+        .iter()
+        .map(|drift| (levels.rules[drift.rule].rule.to_string(), watching::drifted(drift, levels)));
+    context! {
+        share => watching::share(coverage),
+        trial => watching::trial(levels),
+        drifts => drifts.take(MOST_LAWS).collect_vec(),
+        remarks,
+        count => counted(coverage.unwatched.len(), "variable"),
+        unwatched => coverage.unwatched.iter().take(MOST_UNWATCHED).collect_vec(),
+        more => coverage.unwatched.len().saturating_sub(MOST_UNWATCHED),
+    }
 }
 
 fn headline(laws: usize, variables: usize) -> String {

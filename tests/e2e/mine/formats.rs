@@ -32,8 +32,22 @@ fn a_format_1_run_opens_whole() {
     assert!(sandbox.ok(&format!("check {run} '{FORMAT_1}/wan.csv' --json")).stdout.contains("\"ok\":true"));
 }
 
+/// Whether two values are the same, but for fields that were added.
+fn has_all_of(now: &Value, then: &Value) -> bool {
+    match (now, then) {
+        (Value::Object(now), Value::Object(then)) => {
+            then.iter().all(|(key, old)| now.get(key).is_some_and(|new| has_all_of(new, old)))
+        }
+        (Value::Array(now), Value::Array(then)) => {
+            now.len() == then.len() && now.iter().zip(then).all(|(new, old)| has_all_of(new, old))
+        }
+        _ => now == then,
+    }
+}
+
 const CASES: [&str; 4] = ["counters", "guards", "level3", "known"];
 
+/// The SQL for counters is left out, since that release's gave wrong rates.
 #[test]
 fn format_1_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
     let sandbox = Sandbox::new();
@@ -42,7 +56,14 @@ fn format_1_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
         for transcript in sandbox.read(&format!("{folder}/expected.txt")).split("$ autogram ").skip(1) {
             let (command, expected) = transcript.split_once('\n').unwrap();
             let ran = Ran::of(sandbox.command(command).current_dir(&folder));
-            assert_eq!(ran.stdout, expected, "{case}: {command}\n{}", ran.stderr);
+            if command.ends_with("--json") {
+                let [now, then] = [&ran.stdout, expected].map(|text| {
+                    Value::Array(serde_json::Deserializer::from_str(text).into_iter().map(Result::unwrap).collect())
+                });
+                assert!(has_all_of(&now, &then), "{case}: {command}\n{now}\n{then}");
+            } else {
+                assert_eq!(ran.stdout, expected, "{case}: {command}\n{}", ran.stderr);
+            }
         }
     }
 }

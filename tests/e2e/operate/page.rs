@@ -1,10 +1,11 @@
-//! `report.html`, in a real browser.
+//! `report.html` and the page of incidents, in a real browser.
 
 use serde_json::{Value, json};
 
 use super::data::Wide;
 use crate::cluster::services::tool;
 use crate::sandbox::{Ran, Sandbox};
+use crate::tables::table;
 
 const HOSTILE: &str = "<img src=x onerror=alert(1)>";
 
@@ -23,8 +24,8 @@ document.title = encodeURIComponent(JSON.stringify({
 </script>"#;
 
 /// What the probe saw, and the console's messages. The page's policy blocks any request, with a message.
-fn browse(sandbox: &Sandbox, page: &str) -> (Value, Vec<String>) {
-    sandbox.write("page.html", format!("{page}{PROBE}"));
+fn browse(sandbox: &Sandbox, page: &str, probe: &str) -> (Value, Vec<String>) {
+    sandbox.write("page.html", format!("{page}{probe}"));
     let flags = "--headless --disable-gpu --disable-background-networking --disable-component-update --no-first-run \
                  --enable-logging=stderr --window-size=500,900 --dump-dom";
     let mut chromium = tool("chromium");
@@ -63,7 +64,7 @@ fn the_page_needs_no_network_and_keeps_names_text() {
     sandbox.mine("wan.csv --grammar grammar.json");
 
     let page = sandbox.read("run/report.html");
-    let (seen, messages) = browse(&sandbox, &page);
+    let (seen, messages) = browse(&sandbox, &page, PROBE);
     assert_eq!(messages, [""; 0]);
     for nothing in ["images", "requests", "folded", "stray", "nothing"] {
         assert_eq!(seen[nothing], 0, "{nothing}");
@@ -74,6 +75,41 @@ fn the_page_needs_no_network_and_keeps_names_text() {
     }
 
     // The same checks do fail on a page that lets the name through.
-    let (seen, messages) = browse(&sandbox, &page.replace("</main>", "<img src=x></main>"));
+    let (seen, messages) = browse(&sandbox, &page.replace("</main>", "<img src=x></main>"), PROBE);
     assert!(seen["images"] == 1 && !messages.is_empty());
+}
+
+/// Follows the first incident's link, and measures what is drawn.
+const INCIDENTS_PROBE: &str = r#"<script>
+const share = (inner) => inner.getBoundingClientRect().width / inner.parentNode.getBoundingClientRect().width;
+document.querySelector(".lane").click();
+document.title = encodeURIComponent(JSON.stringify({
+  bars: [...document.querySelectorAll(".lane i")].map((bar) => Math.round(100 * share(bar))),
+  sides: [...document.querySelectorAll("path.series, path.right")].map((path) => path.getTotalLength() > 400),
+  target: document.querySelector(":target h3").textContent, images: document.images.length,
+  overflow: document.documentElement.scrollWidth > innerWidth,
+}));
+</script>"#;
+
+#[test]
+fn the_page_of_incidents_draws_each_with_both_sides_and_keeps_names_text() {
+    let sandbox = Sandbox::new();
+    let file = |faulty: bool| {
+        table("host,asked,served", &[HOSTILE, "b", "c"], 100, |draw, host, minute| {
+            let is_wrong = faulty && [20..40, 70..80, 0..0][host].contains(&minute);
+            let asked = draw.between(1000, 9000);
+            vec![asked, if is_wrong { asked / 2.0 } else { asked }]
+        })
+    };
+    sandbox.write("history.csv", file(false));
+    sandbox.mine("history.csv");
+    sandbox.write("new.csv", file(true));
+    assert_eq!(sandbox.run("check run new.csv --html incidents.html").status, Some(1));
+    let (seen, messages) = browse(&sandbox, &sandbox.read("incidents.html"), INCIDENTS_PROBE);
+    assert_eq!(messages, [""; 0]);
+    assert_eq!((&seen["bars"], &seen["sides"]), (&json!([20, 10]), &json!([true, true, true, true])));
+    assert!(
+        seen["target"].as_str().unwrap().contains(HOSTILE) && seen["images"] == 0 && seen["overflow"] == false,
+        "{seen}"
+    );
 }

@@ -106,3 +106,35 @@ fn what_promql_cannot_say_is_listed() {
     sandbox.refused("export run --format prometheus --for soon", &["--for"]);
     sandbox.refused("export run --format sql --for 5m", &["--for", "prometheus"]);
 }
+
+/// The export of a run on two equal counters with these labels, which are scraped every five minutes.
+fn exported(metrics: [Value; 2], flags: &str) -> String {
+    let (sandbox, mut total) = (Sandbox::new(), 0);
+    let values = (0..60).map(|poll: u32| {
+        total += 100 + poll * poll * 37 % 800;
+        json!([1_700_000_000 + 300 * poll, total.to_string()])
+    });
+    let values: Vec<_> = values.collect();
+    for (metric, file) in metrics.iter().zip(["data/first.json", "data/second.json"]) {
+        let series = ["a", "b"].map(|host| {
+            let mut metric = metric.clone();
+            metric["host.name"] = host.into();
+            json!({"metric": metric, "values": values})
+        });
+        sandbox.write(file, json!({"resultType": "matrix", "result": series}).to_string());
+    }
+    sandbox.mine(&format!("data {flags}"));
+    sandbox.ok("export run --format prometheus").stdout
+}
+
+#[test]
+fn names_from_prometheus_are_quoted_and_the_window_fits_its_scrapes() {
+    let rules = exported([json!({"__name__": "net.rx"}), json!({"__name__": "net_tx"})], "--step 1m");
+    assert!(rules.contains(r#"label_replace(rate({"net.rx"}[1200s]), "host_name", "$1", "host.name","#), "{rules}");
+}
+
+#[test]
+fn a_series_with_no_name_is_not_given_its_files() {
+    let rules = exported([json!({}), json!({})], "");
+    assert!(rules.contains("whose series had none") && !rules.contains("alert:"), "{rules}");
+}

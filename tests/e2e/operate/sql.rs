@@ -83,3 +83,18 @@ fn on_labelled_counters() {
         returns_what_the_miner_counts(&sandbox, "ring.csv");
     }
 }
+
+#[test]
+fn an_empty_cell_a_reading_of_zero_or_a_huge_count_is_no_violation() {
+    for (start, spoilt) in [(1_000_000, Some("")), (1_000_000, Some("0")), (1_u64 << 53, None)] {
+        let (sandbox, mut parts) = (Sandbox::new(), [start; 2]);
+        let rows = (0..60_u64).map(|poll| {
+            parts = [parts[0] + 101 + poll * poll * 37 % 800, parts[1] + 11 + poll * poll * poll % 97];
+            let whole = spoilt.filter(|_| poll == 30).map_or_else(|| (parts[0] + parts[1]).to_string(), String::from);
+            format!("{},{whole},{},{}\n", 1_700_000_000 + 60 * poll, parts[0], parts[1])
+        });
+        sandbox.write("data.csv", format!("time,all_pkts,ucast_pkts,mcast_pkts\n{}", rows.collect::<String>()));
+        assert_eq!(crate::sandbox::core(&sandbox.mine("data.csv"), &["equality"]).len(), 1);
+        assert_eq!(violations(&sandbox, "data.csv").into_values().flatten().count(), 0, "{spoilt:?}");
+    }
+}

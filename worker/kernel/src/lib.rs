@@ -3,6 +3,7 @@
 //!
 //! This crate is internal to Autogram and has no stable interface.
 
+mod beyond;
 mod block;
 mod control;
 mod evaluate;
@@ -15,6 +16,7 @@ pub mod sweep;
 mod tally;
 mod vector;
 
+pub use beyond::{Beyond, SETTLING};
 pub use block::{Block, GONE, Row};
 pub use control::controls;
 pub use fit::middles;

@@ -25,6 +25,8 @@ pub struct Grounded<'a> {
     pub sides: [Side<u16>; 2],
     /// As [`Probe::numbers`].
     numbers: Vec<f64>,
+    /// As [`Probe::leeway`].
+    pub(crate) leeway: f64,
 }
 
 /// One binding at each snapshot of a block. Masks have a bit for each snapshot.
@@ -67,6 +69,7 @@ impl<'a> Grounded<'a> {
         Self {
             sides: leaves::numbered(&scope, &probe.rule),
             numbers: probe.numbers(grounding, &scope),
+            leeway: probe.leeway().unwrap_or(0.0),
             probe,
             scope,
             blind,

@@ -20,6 +20,8 @@ pub(super) struct Grid {
     pub(super) step: i64,
     /// The time before a snapshot that its rates are taken over. It is the step, unless counters are too coarse for that.
     pub(super) window: i64,
+    /// The usual time from one new value of a series to the next, where that was looked for.
+    pub(super) refresh: Option<i64>,
     /// If not, every poll is at one of `times`.
     pub(super) resampled: bool,
 }
@@ -81,7 +83,7 @@ impl Grid {
         let usual = quantile(polls.windows(2).map(|pair| (pair[1] - pair[0]) as f64), 0.5);
         let step = usual.map(|gap| gap as i64).filter(|_| polls.len() > 4 || known_step.is_none());
         let step = step.or(known_step).unwrap_or(1);
-        Self { times: polls.to_vec(), step, window: step, resampled: false }
+        Self { times: polls.to_vec(), step, window: step, refresh: None, resampled: false }
     }
 
     /// Evenly spaced snapshots, but for the stretches with no poll for more than `bridged`. They are where
@@ -94,7 +96,7 @@ impl Grid {
         let spans = spans.map(|(first, last)| nearest(first)..nearest(last) + 1).collect_vec();
         limits::check_grid(1, spans.iter().map(|span| (span.end - span.start) as usize).sum(), u64::MAX)?;
         let times = spans.into_iter().flatten().dedup().map(|tick| phase + tick * step).collect();
-        Ok(Self { times, step, window: step, resampled: true })
+        Ok(Self { times, step, window: step, refresh: None, resampled: true })
     }
 
     /// The longest gap of a series that is bridged: one missed poll, but not two.
@@ -183,7 +185,13 @@ mod tests {
 
     #[test]
     fn a_gauge_is_interpolated_but_not_across_a_long_gap() {
-        let grid = Grid { times: (1..=9).map(|tick| tick * 10).collect(), step: 10, window: 10, resampled: true };
+        let grid = Grid {
+            times: (1..=9).map(|tick| tick * 10).collect(),
+            step: 10,
+            window: 10,
+            refresh: None,
+            resampled: true,
+        };
         let series = Series::of([(5, 0), (15, 10), (25, 30), (31, 7), (41, 8), (89, 9)]);
         assert_eq!(levels(&grid, &series, false), "5 20 7 8 NaN NaN NaN NaN 9");
     }

@@ -71,8 +71,10 @@ impl History {
         let mut tallies = vec![SeriesSummary::default(); series];
         pass.write(0..series as SeriesId, &mut blocks, &mut tallies)?;
         check_conflicts(data, &ids, &tallies).map_err(Unread::Clashes)?;
+        let was_known =
+            |id: &SeriesId| earlier.map_or(like.is_some(), |earlier| earlier.find(&data.names[*id as usize]).is_some());
         let (mut ids, empty): (Vec<_>, Vec<_>) =
-            ids.iter().partition(|id| like.is_some() || tallies[**id as usize].polls > 0);
+            ids.iter().partition(|id| tallies[**id as usize].polls > 0 || was_known(id));
 
         let successions = successions::find(&lives(data, &ids, &tallies, earlier));
         let mut names: Vec<&str> = data.names.iter().map(String::as_str).collect();

@@ -46,6 +46,9 @@ pub(super) struct Found {
     pub(super) warnings: BTreeSet<String>,
     /// The measures whose source says what they are, and whether that is a counter.
     pub(super) declared: BTreeMap<String, bool>,
+    /// As [`Reading`](autogram_common::task::survey::Reading) has them.
+    pub(super) from_prometheus: bool,
+    pub(super) unnamed: BTreeSet<String>,
     pub(super) empty_files: BTreeSet<String>,
     /// For each file without times, its position among the files, and its variables.
     pub(super) untimed: Vec<(usize, Vec<SeriesId>)>,

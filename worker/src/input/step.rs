@@ -52,6 +52,9 @@ pub(super) fn grid(
     };
     let bridged = (3 * pace.map_or(step, Pace::usual).max(step)).max(options.max_gap_ms.unwrap_or(0));
     let mut grid = Grid::even(polls, step, bridged, coarse.as_ref().map_or(polls, |coarse| &coarse.refreshes))?;
+    let repeats =
+        coarse.as_ref().filter(|coarse| coarse.cause == Cause::Repeated).map_or(1, |coarse| coarse.polls as i64);
+    grid.refresh = pace.map(|pace| repeats * pace.usual());
     let coarse = coarse.filter(|_| longer == Some(step));
     let earlier = like.and_then(|like| like.window_ms).filter(|_| known_step == Some(step));
     grid.window = earlier.unwrap_or(step * coarse.as_ref().map_or(1, |coarse| coarse.steps as i64));

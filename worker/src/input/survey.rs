@@ -43,7 +43,7 @@ impl<'a> Inputs<'a> {
 
     /// Reads the files into a history. If their values clash, each file's name may be the label that they lack.
     fn history(&self, options: &mut ReadOptions, remarks: &mut Vec<String>) -> Result<(Ingested, History)> {
-        let (sources, like) = (&self.listing.sources, self.task.like.as_ref());
+        let (sources, like) = (&self.listing.sources, self.task.like.as_deref());
         let read = |options: &ReadOptions| {
             let mut data = ingest(sources, options, like)?;
             match History::of(&mut data, options, like, self.task.earlier.as_deref()) {
@@ -70,7 +70,7 @@ impl<'a> Inputs<'a> {
     pub(super) fn survey(&self) -> Result<(Survey, Local)> {
         let mut options = (*self.task.options).clone();
         // The run may have found this label by itself.
-        options.file_label = options.file_label.or_else(|| self.task.like.as_ref()?.options.file_label.clone());
+        options.file_label = options.file_label.or_else(|| self.task.like.as_deref()?.options.file_label.clone());
         let encoding = options.encoding.as_deref();
         let topology = self
             .topology
@@ -94,6 +94,9 @@ impl<'a> Inputs<'a> {
             window_ms: Some(history.grid.window).filter(|window| *window > history.grid.step),
             step_ms: (data.timing != Timing::Untimed && snapshots > 1).then_some(history.grid.step),
             resampled: history.grid.resampled,
+            refresh_ms: history.grid.refresh.filter(|refresh| *refresh > history.grid.step),
+            from_prometheus: data.found.from_prometheus,
+            unnamed: data.found.unnamed.iter().cloned().collect(),
             options: ReadOptions { date_order: data.date_order, ..options }.into(),
         };
         let mut notes = notes::notes(&data, &history, &names, &reading);

@@ -3,9 +3,10 @@
 mod totals;
 
 use autogram_common::grammar::Grammar;
-use autogram_common::ground::Grounding;
+use autogram_common::ground::{GroundScope, Grounding};
+use autogram_common::snapshots::{BLOCK, blocks};
 use autogram_common::task::profile::{ProfileTask, RuleTotals, rewired};
-use autogram_common::{Error, Result, snapshots};
+use autogram_common::{Error, Result};
 use autogram_kernel::sweep::{self, Grounded};
 use rayon::prelude::*;
 
@@ -13,8 +14,8 @@ use crate::input::Datasets;
 use crate::spaces::Spaces;
 
 pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) -> Result<Vec<RuleTotals>> {
-    if task.blocks.end > snapshots::blocks(task.dataset.snapshots) {
-        return Err(Error::Fatal("a task asks for blocks that its data does not have".into()));
+    if task.snapshots.end > task.dataset.snapshots {
+        return Err(Error::Fatal("a task asks for snapshots that its data does not have".into()));
     }
     let staged = datasets.open(&task.dataset)?;
     let kept = spaces.kept(&task.dataset, &task.grammar).filter(|_| task.wiring.is_none());
@@ -35,10 +36,18 @@ pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) 
     let scopes: Vec<_> = rules.iter().map(|rule| &rule.scope).collect();
 
     let mut totals = vec![RuleTotals::default(); rules.len()];
-    staged.each(&scopes, task.blocks.clone(), |blocks| {
+    let fits = |(limits, scope): (&Vec<_>, &&GroundScope)| limits.len() == scope.bindings.len();
+    if !task.limits.iter().zip(&scopes).all(fits) {
+        return Err(Error::Fatal("a task's limits do not fit its rules".into()));
+    }
+    staged.each(&scopes, task.snapshots.start / BLOCK..blocks(task.snapshots.end), |blocks| {
         let live: Vec<u64> = blocks.par_iter().map(|block| sweep::live(&rules, block)).collect();
-        totals.par_iter_mut().zip(&rules).for_each(|(all, rule)| {
-            let each = blocks.par_iter().zip(&live).map(|(block, live)| totals::of_block(rule, block, *live));
+        totals.par_iter_mut().zip(&rules).enumerate().for_each(|(index, (all, rule))| {
+            let limits = task.limits.get(index).map(Vec::as_slice);
+            let each = blocks
+                .par_iter()
+                .zip(&live)
+                .map(|(block, live)| totals::of_block(rule, block, *live, &task.snapshots, limits));
             each.collect::<Vec<_>>().into_iter().for_each(|later| all.append(later));
         });
     })?;

@@ -1,13 +1,35 @@
 //! Sums up each binding of a rule over one block.
 
+use std::ops::Range;
+
 use autogram_common::snapshots::BLOCK;
-use autogram_common::task::profile::{BindingTotals, Peak, Probe, RuleTotals, STRETCH, residual};
+use autogram_common::task::profile::{BindingTotals, Limit, Peak, Probe, RuleTotals, STRETCH, residual};
 use autogram_kernel::sweep::{Grounded, Points};
 use autogram_kernel::{Block, bits};
 
-pub(super) fn of_block(rule: &Grounded, block: &Block, live: u64) -> RuleTotals {
-    let swept = rule.sweep(block, live, |points, found| found.push(tally(rule.probe, points, block.index * BLOCK)));
-    RuleTotals { bindings: rule.scope.bindings.len(), moments: swept.moments, by_binding: swept.found }
+/// Of the block's part of `snapshots`. `limits` are for each binding.
+pub(super) fn of_block(
+    rule: &Grounded,
+    block: &Block,
+    live: u64,
+    snapshots: &Range<usize>,
+    limits: Option<&[Limit]>,
+) -> RuleTotals {
+    let first = block.index * BLOCK;
+    let own = snapshots.start.saturating_sub(first)..block.len.min(snapshots.end - first);
+    let live = live & own.clone().fold(0, |mask, at| mask | 1 << at);
+    let swept = rule.sweep(block, live, |points, found| {
+        let beyond =
+            limits.map(|limits| rule.beyond(points, block.len, limits[points.binding as usize])).unwrap_or_default();
+        found.push((tally(rule.probe, points, first), beyond.point | beyond.lasting));
+    });
+    let alarms = swept
+        .found
+        .iter()
+        .flat_map(|(tally, mask)| bits(*mask).map(|at| (tally.binding, (first + at) as u32)))
+        .collect();
+    let by_binding = swept.found.into_iter().map(|found| found.0).collect();
+    RuleTotals { bindings: rule.scope.bindings.len(), moments: swept.moments[own].into(), by_binding, alarms }
 }
 
 fn tally(probe: &Probe, points: &Points, first_snapshot: usize) -> BindingTotals {
@@ -23,9 +45,15 @@ fn tally(probe: &Probe, points: &Points, first_snapshot: usize) -> BindingTotals
             let gap = probe.gap(left, right);
             (largest, place) = if gap > largest { (gap, Some(at)) } else { (largest, place) };
         }
+        let peak = |gap: f64, at: usize| Peak {
+            gap: (gap as f32).clamp(f32::MIN, f32::MAX),
+            snapshot: (first_snapshot + at) as u32,
+        };
         if let Some(at) = place {
-            let gap = (largest as f32).clamp(f32::MIN, f32::MAX);
-            tally.offer(Peak { gap, snapshot: (first_snapshot + at) as u32 }, BLOCK / STRETCH);
+            tally.peaks.offer(peak(largest, at), BLOCK / STRETCH);
+        }
+        if let Some(gap) = probe.is_balance().then(|| points.lasting_gap(probe, start + STRETCH)).flatten() {
+            tally.lasting.offer(peak(gap.abs(), start), BLOCK / STRETCH);
         }
     }
     tally.set_sums(sums, probe.noise);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 pub use probe::{Probe, residual};
 use serde::{Deserialize, Serialize};
-pub use totals::{BindingTotals, MIN_QUARTILE_BINDINGS, Moment, Peak, RuleTotals, STRETCH};
+pub use totals::{BindingTotals, MIN_QUARTILE_BINDINGS, Moment, Peak, Peaks, RuleTotals, STRETCH};
 
 use super::survey::Dataset;
 use crate::catalog::Catalog;
@@ -21,7 +21,18 @@ pub struct ProfileTask {
     /// A topology and annotations to use in place of the data's own. It names no variables.
     pub wiring: Option<Arc<Catalog>>,
     pub probes: Vec<Probe>,
-    pub blocks: Range<usize>,
+    pub snapshots: Range<usize>,
+    /// For each probe and each of its bindings, if the alarms that these would raise are wanted.
+    pub limits: Vec<Vec<Limit>>,
+}
+
+/// The largest gaps that one binding may have. Infinite where there is no such alarm.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Limit {
+    /// In one snapshot.
+    pub point: f64,
+    /// Throughout a [`STRETCH`].
+    pub lasting: f64,
 }
 
 /// A catalog's variables, with the topology and annotations of `wiring` if there is one.

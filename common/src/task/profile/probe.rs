@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::ground::{GroundScope, Grounding};
-use crate::rule::{Number, Op, Rule};
+use crate::rule::{Number, Op, Rule, Side};
 use crate::space::Kind;
+use crate::stats::quantile;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Probe {
@@ -23,6 +24,9 @@ pub struct Probe {
     /// For a rule with `constant(x)`: the entities of each binding that has a number, sorted, and that number.
     #[serde(default)]
     pub constants: Vec<(Vec<String>, f64)>,
+    /// Whether it is a balance among counters' rates. What one of its snapshots lacks, the next may then have.
+    #[serde(default)]
+    pub of_rates: bool,
 }
 
 /// `(L - R) / max(|L|, |R|)`, or 0 where both are zero.
@@ -65,6 +69,19 @@ impl Probe {
     #[inline]
     pub fn has_margin(&self) -> bool {
         self.is_balance() || self.kind == Kind::Bound
+    }
+
+    /// By how much the sides may differ with no alarm, if the rule has a constant beside other terms. That stands for
+    /// something that is not measured and happened to hold still, so it may change by half: with one for each
+    /// binding, by half of their upper quartile.
+    pub fn leeway(&self) -> Option<f64> {
+        let has_leftover = |side: &Side| matches!(side, Side::Offset(leaves, _) if !leaves.is_empty());
+        let constant =
+            match self.rule.number().filter(|_| has_leftover(&self.rule.left) || has_leftover(&self.rule.right))? {
+                Number::Fixed(constant) => constant.abs(),
+                Number::PerBinding => quantile(self.constants.iter().map(|own| own.1.abs()), 0.75)?,
+            };
+        Some(constant / 2.0)
     }
 
     /// The band, widened so that rounding cannot put a point on its edge outside it.
@@ -136,7 +153,7 @@ mod tests {
     use crate::histogram::{bin, within};
 
     fn probe(rule: &str, kind: Kind, band: f64) -> Probe {
-        Probe { rule: rule.parse().unwrap(), kind, band, noise: 10.0, constants: Vec::new() }
+        Probe { rule: rule.parse().unwrap(), kind, band, noise: 10.0, constants: Vec::new(), of_rates: false }
     }
 
     #[test]

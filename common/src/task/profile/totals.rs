@@ -22,6 +22,8 @@ pub struct RuleTotals {
     pub moments: Vec<Moment>,
     /// Sorted by binding. A rule with no margin, such as a sign, lists only bindings that failed.
     pub by_binding: Vec<BindingTotals>,
+    /// Each binding and snapshot that is beyond the task's limits.
+    pub alarms: Vec<(u32, u32)>,
 }
 
 /// One rule in one snapshot.
@@ -46,15 +48,35 @@ pub struct BindingTotals {
     pub failing: u32,
     /// The residuals, and the left and right sides in units of the rule's noise, in fixed point.
     sums: [i128; 3],
-    /// The largest of the stretches' peaks, largest first.
-    pub peaks: SmallVec<[Peak; 8]>,
+    /// Of the gaps in single snapshots.
+    pub peaks: Peaks,
+    /// Of a balance's gaps that last throughout a stretch.
+    pub lasting: Peaks,
 }
+
+/// The largest of the stretches' peaks, largest first.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Peaks(pub SmallVec<[Peak; 8]>);
 
 /// The largest gap in one stretch.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Peak {
     pub gap: f32,
     pub snapshot: u32,
+}
+
+impl Peaks {
+    /// Adds a peak that is later than those already here, and keeps the `most` largest.
+    #[inline]
+    pub fn offer(&mut self, peak: Peak, most: usize) {
+        if self.0.len() == most {
+            if self.0[most - 1].gap >= peak.gap {
+                return;
+            }
+            self.0.pop();
+        }
+        self.0.insert(self.0.partition_point(|other| other.gap >= peak.gap), peak);
+    }
 }
 
 impl BindingTotals {
@@ -70,23 +92,12 @@ impl BindingTotals {
         [residual, left * noise, right * noise]
     }
 
-    /// Adds a peak that is later than those already here, and keeps the `most` largest.
-    #[inline]
-    pub fn offer(&mut self, peak: Peak, most: usize) {
-        if self.peaks.len() == most {
-            if self.peaks[most - 1].gap >= peak.gap {
-                return;
-            }
-            self.peaks.pop();
-        }
-        self.peaks.insert(self.peaks.partition_point(|other| other.gap >= peak.gap), peak);
-    }
-
     fn append(&mut self, later: &Self, most_peaks: usize) {
         self.points += later.points;
         self.failing += later.failing;
         self.sums.iter_mut().zip(later.sums).for_each(|(sum, more)| *sum += more);
-        later.peaks.iter().for_each(|peak| self.offer(*peak, most_peaks));
+        later.peaks.0.iter().for_each(|peak| self.peaks.offer(*peak, most_peaks));
+        later.lasting.0.iter().for_each(|peak| self.lasting.offer(*peak, most_peaks));
     }
 }
 
@@ -100,6 +111,7 @@ impl RuleTotals {
     pub fn append(&mut self, later: Self) {
         self.bindings = later.bindings;
         self.moments.extend(later.moments);
+        self.alarms.extend(later.alarms);
         let most_peaks = Self::most_peaks(self.bindings);
         let earlier = std::mem::take(&mut self.by_binding).into_iter();
         let both = earlier.merge_join_by(later.by_binding, |a, b| a.binding.cmp(&b.binding));
@@ -134,8 +146,8 @@ mod tests {
             let parts: Vec<_> = points.iter().zip(0..).map(|((binding, gap), snapshot)| {
                 let mut tally = BindingTotals { binding: *binding, points: 1, ..BindingTotals::default() };
                 tally.set_sums([0.1, f64::from(*gap), 1e9], 0.3);
-                tally.offer(Peak { gap: f32::from(*gap), snapshot }, 8);
-                RuleTotals { bindings: 1000, moments: vec![Moment::default()], by_binding: vec![tally] }
+                tally.peaks.offer(Peak { gap: f32::from(*gap), snapshot }, 8);
+                RuleTotals { bindings: 1000, moments: vec![Moment::default()], by_binding: vec![tally], alarms: Vec::new() }
             }).collect();
             let (early, late) = parts.split_at(cut.min(parts.len() - 1));
             prop_assert_eq!(joined(&[joined(early), joined(late)]), joined(&parts));

@@ -63,7 +63,7 @@ impl Case {
     /// As new data for a run on `mined`.
     fn after(mut self, mined: &Self) -> Self {
         let Survey { reading, catalog, .. } = mined.survey();
-        (self.task.like, self.task.earlier) = (Some(reading), Some(catalog));
+        (self.task.like, self.task.earlier) = (Some(reading.into()), Some(catalog));
         self
     }
 

@@ -58,7 +58,11 @@ pub(super) fn is_export(start: &str) -> bool {
 /// A query that computes, such as `rate(...)`, drops the metric's name. The file's name stands in.
 fn series(metric: &Metric, sink: &Sink) -> Result<Option<SeriesId>> {
     let labels: Vec<_> = metric.iter().filter_map(|(label, value)| Some((label.as_str(), value.as_deref()?))).collect();
-    sink.series(&metric.get("__name__").cloned().flatten().unwrap_or_else(|| sink.source.stem()), &labels)
+    let measure = metric.get("__name__").cloned().flatten().unwrap_or_else(|| {
+        sink.intake.found().unnamed.insert(sink.source.stem());
+        sink.source.stem()
+    });
+    sink.series(&measure, &labels)
 }
 
 impl Sample {

@@ -53,6 +53,7 @@ impl Format {
             }
         }
         intake.found().manners.insert(name.into());
+        intake.found().from_prometheus |= !matches!(self, Self::LineProtocol);
         sink.finish()
     }
 }
