@@ -5,7 +5,7 @@ AUTOGRAM := $(TARGET)/release/autogram
 DEMO := $(TARGET)/demo
 PYTHON = $$(benches/python.sh)
 
-.PHONY: demo build test lint bench fresh
+.PHONY: demo build test lint bench fresh wheel
 
 ## Mine a simulated WAN.
 demo: build
@@ -16,7 +16,12 @@ build:
 	@deploy/setup.sh build
 	cargo build --release --locked
 
-## Every test, with real etcd, S3, OTLP and browser processes on loopback.
+## A wheel in $(TARGET)/wheels, which holds the command and Z3's library.
+wheel:
+	@deploy/setup.sh wheel
+	PATH="$$(deploy/setup.sh path)/../maturin/bin:$$PATH" maturin build --release --out $(TARGET)/wheels
+
+## Every test, with real etcd, S3, Prometheus, OTLP and browser processes on loopback.
 test:
 	@deploy/setup.sh test
 	AUTOGRAM_PYTHON="$(PYTHON)" PATH="$$(deploy/setup.sh path):$$PATH" cargo test --workspace --locked --no-fail-fast
@@ -25,9 +30,9 @@ lint:
 	@deploy/setup.sh build
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
-	"$(PYTHON)" -m ruff check --no-cache benches
-	"$(PYTHON)" -m ruff format --no-cache --check benches
-	"$(PYTHON)" -m mypy --config-file benches/pyproject.toml --cache-dir /dev/null benches
+	"$(PYTHON)" -m ruff check --no-cache benches python
+	"$(PYTHON)" -m ruff format --no-cache --check benches python
+	"$(PYTHON)" -m mypy --cache-dir /dev/null benches python/autogram
 
 ## The comparisons in docs/performance.md. ONLY=wide,kernel picks some.
 bench: build

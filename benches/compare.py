@@ -75,6 +75,15 @@ class Bench:
             part.rename(file)
         return file
 
+    def fleet(self, hours: int = 24, form: str = "parquet") -> Path:
+        """A folder with `polls` and `links.csv`, for 1,000 routers."""
+        folder = self.data / f"fleet-{hours}-{form}"
+        if not folder.exists():
+            part = folder.with_suffix(".part")
+            run([sys.executable, HERE / "fleet.py", part, "--hours", str(hours), "--format", form])
+            part.rename(folder)
+        return folder
+
     def mine(self, file: Path, *flags: str | Path) -> Command:
         return [self.binary, "mine", file, "--out", self.data / "run", *flags]
 
@@ -249,13 +258,35 @@ def build(bench: Bench) -> None:
     print(f"  {seconds[0] / seconds[1]:.0%} of the time")
 
 
+def watch(bench: Bench) -> None:
+    """1,000 polls of 10,000 links, one at a time, against mining a day of them"""
+    fleet = bench.fleet()
+    (mine,) = bench.side_by_side({"mine": bench.mine(fleet / "polls", "--topology", fleet / "links.csv")})
+    said = run([cargo_bench("watch"), bench.data / "run", fleet / "polls", "1000"]).output
+    print(f"{said}  a poll takes {float(said.split()[-1]) / mine.seconds:.1%} of mining's time")
+
+
 def detection(bench: Bench) -> None:
     """What check flags on simulated GEANT"""
     print(run([sys.executable, HERE / "detection.py", bench.binary]).output)
 
 
 def main() -> None:
-    every = [wide, kernel, large, scaling, measures, measured, million, rescore, cluster, limit, build, detection]
+    every = [
+        wide,
+        kernel,
+        large,
+        scaling,
+        measures,
+        measured,
+        million,
+        rescore,
+        cluster,
+        limit,
+        build,
+        watch,
+        detection,
+    ]
     comparisons = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of autogram")

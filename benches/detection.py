@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
 import wan
 
 MINED, CHECKED = 1000, 600

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Prints the path of a Python that can run and lint this folder, and installs it if need be.
+# Prints the path of a Python that can run and lint this folder and python/, and installs it if need be.
 set -euo pipefail
 
-packages="numpy<2.5 scipy<1.18 pyarrow<27 ruff==0.17.7 mypy==2.4.1"
+packages="numpy<2.5 scipy<1.18 pyarrow<27 pandas<3.2 polars<2.3 ruff==0.17.7 mypy==2.4.1"
 folder=${XDG_CACHE_HOME:-$HOME/.cache}/autogram/python
 
 if [ "$(cat "$folder/packages" 2> /dev/null)" != "$packages" ]; then

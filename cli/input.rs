@@ -3,18 +3,25 @@
 use std::time::Duration;
 
 use autogram_common::Result;
-use autogram_common::task::survey::{DateOrder, Decimal, Orientation, ReadOptions, SurveyTask};
+use autogram_common::task::survey::{DateOrder, Decimal, Orientation, Period, ReadOptions, SurveyTask};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::values;
+use crate::server::ServerArgs;
+use crate::values::{self, Moment};
 
 const READING: &str = "Reading the data (each flag overrules a guess)";
 
 #[derive(clap::Args)]
 pub(crate) struct InputArgs {
     /// Files, folders, object-store URLs or - for standard input: CSV, Parquet, JSON, .xlsx and what collectors export
-    #[arg(required = true, value_name = "DATA")]
+    #[arg(required_unless_present = "prometheus", conflicts_with = "prometheus", value_name = "DATA")]
     data: Vec<String>,
+    /// Read only from this time on, or for this long before --until or now: 2026-03-21T14:00Z, 24h
+    #[arg(long, value_name = "TIME|DURATION", value_parser = values::moment)]
+    since: Option<Moment>,
+    /// Read only up to this time, or up to this long ago
+    #[arg(long, value_name = "TIME|DURATION", value_parser = values::moment)]
+    until: Option<Moment>,
     /// A table of cables: device, port, peer device, peer port
     #[arg(long, value_name = "FILE")]
     topology: Option<String>,
@@ -84,6 +91,8 @@ pub(crate) struct InputArgs {
     /// The longest time between two polls that still gives a rate
     #[arg(long, help_heading = READING, value_name = "TIME", value_parser = values::duration)]
     max_gap: Option<Duration>,
+    #[command(flatten)]
+    server: ServerArgs,
 }
 
 impl InputArgs {
@@ -91,8 +100,16 @@ impl InputArgs {
         if self.time_column.len() > 2 {
             return Err(autogram_common::bad_input!("give --time-column once, or twice for a date and a time of day"));
         }
+        let now = chrono::Utc::now().timestamp_millis();
+        let until = self.until.map(|until| until.before(now));
+        let period = Period { since: self.since.map(|since| since.before(until.unwrap_or(now))), until };
+        if period.since.is_some_and(|since| since >= until.unwrap_or(i64::MAX)) {
+            return Err(autogram_common::bad_input!("--since must be before --until"));
+        }
         Ok(SurveyTask {
             inputs: self.data.clone(),
+            prometheus: self.server.server().map(Box::new),
+            period,
             topology: self.topology.clone(),
             annotations: self.annotations.clone(),
             options: self.options().into(),

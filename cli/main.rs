@@ -7,13 +7,15 @@ mod explain;
 mod export;
 mod induce;
 mod input;
-
 mod mine;
 mod progress;
 mod rescore;
+mod serve;
+mod server;
 mod simulate;
 mod terminal;
 mod values;
+mod watch;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -50,6 +52,8 @@ enum Command {
     Mine(Box<mine::Args>),
     /// Hold new data against a run's core rules
     Check(Box<check::Args>),
+    /// Check a Prometheus server's data as it comes, and serve metrics and incidents
+    Watch(Box<watch::Args>),
     /// Show a rule's figures, and why it is or is not in the core
     Explain(Box<explain::Args>),
     /// Write a run's core rules as Prometheus alerts or SQL
@@ -92,6 +96,7 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Command::Mine(args) => args.run(),
         Command::Rescore(args) => args.run(),
         Command::Check(args) => return args.run(),
+        Command::Watch(args) => args.run(),
         Command::Explain(args) => args.run(),
         Command::Export(args) => args.run(),
         Command::Induce(args) => args.run(),

@@ -47,11 +47,26 @@ make_root() {
   cp -a "$(rustc --print sysroot)"/{bin,lib} "$root/usr/local/"
 }
 
+# Installs a wheel in a copy of the minimal root that has Python, and neither Rust nor Z3.
+try_wheel() {
+  local root=$work/plain
+  cp "$1" "$root/"
+  mount -t proc proc "$root/proc"
+  mount --rbind /dev "$root/dev"
+  inside 'rm -rf /usr/local/bin /usr/local/lib && apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-venv > /dev/null
+    if ldconfig -p | grep libz3; then exit 1; fi
+    python3 -m venv /env && /env/bin/pip install --quiet /*.whl && /env/bin/autogram simulate wan --out wan.csv
+    /env/bin/python -c "import autogram, pandas
+for data in [\"wan.csv\", pandas.read_csv(\"wan.csv\")]:
+    assert any(autogram.mine(data).rules.rule == \"for link x, y: received[x,y] ~= sent[y,x]\")"'
+}
+
 apt-get update -qq
 mapfile -t proxies < <(env | grep -iE '^(https?|no)_proxy=' || true)
 datasets=()
 say "making a minimal root"
 make_root
+cp -a "$root" "$work/plain"
 storage=(--root "$work/images" --runroot "$work/run" --storage-driver vfs)
 container=$(buildah "${storage[@]}" from scratch)
 buildah "${storage[@]}" add --quiet "$container" "$root" / > /dev/null
@@ -78,6 +93,9 @@ if [ ${#datasets[@]} -gt 0 ]; then
 else
   say "skipped cisco-clos: AUTOGRAM_DATASETS is not set"
 fi
+say "make wheel"
+inside 'cd /source && make wheel'
+try_wheel "$root"/source/target/wheels/*.whl
 say "make test"
 inside 'cd /source && make test'
 

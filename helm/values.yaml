@@ -1,4 +1,4 @@
-# docs/cluster.md explains the chart. `out`, `data` and `token.secretName` have no defaults.
+# docs/cluster.md explains the chart. `out`, `token.secretName`, and `data` or `prometheus`, have no defaults.
 
 # Files, folders or URLs to mine.
 data: []
@@ -8,6 +8,24 @@ out: ""
 args: []
 # A cron schedule. Without one the job runs once for each install or upgrade.
 schedule: ""
+
+# The server to watch, and without `data` to mine. Its secrets go in envFromSecrets, as AUTOGRAM_PROMETHEUS_TOKEN and the like.
+prometheus:
+  url: ""
+  # Selectors, such as ['{job="node"}'].
+  match: []
+  # How much of the past each run mines.
+  since: 24h
+
+# Runs `autogram watch` on the latest run in `out`.
+watch:
+  enabled: false
+  port: 9464
+  # More flags, such as [--delay, 30s].
+  args: []
+  resources:
+    requests: { cpu: 250m, memory: 512Mi }
+    limits: { memory: 2Gi }
 
 # Build it from deploy/Containerfile, and push it to a registry of yours.
 image:

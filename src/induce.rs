@@ -46,7 +46,7 @@ pub fn prompt(input: &SurveyTask, level: u8, context: &Context, listener: Listen
 
 fn read(input: &SurveyTask, progress: &mut Progress<'_>) -> Result<Survey> {
     progress.stage("reading");
-    let survey = survey(&InProcess(Worker::default()), input.clone())?;
+    let survey = survey(&InProcess(Worker::default()), input.clone(), progress)?;
     progress.notes(&survey.notes);
     Ok(survey)
 }

@@ -5,10 +5,12 @@
 //! This crate is internal to Autogram and has no stable interface.
 
 mod calibrate;
+mod fetch;
 mod induce;
 mod mine;
 mod progress;
 mod run;
+mod watch;
 mod workforce;
 
 pub use autogram_common::task::survey::{ReadOptions, SurveyTask};
@@ -18,4 +20,5 @@ pub use calibrate::calibrate;
 pub use induce::{InduceOptions, induce, prompt};
 pub use mine::{MineOptions, mine};
 pub use progress::{Event, Listener};
-pub use run::{DataToExplain, ExportFormat, Run, Sweep};
+pub use run::{DataToExplain, ExportFormat, Follower, Run, Sweep};
+pub use watch::{Status, Told, WatchOptions, watch};

@@ -77,7 +77,7 @@ fn stages(
 ) -> Result<Run> {
     let executor = workers.executor;
     progress.stage("reading");
-    let survey = survey(executor, SurveyTask { stage: workers.stage.clone(), ..options.input.clone() })?;
+    let survey = survey(executor, SurveyTask { stage: workers.stage.clone(), ..options.input.clone() }, progress)?;
     progress.notes(&survey.notes);
     let settings = options.settings.map_or_else(|| calibrate::default_choice(executor, progress), Ok)?;
     let shown = if let [only] = &options.input.inputs[..] { only } else { "the data" };

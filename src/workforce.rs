@@ -2,11 +2,14 @@
 
 use autogram_cluster::telemetry::Observed;
 use autogram_cluster::{Coordinator, CoordinatorOptions};
-use autogram_common::Result;
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::task::{Executor, InProcess, Outcome, Task};
+use autogram_common::{Error, Result};
 use autogram_store::Location;
 use autogram_worker::Worker;
+
+use crate::fetch;
+use crate::progress::Progress;
 
 pub(crate) struct Workforce<'a> {
     pub(crate) executor: &'a dyn Executor,
@@ -45,7 +48,16 @@ pub(crate) fn with_workers<T>(
     Ok(result)
 }
 
-pub(crate) fn survey(executor: &dyn Executor, task: SurveyTask) -> Result<Survey> {
+/// Reads the task's files, or what its Prometheus server has.
+pub(crate) fn survey(executor: &dyn Executor, task: SurveyTask, progress: &mut Progress<'_>) -> Result<Survey> {
+    let Some(server) = task.prometheus.clone() else { return of_files(executor, task) };
+    let scratch =
+        tempfile::tempdir().map_err(|cause| Error::Fatal(format!("cannot make a scratch folder: {cause}")))?;
+    let folder = Location::parse(task.stage.as_deref().unwrap_or(&scratch.path().to_string_lossy()))?.join("fetched");
+    of_files(executor, fetch::to_files(&server, task, &folder, progress)?)
+}
+
+fn of_files(executor: &dyn Executor, task: SurveyTask) -> Result<Survey> {
     match executor.run_one(Task::Survey(task))? {
         Outcome::Survey(survey) => Ok(survey),
         _ => Err(Outcome::mismatch()),

@@ -23,7 +23,7 @@ pub use board::Limits;
 pub use coordinator::{Coordinator, CoordinatorOptions};
 pub use etcd::EtcdOptions;
 pub use security::{KeyPair, Token};
-pub use worker::{Departure, Directory, WorkerOptions, pull};
+pub use worker::{Departure, Directory, WorkerOptions, pull, stop_signal};
 
 /// Processes exchange tasks and outcomes, over the network or through the store, only if this is the same.
 const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("SOURCE_DIGEST"));

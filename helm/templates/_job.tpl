@@ -1,4 +1,4 @@
-{{/* What the Jobs have in common. */}}
+{{/* What the Jobs and the watch have in common. */}}
 
 {{/* The "restricted" Pod Security Standard. */}}
 {{- define "autogram.podSecurity" -}}
@@ -48,7 +48,6 @@ spec:
 {{- end -}}
 
 {{- define "autogram.jobSpec" -}}
-{{- $values := .root.Values -}}
 {{- $own := fromYaml .own -}}
 {{- with $own.Error }}{{ fail . }}{{ end -}}
 parallelism: {{ $own.parallelism | default 1 }}
@@ -61,6 +60,13 @@ podFailurePolicy:
         - { type: DisruptionTarget, status: "True" }
     - action: FailJob
       onExitCodes: { containerName: {{ .component }}, operator: In, values: [2] }
+{{ include "autogram.pod" . }}
+{{- end -}}
+
+{{/* The template of a pod, from the same dict. `own` may also have a restartPolicy. */}}
+{{- define "autogram.pod" -}}
+{{- $values := .root.Values -}}
+{{- $own := fromYaml .own -}}
 template:
   metadata:
     labels:
@@ -70,7 +76,7 @@ template:
     annotations: {{- toYaml . | nindent 6 }}
     {{- end }}
   spec:
-    restartPolicy: Never
+    restartPolicy: {{ $own.restartPolicy | default "Never" }}
     {{- include "autogram.podSecurity" . | nindent 4 }}
     {{- range $field, $value := pick $values "serviceAccountName" "nodeSelector" "tolerations" "affinity" }}
     {{- with $value }}

@@ -1,12 +1,18 @@
 {{/* The coordinator's Job, and the Service in front of it. */}}
 {{- define "autogram.coordinator" -}}
 {{- $port := .Values.coordinator.port | int -}}
-{{- $_ := join "" .Values.data | required "set data to the files or URLs to mine" -}}
+{{- $_ := join "" .Values.data | default (.Values.prometheus).url | required "set data to the files or URLs to mine, or set prometheus.url" -}}
 backoffLimit: {{ .Values.coordinator.backoffLimit }}
 args:
   - mine
   {{- range .Values.data }}
   - {{ quote . }}
+  {{- else }}
+  - {{ printf "--prometheus=%s" .Values.prometheus.url | quote }}
+  - {{ printf "--since=%s" .Values.prometheus.since | quote }}
+  {{- range .Values.prometheus.match | default nil | required "set prometheus.match to the series to mine" }}
+  - {{ printf "--match=%s" . | quote }}
+  {{- end }}
   {{- end }}
   - {{ required "set out to the run's folder" .Values.out | printf "--out=%s" | quote }}
   - --listen=$(POD_IP):{{ $port }}

@@ -7,15 +7,16 @@ use autogram_common::ground::{GroundScope, Grounding};
 use autogram_common::snapshots::BLOCK;
 use autogram_common::text::some_of;
 use autogram_common::{Result, bad_input};
-use autogram_kernel::sweep::{Grounded, Points};
+use autogram_kernel::sweep::Points;
 use autogram_kernel::{Block, SETTLING};
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use crate::alarms::position;
 use crate::coverage::{self, Coverage};
 use crate::incident::{Incident, Incidents};
 use crate::judge::{self, Memory};
-use crate::names::{Changes, incomplete, regrounded};
+use crate::names::Changes;
 use crate::naming::{self, Naming};
 use crate::verdict::{Grade, Verdict};
 use crate::watch::Levels;
@@ -29,7 +30,8 @@ pub enum News {
     Incident(Incident),
 }
 
-/// What is known when the data has ended.
+/// What a check has covered.
+#[derive(Clone, Default)]
 pub struct Checked {
     /// On variables that are new, missing or renamed.
     pub notes: Vec<String>,
@@ -40,11 +42,11 @@ pub struct Checked {
 
 /// The same snapshots give the same news, whether they come one at a time or in blocks.
 pub struct Checker<'a> {
+    run: &'a Grounding,
     levels: &'a Levels,
     watched: Watched<'a>,
     counted: Vec<usize>,
     min_coverage: f64,
-    notes: Vec<String>,
     /// Whether the first snapshot only starts a counter's rate, or a change.
     looks_back: bool,
     window: Window,
@@ -56,41 +58,66 @@ impl<'a> Checker<'a> {
     /// For the variables of `catalog`, against the `run` that has these `levels`. A snapshot with less than
     /// `min_coverage`, or with none, is not ok.
     pub fn new(
-        run: &Grounding,
+        run: &'a Grounding,
         levels: &'a Levels,
         catalog: &Arc<Catalog>,
         has_counters: bool,
         min_coverage: f64,
     ) -> Result<Self> {
-        let (now, _) = regrounded(run, catalog)?;
-        let changes = Changes::between(&run.catalog, catalog);
-        let rules = levels.rules.iter().map(|probe| {
-            let scope = now.scope_of(&probe.rule)?;
-            let blind = if changes.missing.is_empty() { Vec::new() } else { incomplete(probe, run, &now, &scope)? };
-            Ok(Grounded::new(probe, &now, scope, blind))
-        });
-        let rules: Vec<Grounded> = rules.collect::<Result<_>>()?;
-        let mut is_needed = vec![false; catalog.variables.len()];
-        rules.iter().for_each(|rule| coverage::mark(&rule.scope, 0..rule.scope.bindings.len(), &mut is_needed));
-        if !is_needed.contains(&true) {
-            return Err(bad_input!(
-                "the run's rules read none of these variables. Missing: {}. New: {}. If they were renamed, mine the new data",
-                some_of(run.catalog.variables.iter().map(String::as_str)),
-                some_of(catalog.variables.iter().map(String::as_str))
-            ));
-        }
-        let was_graded = rules.iter().map(|rule| vec![!rule.probe.has_margin(); rule.scope.bindings.len()]).collect();
+        let watched = Watched::new(run, levels, catalog)?;
+        let has_change = watched.rules.iter().flat_map(|rule| &rule.scope.leaves).any(|leaf| leaf.delta);
         Ok(Self {
+            run,
             levels,
             counted: naming::counted(levels),
             min_coverage,
-            notes: changes.notes(&now),
-            looks_back: has_counters || rules.iter().flat_map(|rule| &rule.scope.leaves).any(|leaf| leaf.delta),
-            window: Window::new(&is_needed),
-            memory: Memory { sums: vec![Default::default(); levels.alarms.shifts.len()], was_graded },
+            looks_back: has_counters || has_change,
+            window: Window::new(&watched.is_read()),
+            memory: Memory {
+                sums: vec![Default::default(); levels.alarms.shifts.len()],
+                was_graded: ungraded(&watched),
+            },
             incidents: Incidents::default(),
-            watched: Watched::new(now, rules, &levels.alarms),
+            watched,
         })
+    }
+
+    /// Fails if the rules read none of the variables.
+    pub fn require_variables(&self) -> Result<()> {
+        if self.watched.is_read().contains(&true) {
+            return Ok(());
+        }
+        let [missing, new] =
+            [self.run, &self.watched.grounding].map(|own| some_of(own.catalog.variables.iter().map(String::as_str)));
+        Err(bad_input!(
+            "the run's rules read none of these variables. Missing: {missing}. New: {new}. If they were renamed, mine the new data"
+        ))
+    }
+
+    /// Incidents go on from the id of an earlier checker's last one.
+    pub fn count_on_from(&mut self, incident: u64) {
+        self.incidents.opened = incident;
+    }
+
+    /// From now on snapshots have these variables. Evidence and incidents go on.
+    pub fn rename(&mut self, catalog: &Arc<Catalog>) -> Result<()> {
+        let watched = Watched::new(self.run, self.levels, catalog)?;
+        let before = &self.watched.grounding.catalog;
+        self.window
+            .rename(&watched.is_read(), |variable| before.find(&catalog.variables[variable]).map(|old| old as usize));
+        (self.memory.was_graded, self.watched) = (ungraded(&watched), watched);
+        Ok(())
+    }
+
+    /// Takes the next snapshot, which has a value for each variable.
+    pub fn push_one(&mut self, values: &[f64], time: i64, tell: &mut dyn FnMut(News)) {
+        self.window.take_one(values, time);
+        self.judge(self.held_back(), tell);
+    }
+
+    /// Where rules read counters, a verdict waits for more snapshots, which may make up for its errors.
+    fn held_back(&self) -> usize {
+        if self.levels.rules.iter().any(|probe| probe.of_rates) { SETTLING } else { 0 }
     }
 
     /// Those of the rules. Only the variables that they read need values.
@@ -98,16 +125,13 @@ impl<'a> Checker<'a> {
         self.watched.rules.iter().map(|rule| rule.scope.clone()).collect()
     }
 
-    /// Takes the next snapshots, which may be just one. `times` is empty for data that has none. Where rules read
-    /// counters, a verdict waits for two more snapshots, which may make up for its errors.
+    /// Takes the next snapshots at less cost, and tells of some only later. `times` is empty for data that has none.
     pub fn push(&mut self, block: &Block, times: &[i64], tell: &mut dyn FnMut(News)) {
-        let held_back = if self.levels.rules.iter().any(|probe| probe.of_rates) { SETTLING } else { 0 };
         let mut taken = 0;
         while taken < block.len {
             taken = self.window.take(block, times, taken);
-            // After a full block more will come at once, and a full window is judged at less cost.
-            if self.window.block.len == BLOCK || block.len < BLOCK {
-                self.judge(held_back, tell);
+            if self.window.block.len == BLOCK {
+                self.judge(self.held_back(), tell);
             }
         }
     }
@@ -117,23 +141,32 @@ impl<'a> Checker<'a> {
         &self.incidents.open
     }
 
-    pub fn coverage(&self) -> Coverage {
-        Coverage::of(&self.watched.grounding, self.levels, self.watched.rules.iter().map(|rule| &rule.scope))
-    }
-
-    /// Judges the snapshots that are still waiting.
-    pub fn finish(mut self, tell: &mut dyn FnMut(News)) -> Checked {
-        self.judge(0, tell);
-        let (Watched { grounding, rules, .. }, coverage) = (&self.watched, self.coverage());
+    /// What is known so far.
+    pub fn checked(&self) -> Checked {
+        let Watched { grounding, rules, .. } = &self.watched;
+        let coverage = Coverage::of(grounding, self.levels, rules.iter().map(|rule| &rule.scope));
         let relations = || (0..rules.len()).filter(|rule| self.levels.is_watched_relation(*rule));
         let mut is_graded = vec![false; coverage.variables];
         for rule in relations() {
-            let bindings = self.memory.was_graded[rule].iter().enumerate().filter(|own| *own.1).map(|own| own.0);
-            coverage::mark(&rules[rule].scope, bindings, &mut is_graded);
+            coverage::mark(
+                &rules[rule].scope,
+                self.memory.was_graded[rule].iter().positions(|graded| *graded),
+                &mut is_graded,
+            );
         }
         let never_graded = coverage::never_graded(grounding, relations().map(|rule| &rules[rule].scope), &is_graded);
-        self.incidents.finish().map(News::Incident).for_each(tell);
-        Checked { notes: self.notes, coverage, never_graded }
+        Checked {
+            notes: Changes::between(&self.run.catalog, &grounding.catalog).notes(grounding),
+            coverage,
+            never_graded,
+        }
+    }
+
+    /// Judges the snapshots that are still waiting, and ends the incidents.
+    pub fn finish(mut self, tell: &mut dyn FnMut(News)) -> Checked {
+        self.judge(0, tell);
+        std::mem::take(&mut self.incidents).finish().map(News::Incident).for_each(tell);
+        self.checked()
     }
 
     fn judge(&mut self, held_back: usize, tell: &mut dyn FnMut(News)) {
@@ -180,4 +213,9 @@ fn trace(
             broken.trace.add(window.before + at + 1, [points.left[at], points.right[at]]);
         }
     }
+}
+
+/// As [`Memory::was_graded`], before any snapshot.
+fn ungraded(watched: &Watched) -> Vec<Vec<bool>> {
+    watched.rules.iter().map(|rule| vec![!rule.probe.has_margin(); rule.scope.bindings.len()]).collect()
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::watch::Levels;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Coverage {
     pub variables: usize,
     /// Those that no relation reads, or only one that raises no alarm. Sorted.

@@ -146,7 +146,7 @@ impl Incident {
 pub(super) struct Incidents {
     /// Oldest first.
     pub(super) open: Vec<Incident>,
-    opened: u64,
+    pub(super) opened: u64,
 }
 
 impl Incidents {

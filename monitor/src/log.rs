@@ -52,6 +52,13 @@ impl Log {
         }
     }
 
+    /// Forgets all but the latest spells and incidents, so many of each, and the incidents before those spells.
+    pub fn keep_latest(&mut self, spells: usize, incidents: usize) {
+        self.spells.drain(..self.spells.len().saturating_sub(spells));
+        self.incidents.drain(..self.incidents.len().saturating_sub(incidents));
+        self.incidents.retain(|own| self.spells.first().is_none_or(|first| first.start.snapshot <= own.end.snapshot));
+    }
+
     /// How many snapshots have a verdict.
     pub fn count(&self, grade: Grade) -> usize {
         self.spells.iter().filter(|spell| spell.grade == grade).map(|spell| spell.snapshots).sum()

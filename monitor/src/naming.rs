@@ -51,6 +51,7 @@ impl Naming<'_> {
             repairs: if shifted { Vec::new() } else { repairs },
             incident: None,
             place: found.causes.first().map(|cause| cause.place.clone()),
+            milliseconds: time,
             format: FORMAT,
         }
     }

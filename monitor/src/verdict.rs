@@ -27,6 +27,9 @@ pub struct Verdict {
     pub incident: Option<u64>,
     /// Where that one's cause seems to lie, by this snapshot alone.
     pub place: Option<Place>,
+    /// `time`, since 1970.
+    #[serde(skip)]
+    pub milliseconds: Option<i64>,
     pub(crate) format: u32,
 }
 

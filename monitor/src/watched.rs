@@ -1,14 +1,19 @@
 //! A run's rules on the variables of new data, with each binding's limit.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use autogram_common::catalog::Variable;
+use autogram_common::Result;
+use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::ground::Grounding;
 use autogram_common::rule::Leaf;
 use autogram_common::task::profile::Limit;
 use autogram_kernel::sweep::Grounded;
+use rayon::prelude::*;
 
 use crate::alarms::Alarms;
+use crate::coverage;
+use crate::names::{Changes, incomplete, regrounded};
+use crate::watch::Levels;
 
 pub(super) struct Watched<'a> {
     pub(super) grounding: Grounding,
@@ -21,10 +26,26 @@ pub(super) struct Watched<'a> {
 }
 
 impl<'a> Watched<'a> {
-    pub(super) fn new(grounding: Grounding, rules: Vec<Grounded<'a>>, alarms: &'a Alarms) -> Self {
+    /// The rules of the `run` that has these `levels`, on the variables of `catalog`.
+    pub(super) fn new(run: &Grounding, levels: &'a Levels, catalog: &Arc<Catalog>) -> Result<Self> {
+        let ((grounding, _), alarms) = (regrounded(run, catalog)?, &levels.alarms);
+        let is_whole = Changes::between(&run.catalog, catalog).missing.is_empty();
+        let rules = levels.rules.par_iter().map(|probe| {
+            let scope = grounding.scope_of(&probe.rule)?;
+            let blind = if is_whole { Vec::new() } else { incomplete(probe, run, &grounding, &scope)? };
+            Ok(Grounded::new(probe, &grounding, scope, blind))
+        });
+        let rules: Vec<Grounded> = rules.collect::<Result<_>>()?;
         let limits =
             rules.iter().enumerate().map(|(index, rule)| alarms.by_binding(index, &grounding, &rule.scope)).collect();
-        Self { grounding, rules, alarms, limits, uses: OnceLock::new() }
+        Ok(Self { grounding, rules, alarms, limits, uses: OnceLock::new() })
+    }
+
+    /// For each variable, whether a rule reads it.
+    pub(super) fn is_read(&self) -> Vec<bool> {
+        let mut flags = vec![false; self.grounding.catalog.variables.len()];
+        self.rules.iter().for_each(|rule| coverage::mark(&rule.scope, 0..rule.scope.bindings.len(), &mut flags));
+        flags
     }
 
     pub(super) fn limit(&self, (rule, binding): Point) -> Limit {

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use autogram_common::snapshots::BLOCK;
-use autogram_kernel::Block;
+use autogram_kernel::{Block, GONE};
+use itertools::Itertools;
 
 /// Snapshots that are kept after they were judged, for gaps that last and for the picture of an incident.
 pub(super) const CONTEXT: usize = 12;
@@ -23,7 +24,7 @@ pub(super) struct Window {
 impl Window {
     pub(super) fn new(is_needed: &[bool]) -> Self {
         let block = Block { rows: vec![[f64::NAN; BLOCK]; is_needed.len()], ..Block::default() };
-        let needed = (0..is_needed.len()).filter(|variable| is_needed[*variable]).collect();
+        let needed = is_needed.iter().positions(|is_needed| *is_needed).collect();
         Self { block, times: Vec::new(), before: 0, judged: 0, needed }
     }
 
@@ -39,6 +40,24 @@ impl Window {
         self.times.extend((start..end).map(|at| times.get(at).copied()));
         self.block.len = self.times.len();
         end
+    }
+
+    /// Adds one snapshot.
+    pub(super) fn take_one(&mut self, values: &[f64], time: i64) {
+        if self.block.len == BLOCK {
+            self.slide();
+        }
+        self.needed.iter().for_each(|variable| self.block.rows[*variable][self.block.len] = values[*variable]);
+        self.times.push(Some(time));
+        self.block.len += 1;
+    }
+
+    /// Changes to other variables, each of which may have had an `earlier` position. A new one did not exist so far.
+    pub(super) fn rename(&mut self, is_needed: &[bool], earlier: impl Fn(usize) -> Option<usize>) {
+        let rows =
+            (0..is_needed.len()).map(|variable| earlier(variable).map_or([GONE; BLOCK], |old| self.block.rows[old]));
+        self.block.rows = rows.collect();
+        self.needed = is_needed.iter().positions(|is_needed| *is_needed).collect();
     }
 
     /// The snapshots that are not yet judged, but for the latest `held_back`. They then count as judged.

@@ -11,6 +11,7 @@ pub mod grounding;
 pub mod json;
 pub mod known;
 pub mod listing;
+pub mod metrics;
 pub mod page;
 pub mod sweep;
 mod table;

@@ -61,7 +61,26 @@ fn spell(spell: &Spell, levels: &Levels) -> String {
     format!("{}  {standing}\n", span(&spell.start, &spell.end))
 }
 
-pub fn incident(incident: &Incident) -> String {
+/// One line for a log.
+pub fn opened(incident: &Incident) -> String {
+    let rule =
+        incident.rules().first().map(|(broken, others)| format!(" {}, {}", broken.typical.rule, size(broken, *others)));
+    format!(
+        "Incident {} opened at {}: {}.{}",
+        incident.id,
+        moment(&incident.start),
+        finding(incident.place().0).0,
+        rule.unwrap_or_default()
+    )
+}
+
+/// One line for a log.
+pub fn closed(incident: &Incident) -> String {
+    let (span, length) = (span(&incident.start, &incident.end), counted(incident.snapshots, "snapshot"));
+    format!("Incident {} closed: {span}, {length}. {}.", incident.id, finding(incident.place().0).0)
+}
+
+fn incident(incident: &Incident) -> String {
     let ((place, suspects), rules) = (incident.place(), incident.rules());
     let mut details = vec![self::place(place)];
     for (broken, others) in rules.iter().take(MOST_SHOWN) {

@@ -19,12 +19,16 @@ impl Run {
         listener: Listener<'_>,
         tell: &mut dyn FnMut(News),
     ) -> Result<Checked> {
-        let (levels, mut progress, shown) = (self.levels()?, Progress::new(listener), data.inputs.join(", "));
+        let (levels, mut progress, shown) = (
+            self.levels()?,
+            Progress::new(listener),
+            data.prometheus.as_ref().map_or_else(|| data.inputs.join(", "), |server| server.url.clone()),
+        );
         if levels.rules.is_empty() {
             return Err(bad_input!("the run found no rule, so there is nothing to check against"));
         }
         progress.stage("reading");
-        let (executor, mut survey) = self.read_alike(data)?;
+        let (executor, mut survey) = self.read_alike(data, &mut progress)?;
         // By their words, since releases differ in how they write an option.
         let said: Vec<_> = self.info()?.notes.iter().map(|note| lower_words(note)).collect();
         survey.notes.retain(|note| !said.contains(&lower_words(note)));
@@ -35,6 +39,7 @@ impl Run {
         let has_counters = !survey.reading.counters.is_empty();
         let mut checker =
             Checker::new(self.grounding()?, levels, &survey.catalog, has_counters, min_coverage).map_err(at_data)?;
+        checker.require_variables().map_err(at_data)?;
         let mut is_empty = true;
         let mut tell = |news| {
             is_empty = false;

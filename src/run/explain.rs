@@ -28,9 +28,13 @@ impl Run {
         let mut progress = Progress::new(listener);
         let mut explained = explain(self.findings()?, self.watch()?, rule).map_err(|fault| fault.at(rule))?;
         match data {
-            DataToExplain::Other(inputs) => drop(self.diagnose(&mut explained, inputs)?),
+            DataToExplain::Other(inputs) => drop(self.diagnose(
+                &mut explained,
+                SurveyTask { inputs: inputs.clone(), ..SurveyTask::default() },
+                &mut progress,
+            )?),
             DataToExplain::Mined if explained.diagnosis.is_none() => {
-                let note = match self.mined_data().and_then(|inputs| self.diagnose(&mut explained, inputs)) {
+                let note = match self.mined_data().and_then(|data| self.diagnose(&mut explained, data, &mut progress)) {
                     Ok(snapshots) => (snapshots != self.scored()?.snapshots).then(|| {
                         let now = counted(snapshots, "snapshot");
                         format!("The data has changed since it was mined. The figures by binding are of its {now}.")
@@ -46,18 +50,20 @@ impl Run {
         Ok(explained)
     }
 
-    fn mined_data(&self) -> Result<&[String]> {
-        let inputs = &self.info()?.input.inputs;
-        if inputs.iter().any(|input| input == STANDARD_INPUT) {
-            Err(bad_input!("it came from standard input"))
-        } else {
-            Ok(inputs)
+    fn mined_data(&self) -> Result<SurveyTask> {
+        let SurveyTask { inputs, period, prometheus, .. } = self.info()?.input.clone();
+        match prometheus {
+            Some(_) => Err(bad_input!("it came from Prometheus")),
+            None if inputs.iter().any(|input| input == STANDARD_INPUT) => {
+                Err(bad_input!("it came from standard input"))
+            }
+            None => Ok(SurveyTask { inputs, period, ..SurveyTask::default() }),
         }
     }
 
     /// Returns how many snapshots the data has.
-    fn diagnose(&self, explained: &mut Explanation, inputs: &[String]) -> Result<usize> {
-        let (executor, survey) = self.read_alike(SurveyTask { inputs: inputs.to_vec(), ..SurveyTask::default() })?;
+    fn diagnose(&self, explained: &mut Explanation, data: SurveyTask, progress: &mut Progress<'_>) -> Result<usize> {
+        let (executor, survey) = self.read_alike(data, progress)?;
         explained.diagnosis = Diagnosis::measure(&executor, &explained.grounding, &survey, &explained.probe)?;
         Ok(survey.dataset.snapshots)
     }

@@ -3,18 +3,20 @@
 mod check;
 mod explain;
 mod export;
+mod follow;
 mod rescore;
 
 use std::sync::{Arc, OnceLock};
 
 use autogram_common::ground::Grounding;
 use autogram_common::scored::Scored;
-use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_common::task::survey::{Prometheus, Survey, SurveyTask};
 use autogram_common::task::{Executor, InProcess};
 use autogram_common::{Error, Result};
 use autogram_coordinator::known::Recall;
 use autogram_coordinator::{Findings, Settings, StoredStatus, decide};
 use autogram_monitor::{Levels, Watch};
+use autogram_report::export::selector;
 use autogram_report::json;
 use autogram_store::run::{self, Info, KnownFile, RunFolder};
 use autogram_worker::Worker;
@@ -22,7 +24,9 @@ use serde::Deserialize;
 
 pub use self::explain::DataToExplain;
 pub use self::export::ExportFormat;
+pub use self::follow::Follower;
 pub use self::rescore::Sweep;
+use crate::progress::Progress;
 use crate::workforce::survey;
 
 /// A run that was opened reads each of its parts when it is first needed.
@@ -127,13 +131,25 @@ impl Run {
         Ok(cell.get_or_init(|| part))
     }
 
+    /// Where the user gave no selector: the run's own, or else one for the measures that it has.
+    fn choose_selectors(&self, server: &mut Prometheus) -> Result<()> {
+        if server.selectors.is_empty() {
+            server.selectors = match &self.info()?.input.prometheus {
+                Some(mined) => mined.selectors.clone(),
+                None => vec![selector(&self.grounding()?.catalog)],
+            };
+        }
+        Ok(())
+    }
+
     /// Reads data as the run read its own, onto a worker in this process.
-    fn read_alike(&self, new: SurveyTask) -> Result<(InProcess<Worker>, Survey)> {
+    fn read_alike(&self, mut new: SurveyTask, progress: &mut Progress<'_>) -> Result<(InProcess<Worker>, Survey)> {
         let (info, executor) = (self.info()?, InProcess(Worker::default()));
+        new.prometheus.iter_mut().try_for_each(|server| self.choose_selectors(server))?;
         let options = new.options.or(&info.input.options).into();
         let earlier = Some(Arc::clone(&self.grounding()?.catalog));
         let task = SurveyTask { options, like: Some(info.reading.clone().into()), earlier, ..new };
-        let survey = survey(&executor as &dyn Executor, task)?;
+        let survey = survey(&executor as &dyn Executor, task, progress)?;
         Ok((executor, survey))
     }
 }

@@ -103,6 +103,11 @@ impl Location {
         self.unless_missing(runtime().block_on(async { self.store.get(&self.path).await?.bytes().await }))
     }
 
+    /// `None` if there is no such file.
+    pub fn head(&self) -> Result<Option<ObjectMeta>> {
+        self.unless_missing(runtime().block_on(self.store.head(&self.path)))
+    }
+
     /// Replaces the file at once: a reader sees all of the old one or all of the new.
     pub fn write(&self, bytes: impl Into<Bytes>) -> Result<()> {
         let put = self.store.put(&self.path, bytes.into().into());

@@ -15,6 +15,8 @@ mod spaces;
 use autogram_common::Result;
 use autogram_common::task::{Outcome, Task, Work};
 
+pub use crate::input::{Live, time_of};
+
 #[derive(Default)]
 pub struct Worker {
     pub datasets: input::Datasets,

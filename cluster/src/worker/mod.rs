@@ -115,7 +115,8 @@ impl Worker<'_> {
     }
 }
 
-fn stop_signal() -> Result<impl Future<Output = ()>> {
+/// Ends at SIGTERM or SIGINT. It must be called on the runtime.
+pub fn stop_signal() -> Result<impl Future<Output = ()>> {
     let listen = |kind| signal(kind).map_err(|cause| Error::Fatal(format!("cannot listen for signals: {cause}")));
     let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
     Ok(async move {

@@ -1,5 +1,7 @@
 //! The survey: reads the user's files once, and stages them as blocks.
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -11,6 +13,15 @@ use crate::labels;
 pub struct SurveyTask {
     /// Files, folders and URLs, as the user gave them.
     pub inputs: Vec<String>,
+    /// In place of `inputs`. Whoever hands out the task fetches the samples, so no worker sees it.
+    #[serde(default)]
+    pub prometheus: Option<Box<Prometheus>>,
+    /// Only values in this time are read.
+    #[serde(default)]
+    pub period: Period,
+    /// The measures whose source says what they are, and whether that is a counter.
+    #[serde(default)]
+    pub declared: BTreeMap<String, bool>,
     pub topology: Option<String>,
     pub annotations: Option<String>,
     pub options: Box<ReadOptions>,
@@ -23,6 +34,41 @@ pub struct SurveyTask {
     /// A folder that all workers can reach, for the staged blocks. Without it they stay with the
     /// worker that surveyed.
     pub stage: Option<String>,
+}
+
+/// In milliseconds since 1970. Both ends are part of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Period {
+    pub since: Option<i64>,
+    pub until: Option<i64>,
+}
+
+impl Period {
+    #[inline]
+    pub fn contains(self, time: i64) -> bool {
+        self.since.is_none_or(|since| since <= time) && self.until.is_none_or(|until| time <= until)
+    }
+}
+
+/// A server that speaks the HTTP API of Prometheus, and what to ask it for.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Prometheus {
+    pub url: String,
+    pub selectors: Vec<String>,
+    #[serde(skip)]
+    pub access: Access,
+}
+
+/// Where the secrets for a server are. Those that no file has may be in the environment.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Access {
+    pub token_file: Option<PathBuf>,
+    pub user: Option<String>,
+    pub password_file: Option<PathBuf>,
+    /// Certificates of a private authority, as PEM.
+    pub ca_file: Option<PathBuf>,
+    /// A `Name: value` on each line.
+    pub headers_file: Option<PathBuf>,
 }
 
 /// Flags that overrule a guess about the input.
@@ -197,4 +243,13 @@ impl ReadOptions {
             max_gap_ms: self.max_gap_ms.or(earlier.max_gap_ms),
         }
     }
+}
+
+/// Some polls of one series.
+pub trait Polls {
+    /// Its labels as a JSON object, with its measure under `__name__`.
+    fn labels(&self) -> &str;
+
+    /// Each time in milliseconds, ascending, with its value.
+    fn polls(&self) -> impl Iterator<Item = (i64, &str)>;
 }

@@ -14,6 +14,7 @@ use autogram_common::{Result, bad_input};
 use autogram_monitor::Levels;
 
 pub use self::prometheus::{Alerting, prometheus};
+pub use self::promql::selector;
 pub use self::quote::escaped_json;
 pub use self::sql::sql;
 pub use self::sql_source::Table;

@@ -1,5 +1,6 @@
 //! A rule's sides as PromQL: instant vectors with one label for each of the rule's variables.
 
+use autogram_common::catalog::Catalog;
 use autogram_common::grammar::Signal;
 use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Side};
 use autogram_common::space::Kind;
@@ -30,6 +31,12 @@ pub(super) struct Translator<'a> {
 /// One of the series that the exported rules record for a rule.
 pub(super) fn recorded(name: &str, id: &str) -> String {
     format!("autogram:{name}{{{RULE_LABEL}=\"{id}\"}}")
+}
+
+/// A selector for all measures of a catalog.
+pub fn selector(catalog: &Catalog) -> String {
+    let measures = catalog.variables.iter().map(|name| name.split('{').next().unwrap_or(name)).unique();
+    format!("{{__name__=~{}}}", escaped_json(&measures.map(regex).join("|")))
 }
 
 /// Each of a leaf's keys that is bound, with its variable.

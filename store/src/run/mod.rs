@@ -133,6 +133,11 @@ impl RunFolder {
         self.read(name, format)?.ok_or_else(|| self.lacks(name))
     }
 
+    /// Changes whenever a run is published. `None` while the folder has no whole run.
+    pub fn version(&self) -> Result<Option<String>> {
+        Ok(self.0.join(REPORT).head()?.map(|meta| format!("{} {:?} {:?}", meta.size, meta.last_modified, meta.e_tag)))
+    }
+
     pub fn info(&self) -> Result<Info> {
         self.require(INFO, FORMAT)
     }

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::job::{Job, TASK_SIZE};
 use super::process::{Process, free_port};
 use super::services::{Etcd, S3, TOOLS, certificates, output, s3_variables, tool};
+use crate::live::servers::{samples, scripted, until_served};
 use crate::sandbox::Sandbox;
 
 const CHART: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/helm");
@@ -214,6 +215,23 @@ fn without_etcd_workers_use_the_service() {
 }
 
 #[test]
+fn a_watch_takes_up_the_run_that_a_scheduled_job_mines_from_prometheus() {
+    let (job, port) = (Job::new(), free_port());
+    let server = scripted(|request| {
+        ("200 OK".into(), if request.starts_with("POST") { samples(request) } else { String::new() })
+    });
+    let values = json!({
+        "data": [], "schedule": "0 3 * * *", "etcd": {"mode": "none"}, "workers": {"count": 1},
+        "prometheus": {"url": format!("http://{server}"), "match": ["up"], "since": "5m"},
+        "watch": {"enabled": true, "port": port, "args": ["--delay", "1s"]},
+    });
+    let release = install(&job, values);
+    let (_watch, _workers) = (release.start("watch"), release.start("worker"));
+    release.start("coordinator")[0].exits(0, &["asked == served"]);
+    until_served(&format!("http://127.0.0.1:{port}/metrics"), r#"autogram_verdict{verdict="ok"} 1"#);
+}
+
+#[test]
 fn wrong_values_are_refused() {
     let sandbox = Sandbox::new();
     output(tool("helm").args(["lint", "--strict", CHART]).env("HOME", sandbox.path("")));
@@ -221,6 +239,8 @@ fn wrong_values_are_refused() {
         (json!({"worker": {"count": 2}}), "worker"),
         (json!({"workers": {"count": 0}}), "count"),
         (json!({"data": []}), "set data"),
+        (json!({"data": [], "prometheus": {"url": "http://a"}}), "set prometheus.match"),
+        (json!({"watch": {"enabled": true}}), "set prometheus.url"),
         (json!({"token": {"secretName": ""}}), "set token.secretName"),
         (json!({"etcd": {"mode": "external"}}), "set etcd.external.endpoints"),
     ] {

@@ -3,7 +3,7 @@
 mod chart;
 mod coordinators;
 mod job;
-mod process;
+pub(crate) mod process;
 mod proxy;
 mod refusals;
 mod relay;

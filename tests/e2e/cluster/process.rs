@@ -13,14 +13,14 @@ use tempfile::NamedTempFile;
 const PATIENCE: Duration = Duration::from_secs(180);
 
 /// It is killed when dropped, and shows the end of its log if the test is failing.
-pub(super) struct Process {
+pub(crate) struct Process {
     child: Child,
     log: NamedTempFile,
     command: String,
 }
 
 impl Process {
-    pub(super) fn start(command: &mut Command) -> Self {
+    pub(crate) fn start(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
         let file = || log.as_file().try_clone().unwrap();
         let child = command.stdin(Stdio::piped()).stdout(file()).stderr(file()).spawn().unwrap();
@@ -28,12 +28,12 @@ impl Process {
     }
 
     /// Standard output and standard error.
-    pub(super) fn log(&self) -> String {
+    pub(crate) fn log(&self) -> String {
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
     }
 
     /// The JSON log records with this message so far.
-    pub(super) fn events(&self, message: &str) -> Vec<Value> {
+    pub(crate) fn events(&self, message: &str) -> Vec<Value> {
         let log = self.log();
         let records = log.lines().filter(|line| line.contains(message));
         records
@@ -44,35 +44,35 @@ impl Process {
 
     /// Waits for the first such record.
     #[track_caller]
-    pub(super) fn logs(&mut self, message: &str) -> Value {
+    pub(crate) fn logs(&mut self, message: &str) -> Value {
         self.until(message, |process| !process.events(message).is_empty());
         self.events(message).remove(0)
     }
 
     /// Waits for a condition, which must come before the process ends.
     #[track_caller]
-    pub(super) fn until(&mut self, what: &str, condition: impl Fn(&Self) -> bool) {
+    pub(crate) fn until(&mut self, what: &str, condition: impl Fn(&Self) -> bool) {
         until(what, || self.child.try_wait().unwrap().is_some() || condition(self));
         assert!(condition(self), "the process ended before this: {what}");
     }
 
     /// Whether this is the worker that a coordinator's record is about.
-    pub(super) fn is_named_in(&self, event: &Value) -> bool {
+    pub(crate) fn is_named_in(&self, event: &Value) -> bool {
         event["worker"].as_str().is_some_and(|name| name.ends_with(&format!("/{}", self.child.id())))
     }
 
-    pub(super) fn signal(&self, signal: Signal) {
+    pub(crate) fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
     }
 
-    pub(super) fn kill(&mut self) {
+    pub(crate) fn kill(&mut self) {
         self.child.kill().unwrap();
         self.child.wait().unwrap();
     }
 
     /// Waits for the process to end with this status, and with each of `texts` in its log.
     #[track_caller]
-    pub(super) fn exits(&mut self, status: i32, texts: &[&str]) {
+    pub(crate) fn exits(&mut self, status: i32, texts: &[&str]) {
         until("the process ends", || self.child.try_wait().unwrap().is_some());
         assert_eq!(self.child.wait().unwrap().code(), Some(status), "{}", self.command);
         for text in texts {
@@ -93,7 +93,7 @@ impl Drop for Process {
 }
 
 #[track_caller]
-pub(super) fn until(what: &str, mut condition: impl FnMut() -> bool) {
+pub(crate) fn until(what: &str, mut condition: impl FnMut() -> bool) {
     let started = Instant::now();
     while !condition() {
         assert!(started.elapsed() < PATIENCE, "gave up waiting for this: {what}");
@@ -102,7 +102,7 @@ pub(super) fn until(what: &str, mut condition: impl FnMut() -> bool) {
 }
 
 /// A free port on loopback. It is below those that the system hands out, so it stays free.
-pub(super) fn free_port() -> u16 {
+pub(crate) fn free_port() -> u16 {
     static TAKEN: AtomicU16 = AtomicU16::new(0);
     let first = 10_000 + (std::process::id() % 100) as u16 * 200;
     let mut ports = std::iter::repeat_with(|| first + TAKEN.fetch_add(1, Ordering::Relaxed));
@@ -110,6 +110,6 @@ pub(super) fn free_port() -> u16 {
 }
 
 /// A loopback address at which nothing listens yet.
-pub(super) fn free_address() -> String {
+pub(crate) fn free_address() -> String {
     format!("127.0.0.1:{}", free_port())
 }

@@ -31,14 +31,14 @@ pub(crate) fn tool(name: &str) -> Command {
 
 /// Runs a tool that must succeed, and returns its standard output.
 #[track_caller]
-pub(super) fn output(command: &mut Command) -> String {
+pub(crate) fn output(command: &mut Command) -> String {
     let ran = Ran::of(command);
     assert_eq!(ran.status, Some(0), "{command:?}\n{}{}", ran.stdout, ran.stderr);
     ran.stdout
 }
 
 /// Writes `ca.crt`, and `tls.crt` with `tls.key` for 127.0.0.1 and `autogram.test`, into a folder of the sandbox.
-pub(super) fn certificates(sandbox: &Sandbox, folder: &str) {
+pub(crate) fn certificates(sandbox: &Sandbox, folder: &str) {
     std::fs::create_dir_all(sandbox.path(folder)).unwrap();
     let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2";
     let leaf = "-subj /CN=leaf -keyout tls.key -out tls.crt -CA ca.crt -CAkey ca.key \

@@ -91,7 +91,7 @@ fn snapshots_give_the_same_news_one_at_a_time_as_in_blocks() {
     let series = columns.into_iter().sorted_by(|a, b| a.0.cmp(&b.0)).map(|column| column.1).collect_vec();
     let run = Run::open(sandbox.path("run").to_str().unwrap()).unwrap();
     let grounding = &run.findings().unwrap().scored.space.grounding;
-    let [single, whole] = [1, 150].map(|length| {
+    let [single, whole] = [true, false].map(|singly| {
         let (mut checker, mut news) =
             (Checker::new(grounding, run.levels().unwrap(), &grounding.catalog, false, 0.0).unwrap(), Vec::new());
         let mut tell = |new| {
@@ -100,9 +100,16 @@ fn snapshots_give_the_same_news_one_at_a_time_as_in_blocks() {
                 News::Incident(incident) => format!("{incident:?}"),
             })
         };
-        for start in (0..150).step_by(length) {
-            let part = series.iter().map(|values| values[start..start + length].to_vec()).collect_vec();
-            Block::cut(&part).iter().for_each(|block| checker.push(block, &[], &mut tell));
+        let times = (0..150).collect_vec();
+        for block in Block::cut(&series) {
+            let times = &times[64 * block.index..][..block.len];
+            if !singly {
+                checker.push(&block, times, &mut tell);
+                continue;
+            }
+            for (at, time) in times.iter().enumerate() {
+                checker.push_one(&block.rows.iter().map(|row| row[at]).collect_vec(), *time, &mut tell);
+            }
         }
         checker.finish(&mut tell);
         news

@@ -163,7 +163,7 @@ impl Grid {
 }
 
 /// Where in the step the polls cluster, or 0 if they do not.
-fn phase(polls: &[i64], step: i64) -> i64 {
+pub(super) fn phase(polls: &[i64], step: i64) -> i64 {
     let angles = polls.iter().map(|time| (time.rem_euclid(step) as f64 / step as f64 * TAU).sin_cos());
     let (sin, cos) = angles.fold((0.0, 0.0), |(sin, cos), (s, c)| (sin + s, cos + c));
     if f64::hypot(sin, cos) < 0.7 * polls.len() as f64 {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use autogram_common::task::survey::{DateOrder, Layout, ReadOptions, Reading};
+use autogram_common::task::survey::{DateOrder, Layout, Period, ReadOptions, Reading, SurveyTask};
 use autogram_common::{Result, bad_input, labels};
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -35,23 +35,30 @@ pub(super) struct Ingested {
 
 /// The files are read a second time if the first showed that days come before months, or that files
 /// without times follow one another.
-pub(super) fn ingest(sources: &[Source], options: &ReadOptions, like: Option<&Reading>) -> Result<Ingested> {
+pub(super) fn ingest(sources: &[Source], options: &ReadOptions, task: &SurveyTask) -> Result<Ingested> {
+    let (like, period) = (task.like.as_deref(), task.period);
     let earlier = like.map(|like| like.layout.clone()).unwrap_or_default();
-    let first = read(sources, &vec![0; sources.len()], options, &earlier)?;
+    let first = read(sources, &vec![0; sources.len()], options, period, &earlier)?;
     let shown = date_order(&first, like)?;
     let turns = turns(&first.found(), sources)?;
     let misread = shown == Some(DateOrder::DayFirst) && first.seen.ambiguous.load(Relaxed);
     let settled = ReadOptions { date_order: options.date_order.or(shown), ..options.clone() };
     let intake = if misread || turns.iter().any(|turn| *turn > 0) {
         drop(first);
-        read(sources, &turns, &settled, &earlier)?
+        read(sources, &turns, &settled, period, &earlier)?
     } else {
         first
     };
     let (mut names, spilled) = (intake.names.into_list(), Arc::new(intake.spill.finish()));
     let mut found = intake.found.into_inner().expect("no holder panics");
+    found.declared.extend(task.declared.clone());
+    if period != Period::default() && !found.untimed.is_empty() {
+        return Err(at_all(sources, bad_input!("`since` and `until` need a time in each row; give `time_column`")));
+    }
     if spilled.times.is_empty() {
-        let cause = if found.rows_without_time > 0 {
+        let cause = if period != Period::default() {
+            "no row is from the time between `since` and `until`; a duration counts back from `until`, or from now"
+        } else if found.rows_without_time > 0 {
             "no row has a time; give `time_column` or `no_time`"
         } else {
             "empty: there is no row of data"
@@ -70,8 +77,14 @@ pub(super) fn ingest(sources: &[Source], options: &ReadOptions, like: Option<&Re
     Ok(Ingested { names, spilled, timing, layout: layout(&found), date_order: settled.date_order, found })
 }
 
-fn read<'a>(sources: &[Source], turns: &[usize], options: &'a ReadOptions, earlier: &'a Layout) -> Result<Intake<'a>> {
-    let intake = Intake::new(options, earlier)?;
+fn read<'a>(
+    sources: &[Source],
+    turns: &[usize],
+    options: &'a ReadOptions,
+    period: Period,
+    earlier: &'a Layout,
+) -> Result<Intake<'a>> {
+    let intake = Intake::new(options, period, earlier)?;
     let fault = sources.par_iter().zip(turns).enumerate().find_map_first(|(position, (source, turn))| {
         let file = File { source, position, turn: *turn };
         let read = |is_parquet| if is_parquet { parquet::read(file, &intake) } else { text::read(file, &intake) };

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use autogram_common::task::survey::{Decimal, Layout, ReadOptions};
+use autogram_common::task::survey::{Decimal, Layout, Period, ReadOptions};
 use autogram_common::text::quoted;
 use autogram_common::{Error, Result, bad_input};
 use itertools::Itertools;
@@ -25,6 +25,7 @@ const ROW_BITS: u32 = 32;
 /// What all files of one survey share.
 pub(super) struct Intake<'a> {
     pub(super) options: &'a ReadOptions,
+    pub(super) period: Period,
     earlier: &'a Layout,
     pub(super) names: Names,
     pub(super) spill: Spill,
@@ -67,9 +68,9 @@ pub(super) struct File<'a> {
 }
 
 impl<'a> Intake<'a> {
-    pub(super) fn new(options: &'a ReadOptions, earlier: &'a Layout) -> Result<Self> {
+    pub(super) fn new(options: &'a ReadOptions, period: Period, earlier: &'a Layout) -> Result<Self> {
         let (names, seen, entities, found) = Default::default();
-        Ok(Self { options, earlier, names, spill: Spill::new()?, seen, entities, found })
+        Ok(Self { options, period, earlier, names, spill: Spill::new()?, seen, entities, found })
     }
 
     pub(super) fn found(&self) -> MutexGuard<'_, Found> {
@@ -85,10 +86,10 @@ impl<'a> Intake<'a> {
 
     /// The labels that a file's path gives to all of its variables.
     pub(super) fn path_labels(&self, source: &Source) -> Vec<(String, String)> {
-        let folders = source.partitions.iter().filter(|(label, _)| {
-            !words::cuts_history(label)
-                && !self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, label))
-        });
+        let folders = source
+            .partitions
+            .iter()
+            .filter(|(label, _)| !words::cuts_history(label) && !words::is_ignored(self.options, label));
         folders.cloned().chain(self.options.file_label.clone().map(|label| (label, source.stem()))).collect()
     }
 
@@ -187,14 +188,14 @@ impl Table<'_> {
         bad_input!("{}: {}, column {column}: {cause}", self.file.source.location, batch.place(row))
     }
 
-    /// Each row's time, or [`NO_TIME`]. `first_row` counts the table's rows before this batch.
+    /// Each row's time, or [`NO_TIME`] if it has none within the period. `first_row` counts the table's rows before this batch.
     pub(super) fn times(&self, batch: &dyn Batch, first_row: usize) -> Result<Vec<i64>> {
         let Intake { options, seen, .. } = self.intake;
         let format = options.time_format.as_deref();
         let calendar = Calendar { format, order: options.date_order, serial_days: self.roles.serial_days, seen };
         let read =
             |column: usize, calendar| batch.times(column, calendar).map_err(|fault| self.refusal(batch, column, fault));
-        let times: Vec<i64> = match self.roles.time[..] {
+        let mut times: Vec<i64> = match self.roles.time[..] {
             [] => (first_row..first_row + batch.rows()).map(|row| (self.file.turn << ROW_BITS | row) as i64).collect(),
             [column] => read(column, &calendar)?,
             [date, of_day, ..] => {
@@ -206,6 +207,9 @@ impl Table<'_> {
         let without = times.iter().filter(|time| **time == NO_TIME).count();
         if without > 0 {
             self.intake.found().rows_without_time += without;
+        }
+        if self.intake.period != Period::default() && !self.roles.time.is_empty() {
+            times.iter_mut().filter(|time| !self.intake.period.contains(**time)).for_each(|time| *time = NO_TIME);
         }
         Ok(times)
     }

@@ -51,3 +51,10 @@ pub(super) fn check_document(bytes: u64) -> Result<()> {
         DOCUMENT_BYTES >> 20
     ))
 }
+
+pub(super) fn check_variables(count: usize) -> Result<()> {
+    if count <= VARIABLES {
+        return Ok(());
+    }
+    Err(bad_input!("over the limit of {} variables; choose fewer with `value_column`", thousands(VARIABLES as u64)))
+}

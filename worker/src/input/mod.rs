@@ -17,6 +17,7 @@ mod ingest;
 mod intake;
 mod layout;
 mod limits;
+mod live;
 mod lookalikes;
 mod metadata;
 mod names;
@@ -51,6 +52,8 @@ use autogram_store::Location;
 use rayon::prelude::*;
 
 use self::blocks::Blocks;
+pub use self::cell::time::time_of;
+pub use self::live::Live;
 use self::names::SeriesId;
 use self::published::{Published, publish};
 use self::survey::Inputs;

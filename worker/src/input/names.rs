@@ -38,10 +38,7 @@ impl Names {
                     "the names are over the limit of {limit} MiB; leave out long labels with `ignore_column`"
                 ));
             }
-            if known.len() > limits::VARIABLES {
-                let limit = thousands(limits::VARIABLES as u64);
-                return Err(bad_input!("over the limit of {limit} variables; choose fewer with `value_column`"));
-            }
+            limits::check_variables(known.len())?;
             Ok(id)
         };
         names.into_iter().map(id).collect()

@@ -93,6 +93,14 @@ impl Series {
         }
     }
 
+    /// Drops the first `count` polls.
+    pub(super) fn forget(&mut self, count: usize) {
+        self.times.drain(..count);
+        self.values.drain(..count);
+        self.rests.drain(..count.min(self.rests.len()));
+        self.restarts.retain(|restart| self.times.first().is_some_and(|first| first < restart));
+    }
+
     /// Continues the series with a later one, which wins where they overlap.
     pub(super) fn append(&mut self, later: &Self) {
         let Some(start) = later.times.first() else { return };

@@ -35,8 +35,16 @@ impl<'a> Inputs<'a> {
         let listing = Listing::of(&task.inputs, &topology.iter().chain(&annotations).collect::<Vec<_>>())?;
         let versions: Vec<String> = listing.sources.iter().map(Source::version).collect();
         let metadata = [&topology, &annotations].map(|source| source.as_ref().map(Source::version));
-        let described =
-            postcard::to_stdvec(&(FORMAT, env!("CARGO_PKG_VERSION"), versions, metadata, &task.options, &task.like));
+        let described = postcard::to_stdvec(&(
+            FORMAT,
+            env!("CARGO_PKG_VERSION"),
+            versions,
+            metadata,
+            &task.options,
+            &task.like,
+            task.period,
+            &task.declared,
+        ));
         let key = blake3::hash(&described.expect("it is plain data")).to_hex()[..32].to_owned();
         Ok(Self { task, listing, topology, annotations, key })
     }
@@ -45,7 +53,7 @@ impl<'a> Inputs<'a> {
     fn history(&self, options: &mut ReadOptions, remarks: &mut Vec<String>) -> Result<(Ingested, History)> {
         let (sources, like) = (&self.listing.sources, self.task.like.as_deref());
         let read = |options: &ReadOptions| {
-            let mut data = ingest(sources, options, like)?;
+            let mut data = ingest(sources, options, self.task)?;
             match History::of(&mut data, options, like, self.task.earlier.as_deref()) {
                 Ok(history) => Ok((data, history)),
                 Err(Unread::Other(error)) => Err(Unread::Other(at_all(sources, error))),

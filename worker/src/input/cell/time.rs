@@ -283,6 +283,13 @@ fn zone(text: &str) -> Option<(i64, &str)> {
     Some((if rest.starts_with('-') { -east } else { east }, after))
 }
 
+/// A time that has a date and can be read in only one way.
+pub fn time_of(text: &str) -> Option<i64> {
+    let seen = Seen::default();
+    let time = Calendar { format: None, order: None, serial_days: false, seen: &seen }.read(text).ok()?;
+    (time != NO_TIME && !seen.ambiguous.into_inner() && !seen.undated.into_inner()).then_some(time)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

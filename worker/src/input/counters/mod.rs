@@ -13,7 +13,7 @@ use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
 use rustc_hash::FxHashMap;
 
-pub(super) use self::rate::{rates, repeated_hour};
+pub(super) use self::rate::{NEIGHBOURS, rates, repeated_hour};
 pub(super) use self::reboots::Fall;
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;

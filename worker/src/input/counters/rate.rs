@@ -8,7 +8,7 @@ use crate::input::series::Series;
 /// Counters wrap at these numbers of bits. 53 is for exporters that keep a counter exact in an `f64`.
 const WIDTHS: [u32; 3] = [32, 53, 64];
 /// Steps on each side that show what rate is believable.
-const NEIGHBOURS: usize = 8;
+pub(crate) const NEIGHBOURS: usize = 8;
 const HOUR: i64 = 3_600_000;
 
 /// How much `to` has over `from`. Integers are subtracted as integers.

@@ -58,7 +58,7 @@ impl Sample<'_> {
     }
 
     pub(super) fn is_ignored(&self, column: usize) -> bool {
-        self.options.ignored_columns.iter().any(|pattern| words::fits(pattern, &self.header[column]))
+        words::is_ignored(self.options, &self.header[column])
     }
 
     /// PRTG writes each column twice: rounded and in the user's locale, and then raw.

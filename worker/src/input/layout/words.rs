@@ -1,5 +1,6 @@
 //! What a column's or a variable's name suggests about it.
 
+use autogram_common::task::survey::ReadOptions;
 use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{BESIDE_TIME, ENTITY, IDENTIFIER, PARTITION, SERIES, STATE, TIME, VALUE};
 use wildmatch::WildMatchPattern;
@@ -54,6 +55,17 @@ pub(crate) fn cuts_history(name: &str) -> bool {
 pub(crate) fn fits(pattern: &str, text: &str) -> bool {
     // A question mark is only text, so a character that no name has takes its place.
     WildMatchPattern::<'*', '\0'>::new(pattern).matches(text)
+}
+
+/// Whether the user leaves out a column, a label or a measure.
+pub(crate) fn is_ignored(options: &ReadOptions, name: &str) -> bool {
+    options.ignored_columns.iter().any(|pattern| fits(pattern, name))
+}
+
+/// Whether the user wants a measure.
+pub(crate) fn is_read(options: &ReadOptions, measure: &str) -> bool {
+    let wanted = &options.value_columns;
+    !is_ignored(options, measure) && (wanted.is_empty() || wanted.iter().any(|pattern| fits(pattern, measure)))
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@ mod exports;
 mod layouts;
 mod limits;
 mod lines;
+mod live;
 mod metadata;
 mod rates;
 mod refusals;

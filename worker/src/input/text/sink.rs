@@ -8,7 +8,7 @@ use crate::input::cell::Numbers;
 use crate::input::cell::number::Notation;
 use crate::input::cell::time::{Calendar, NO_TIME};
 use crate::input::intake::Intake;
-use crate::input::layout::words::fits;
+use crate::input::layout::words::{is_ignored, is_read};
 use crate::input::names::{SeriesId, spell};
 use crate::input::source::Source;
 use crate::input::spill::Heap;
@@ -39,14 +39,12 @@ impl<'a> Sink<'a> {
     /// `None` for a measure that the user leaves out.
     pub(super) fn series(&self, measure: &str, labels: &[(&str, &str)]) -> Result<Option<SeriesId>> {
         let options = self.intake.options;
-        let is_ignored = |name: &str| options.ignored_columns.iter().any(|pattern| fits(pattern, name));
-        if is_ignored(measure)
-            || !(options.value_columns.is_empty() || options.value_columns.iter().any(|pattern| fits(pattern, measure)))
-        {
+        if !is_read(options, measure) {
             return Ok(None);
         }
         let fixed = self.fixed.iter().map(|(label, value)| (label.as_str(), value.as_str()));
-        let kept: Vec<_> = labels.iter().copied().chain(fixed).filter(|(label, _)| !is_ignored(label)).collect();
+        let kept: Vec<_> =
+            labels.iter().copied().chain(fixed).filter(|(label, _)| !is_ignored(options, label)).collect();
         self.intake.names.count_labels(&kept)?;
         Ok(self.intake.names.ids([spell(measure, &kept)])?.pop())
     }
@@ -93,7 +91,7 @@ impl<'a> Sink<'a> {
     }
 
     pub(super) fn add(&mut self, series: Option<SeriesId>, time: i64, value: &str) -> Result<()> {
-        let Some(id) = series else { return Ok(()) };
+        let Some(id) = series.filter(|_| self.intake.period.contains(time)) else { return Ok(()) };
         self.numbers.push(self.notation.read(value).map_err(|cause| bad_input!("{}", cause.message(value)))?);
         self.ids.push(id);
         self.times.push(time);

@@ -1,0 +1,5 @@
+//! Prometheus as a source, and `watch`.
+
+mod fetch;
+pub(crate) mod servers;
+mod watch;
