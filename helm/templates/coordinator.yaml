@@ -10,7 +10,8 @@ args:
   {{- else }}
   - {{ printf "--prometheus=%s" .Values.prometheus.url | quote }}
   - {{ printf "--since=%s" .Values.prometheus.since | quote }}
-  {{- range .Values.prometheus.match | default nil | required "set prometheus.match to the series to mine" }}
+  {{- $_ := join "" .Values.prometheus.match | required "set prometheus.match to the series to mine" }}
+  {{- range .Values.prometheus.match }}
   - {{ printf "--match=%s" . | quote }}
   {{- end }}
   {{- end }}
