@@ -1,6 +1,6 @@
 //! Which variables a leaf reads at each binding.
 
-use super::tuple::Tuple;
+use super::tuple::{Entity, Tuple};
 use crate::catalog::Variable;
 use crate::rule::{Argument, Leaf};
 
@@ -14,8 +14,16 @@ pub struct Reads {
 impl Reads {
     /// `entities` are the names that the tuples' numbers stand for.
     pub(super) fn new(leaf: &Leaf, family: &[(Tuple, Variable)], entities: &[String], bindings: &[Tuple]) -> Self {
-        let mut members: Vec<_> =
-            family.iter().filter_map(|(keys, variable)| Some((bind(leaf, keys, entities)?, *variable))).collect();
+        // An entity that the data lacks gets a number that no tuple has.
+        let named = leaf.arguments.iter().enumerate().filter_map(|(key, argument)| match argument {
+            Argument::Member(name) => {
+                Some((key, entities.binary_search(name).map_or(Entity::MAX, |entity| entity as Entity)))
+            }
+            Argument::Variable(_) | Argument::All => None,
+        });
+        let named: Vec<_> = named.collect();
+        let own = family.iter().filter(|(keys, _)| named.iter().all(|(key, entity)| keys[*key] == *entity));
+        let mut members: Vec<_> = own.filter_map(|(keys, variable)| Some((bind(leaf, keys)?, *variable))).collect();
         members.sort_unstable();
         let mut reads = Self { starts: Vec::with_capacity(bindings.len() + 1), variables: Vec::new() };
         let (mut next, mut previous) = (0, None);
@@ -63,17 +71,13 @@ impl Reads {
     }
 }
 
-/// The entity that a member's keys give each variable that the leaf uses, if they agree with
-/// each other and with any entity that the leaf names.
-fn bind(leaf: &Leaf, keys: &Tuple, entities: &[String]) -> Option<Tuple> {
+/// The entity that a member's keys give each variable that the leaf uses, if they agree with each other.
+fn bind(leaf: &Leaf, keys: &Tuple) -> Option<Tuple> {
     let mut bound = [None; crate::grammar::MAX_KEYS];
     for (argument, entity) in leaf.arguments.iter().zip(keys) {
-        let agrees = match argument {
-            Argument::Variable(variable) => *bound[usize::from(*variable)].get_or_insert(*entity) == *entity,
-            Argument::Member(name) => entities[*entity as usize] == *name,
-            Argument::All => true,
-        };
-        if !agrees {
+        if let Argument::Variable(variable) = argument
+            && *bound[usize::from(*variable)].get_or_insert(*entity) != *entity
+        {
             return None;
         }
     }

@@ -16,6 +16,9 @@ use super::spill::Spilled;
 
 /// Values that a thread holds at once, unless the history is so long that this is too few series.
 const BAND_VALUES: usize = 1 << 17;
+/// A band takes a read from each run of the spill, so with more runs than this it is made wider, up to so many times.
+const RUNS_A_BAND: usize = 64;
+const MOST_WIDENING: usize = 6;
 const FEWEST_IN_BAND: usize = 8;
 /// About so many series are read from the tiles together. A power of two would crowd the cache's sets.
 const STRIPE: usize = 1000;
@@ -64,7 +67,8 @@ impl Band {
 impl Blocks {
     /// Every band starts in place.
     pub(super) fn new(spilled: &Arc<Spilled>, series: usize, snapshots: usize) -> Result<Self> {
-        let band = (BAND_VALUES / snapshots).max(FEWEST_IN_BAND);
+        let band =
+            (BAND_VALUES * (spilled.runs() / RUNS_A_BAND).clamp(1, MOST_WIDENING) / snapshots).max(FEWEST_IN_BAND);
         let (extents, spilled) = (vec![None; series.div_ceil(band)], Some(Arc::clone(spilled)));
         Ok(Self { scratch: Scratch::new()?, snapshots, series, band, extents, spilled })
     }

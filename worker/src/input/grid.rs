@@ -101,8 +101,11 @@ impl Grid {
 
     /// The longest gap of a series that is bridged: one missed poll, but not two.
     pub(super) fn longest_gap(&self, series: &Series) -> i64 {
-        let own = Pace::of(series).filter(|_| series.times.len() > 3).map_or(self.step, Pace::usual);
-        own.max(self.step) * 5 / 2
+        let least = self.step * 5 / 2;
+        if series.times.windows(2).all(|pair| pair[1] - pair[0] <= least) {
+            return least;
+        }
+        least.max(Pace::of(series).filter(|_| series.times.len() > 3).map_or(0, Pace::usual) * 5 / 2)
     }
 
     /// Fills `out`, which has a place for each snapshot.

@@ -64,9 +64,9 @@ impl History {
         let (grid, coarse) = step::grid(data, &ids, options, like)?;
         limits::check_grid(series, grid.times.len(), data.spilled.values)?;
 
-        // Everything is first taken as a gauge, since only all series together show the counters.
+        // Only all series together show the counters, so the first pass is a guess.
         let (successors, reboots) = Default::default();
-        let mut pass = Pass { data, grid: &grid, options, is_counter: vec![false; series], successors, reboots };
+        let mut pass = Pass { data, grid: &grid, options, is_counter: Vec::new(), successors, reboots };
         let mut blocks = Blocks::new(&data.spilled, series, grid.times.len())?;
         let mut tallies = vec![SeriesSummary::default(); series];
         pass.write(0..series as SeriesId, &mut blocks, &mut tallies)?;
@@ -94,8 +94,13 @@ impl History {
         let run = like.map(|reading| Earlier { reading, catalog: earlier });
         let counters = counters::decide(&names, &trends, &data.found.declared, options, run);
         let counted = || ids.iter().zip(&counters).filter(|own| *own.1).map(|own| *own.0);
+        pass.is_counter = vec![false; series];
         counted().for_each(|id| pass.is_counter[id as usize] = true);
-        pass.write(counted(), &mut blocks, &mut tallies)?;
+        let misread = ids
+            .iter()
+            .zip(&counters)
+            .filter(|(id, counter)| tallies[**id as usize].as_rate.unwrap_or(false) != **counter);
+        pass.write(misread.map(|own| *own.0).collect_vec(), &mut blocks, &mut tallies)?;
 
         let moving = counted().filter(|id| tallies[*id as usize].trend != Trend::Flat).collect_vec();
         let rebooted = rebooted(data, &moving, &tallies, &grid);

@@ -13,10 +13,11 @@ use rustc_hash::FxHashMap;
 use super::cell::number::Notation;
 use super::cell::time::{Calendar, NO_TIME, Seen};
 use super::cell::{Batch, Fault, Numbers};
+use super::heap::Heap;
 use super::layout::{Roles, words};
 use super::names::{self, BETWEEN_LABELS, Columns, Entities, Names, SeriesId};
 use super::source::Source;
-use super::spill::{Heap, Spill};
+use super::spill::Spill;
 use super::tile::Members;
 
 /// Without times, a row's time is its number, with its file's number in the bits above these.
@@ -221,6 +222,12 @@ impl Table<'_> {
             Variables::Wide(ids) => self.take_columns(batch, 0..ids.len(), &times, buffers),
             Variables::Long(_) => self.take_rows(batch, &self.ids(batch, &times)?, &times, buffers),
         }
+    }
+
+    /// Takes one chunk of text. The same thread's next one may be from much later.
+    pub(super) fn take_chunk(&self, batch: &dyn Batch, first_row: usize, buffers: &mut Buffers) -> Result<()> {
+        self.take(batch, first_row, buffers)?;
+        if buffers.heap.is_scattered() { self.flush(buffers) } else { Ok(()) }
     }
 
     pub(super) fn flush(&self, buffers: &mut Buffers) -> Result<()> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use autogram_common::Result;
 use autogram_common::task::survey::ReadOptions;
+use itertools::izip;
 use rustc_hash::FxHashMap;
 
 use super::blocks::{Band, Blocks};
@@ -32,11 +33,13 @@ pub(super) struct SeriesSummary {
     pub(super) missing: u32,
     /// Whether it began late or ended early.
     pub(super) is_passing: bool,
+    /// Whether it was written as a rate, or `None` if it was left in place.
+    pub(super) as_rate: Option<bool>,
     pub(super) falls: Vec<Fall>,
 }
 
 impl SeriesSummary {
-    fn of(series: &Series, missing: u32) -> Self {
+    fn of(series: &Series) -> Self {
         let repeated_hour = counters::repeated_hour(series);
         let trend = Trend::of(series, repeated_hour);
         Self {
@@ -49,7 +52,6 @@ impl SeriesSummary {
             conflicts: series.conflicts.len() as u32,
             first_conflict: series.conflicts.first().copied().unwrap_or(0),
             repeated_hour,
-            missing,
             ..Self::default()
         }
     }
@@ -60,6 +62,7 @@ pub(super) struct Pass<'a> {
     pub(super) data: &'a Ingested,
     pub(super) grid: &'a Grid,
     pub(super) options: &'a ReadOptions,
+    /// Empty in the first pass, which guesses for each series alone.
     pub(super) is_counter: Vec<bool>,
     /// The series that continue one, in order.
     pub(super) successors: FxHashMap<SeriesId, Vec<SeriesId>>,
@@ -88,30 +91,36 @@ impl Pass<'_> {
     ) -> Result<()> {
         let Self { data, grid, options, .. } = self;
         let Polled { series, in_place } = data.spilled.gather(members.clone(), gathered)?;
-        let is_plain = |(id, series): (SeriesId, &Series)| {
-            !self.is_counter[id as usize] && !self.successors.contains_key(&id) && self.lasts_throughout(series)
+        let was_in_place = summaries.iter().all(|summary| summary.as_rate.is_none());
+        let series: Vec<_> =
+            members.clone().zip(series).map(|(id, series)| self.whole(id, series)).collect::<Result<_>>()?;
+        summaries.iter_mut().zip(&series).for_each(|(summary, series)| *summary = SeriesSummary::of(series));
+        let is_counter = |id: SeriesId, summary: &SeriesSummary| {
+            let guess = || grid.resampled && counters::is_likely(&data.names[id as usize], summary.trend);
+            self.is_counter.get(id as usize).copied().unwrap_or_else(guess)
         };
-        if in_place && !grid.resampled && !options.absent_is_zero && members.clone().zip(series).all(is_plain) {
+        let is_plain = |(id, series, summary): (SeriesId, &Cow<Series>, &SeriesSummary)| {
+            !is_counter(id, summary) && matches!(series, Cow::Borrowed(series) if self.lasts_throughout(series))
+        };
+        let is_untouched = in_place && was_in_place && !grid.resampled && !options.absent_is_zero;
+        if is_untouched && izip!(members.clone(), &series, &*summaries).all(is_plain) {
             band.leave_in_place();
-            for (summary, series) in summaries.iter_mut().zip(series) {
-                *summary = SeriesSummary::of(series, (grid.times.len() - series.times.len()) as u32);
-            }
+            summaries.iter_mut().for_each(|summary| summary.missing = grid.times.len() as u32 - summary.polls);
             return Ok(());
         }
         let second = if data.timing == Timing::Untimed { 1.0 } else { 1000.0 };
         band.reset(series.len(), grid.times.len());
         history.resize(grid.times.len(), 0.0);
-        for (member, (id, series)) in members.zip(series).enumerate() {
-            let (series, is_counter, mut falls) = (self.whole(id, series)?, self.is_counter[id as usize], Vec::new());
+        for (member, (id, series, summary)) in izip!(members, &series, summaries).enumerate() {
+            let is_counter = is_counter(id, summary);
             if is_counter {
-                counters::rates(&series, grid, options.max_gap_ms, second, history, &mut falls);
+                counters::rates(series, grid, options.max_gap_ms, second, history, &mut summary.falls);
             } else {
-                grid.levels(&series, options.absent_is_zero, history);
+                grid.levels(series, options.absent_is_zero, history);
             }
-            let is_passing = grid.mark_gone(&series, is_counter, history);
+            (summary.is_passing, summary.as_rate) = (grid.mark_gone(series, is_counter, history), Some(is_counter));
+            summary.missing = history.iter().map(|value| u32::from(!value.is_finite())).sum();
             band.set(member, history);
-            let missing = history.iter().map(|value| u32::from(!value.is_finite())).sum();
-            summaries[member] = SeriesSummary { is_passing, falls, ..SeriesSummary::of(&series, missing) };
         }
         Ok(())
     }

@@ -117,6 +117,15 @@ impl Series {
         self.restarts.push(*start);
     }
 
+    /// Whether no value is below the one before, or too large for a double to hold it exactly. Most counters are so.
+    pub(super) fn never_falls(&self) -> bool {
+        let pairs = self.values.iter().zip(self.values.iter().skip(1));
+        // A gauge shows itself within the first few, and the rest is a loop that any processor vectorises.
+        self.rests.is_empty()
+            && pairs.clone().take(8).all(|(a, b)| a <= b)
+            && pairs.fold(true, |all, (a, b)| all & (a <= b))
+    }
+
     /// The times between polls, shortest first.
     pub(super) fn gaps(&self) -> Vec<i64> {
         self.times.windows(2).map(|pair| pair[1] - pair[0]).sorted_unstable().collect()

@@ -8,41 +8,19 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use autogram_common::Result;
-use itertools::{Itertools, izip};
-use rustc_hash::{FxHashMap, FxHashSet};
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 use super::cell::Numbers;
 use super::cell::number::Number;
 use super::names::SeriesId;
-use super::scratch::{Extent, Scratch};
-use super::series::{ABSENT, Series, is_absent};
+use super::runs::{Record, Run, RunBuffers};
+use super::scratch::Scratch;
+use super::series::{ABSENT, Series};
 use super::tile::{self, Members, Tile, Window};
 
-/// Values that a thread gathers before it writes them.
-const HEAP_VALUES: usize = 1 << 20;
-/// A tile may have this many cells a value, and be no larger than a run.
-const CELLS_A_VALUE: usize = 3;
-/// Records from one entry of a run's index to the next.
-const FENCE: usize = 256;
 /// Tiles of one time that are read back together.
 const STACK: usize = 64;
-
-/// The series in the high half and [`Number::rest`] in the low half; the time; the value's bits.
-type Record = [u64; 3];
-
-fn record(id: SeriesId, time: i64, number: Number) -> Record {
-    [u64::from(id) << 32 | u64::from(number.rest as u32), time as u64, number.value.to_bits()]
-}
-
-fn series_of(record: &Record) -> SeriesId {
-    (record[0] >> 32) as SeriesId
-}
-
-struct Run {
-    fences: Vec<SeriesId>,
-    records: usize,
-    extent: Extent,
-}
 
 #[derive(Default)]
 struct Index {
@@ -50,8 +28,7 @@ struct Index {
     runs: Vec<Run>,
     /// The tiles share their times, or a long history would be held once for each group of columns.
     axes: FxHashSet<Arc<[i64]>>,
-    /// Those of the runs.
-    times: Vec<i64>,
+
     values: u64,
 }
 
@@ -69,13 +46,13 @@ impl Spill {
     pub(super) fn add_table(&self, members: Members, times: Arc<[i64]>, numbers: &mut Numbers) -> Result<()> {
         let exact = numbers.rests.iter().map(|&(cell, rest)| {
             let value = std::mem::replace(&mut numbers.values[cell], ABSENT);
-            record(members.at(cell / times.len()), times[cell % times.len()], Number { value, rest })
+            (members.at(cell / times.len()), times[cell % times.len()], Number { value, rest })
         });
-        self.add_run(exact.collect())?;
+        self.add_numbers(exact.collect())?;
         self.add_tile(members, times, &numbers.values)
     }
 
-    fn add_tile(&self, members: Members, times: Arc<[i64]>, cells: &[f64]) -> Result<()> {
+    pub(super) fn add_tile(&self, members: Members, times: Arc<[i64]>, cells: &[f64]) -> Result<()> {
         if !cells.is_empty() {
             let mut tile = Tile::write(&self.scratch, members, times, cells)?;
             let mut index = self.index.lock().expect("no holder panics");
@@ -87,104 +64,38 @@ impl Spill {
         Ok(())
     }
 
-    fn add_run(&self, mut records: Vec<Record>) -> Result<()> {
-        if !records.is_empty() {
-            records.sort_unstable_by_key(|record| (series_of(record), record[1] as i64));
-            let extent = self.scratch.append(&records)?;
-            let fences = records.iter().step_by(FENCE).map(series_of).collect();
-            let times = records.iter().map(|record| record[1] as i64).sorted_unstable().dedup();
-            let mut index = self.index.lock().expect("no holder panics");
-            index.values += records.len() as u64;
-            index.times.extend(times);
-            index.runs.push(Run { fences, records: records.len(), extent });
-        }
-        Ok(())
+    pub(super) fn add_numbers(&self, numbers: Vec<(SeriesId, i64, Number)>) -> Result<()> {
+        if numbers.is_empty() { Ok(()) } else { Run::of_numbers(&self.scratch, numbers).map(|run| self.add_run(run)) }
+    }
+
+    /// As [`Run::of_records`].
+    pub(super) fn add_records(&self, times: Vec<i64>, records: &[Record]) -> Result<()> {
+        Run::of_records(&self.scratch, times, records).map(|run| self.add_run(run))
+    }
+
+    fn add_run(&self, run: Run) {
+        let mut index = self.index.lock().expect("no holder panics");
+        index.values += run.records as u64;
+        index.runs.push(run);
     }
 
     pub(super) fn finish(self) -> Spilled {
-        let Index { mut tiles, runs, axes, mut times, values } = self.index.into_inner().expect("no holder panics");
+        let Index { mut tiles, mut runs, axes, values } = self.index.into_inner().expect("no holder panics");
         // A series then usually comes back in order.
         tiles.sort_by_key(|tile| tile.times[0]);
-        times.extend(axes.iter().flat_map(|times| times.iter()));
+        runs.sort_by_key(|run| run.times[0]);
+        let mut times = runs
+            .iter()
+            .flat_map(|run| &run.times)
+            .chain(axes.iter().flat_map(|times| times.iter()))
+            .copied()
+            .collect_vec();
         times.sort_unstable();
         times.dedup();
         for tile in &mut tiles {
             tile.start = times.binary_search(&tile.times[0]).ok().filter(|at| times[*at..].starts_with(&tile.times));
         }
         Spilled { scratch: self.scratch, tiles, runs, times, values }
-    }
-}
-
-/// One thread's values from long rows, on their way to the spill.
-#[derive(Default)]
-pub(super) struct Heap {
-    ids: Vec<SeriesId>,
-    values: Vec<f64>,
-    /// Each time, and how many values in a row have it.
-    spans: Vec<(i64, usize)>,
-    /// What no tile can hold.
-    records: Vec<Record>,
-    cells: Vec<f64>,
-}
-
-impl Heap {
-    /// `rests` are positions in these slices.
-    pub(super) fn add(&mut self, ids: &[SeriesId], times: &[i64], numbers: &mut Numbers, spill: &Spill) -> Result<()> {
-        for &(row, rest) in &numbers.rests {
-            let value = std::mem::replace(&mut numbers.values[row], ABSENT);
-            self.records.push(record(ids[row], times[row], Number { value, rest }));
-        }
-        let mut start = 0;
-        for same in times.chunk_by(|a, b| a == b) {
-            match self.spans.last_mut() {
-                Some((time, count)) if *time == same[0] => *count += same.len(),
-                last => {
-                    // A large snapshot makes a full tile by itself.
-                    if last.is_some_and(|(_, count)| *count >= HEAP_VALUES / 8) {
-                        self.flush(spill)?;
-                    }
-                    self.spans.push((same[0], same.len()));
-                }
-            }
-            self.ids.extend_from_slice(&ids[start..start + same.len()]);
-            self.values.extend_from_slice(&numbers.values[start..start + same.len()]);
-            start += same.len();
-        }
-        if self.ids.len() >= HEAP_VALUES { self.flush(spill) } else { Ok(()) }
-    }
-
-    pub(super) fn flush(&mut self, spill: &Spill) -> Result<()> {
-        let (low, high) = self.ids.iter().fold((SeriesId::MAX, 0), |(low, high), id| (low.min(*id), high.max(*id + 1)));
-        let mut columns: FxHashMap<i64, usize> = self.spans.iter().map(|(time, _)| (*time, 0)).collect();
-        let times: Arc<[i64]> = columns.keys().copied().sorted_unstable().collect();
-        columns.extend(times.iter().copied().zip(0..));
-        let cells = (low..high).len() * times.len();
-        if times.len() == 1 && cells == self.ids.len() && self.ids.is_sorted_by(|a, b| a < b) {
-            spill.add_tile(Members::Range(low..high), times, &self.values)?;
-        } else {
-            self.cells.clear();
-            self.cells.resize(if cells <= CELLS_A_VALUE * self.ids.len() { cells } else { 0 }, ABSENT);
-            self.scatter(low, &columns);
-            spill.add_tile(Members::Range(low..high), times, &self.cells)?;
-        }
-        self.ids.clear();
-        self.values.clear();
-        self.spans.clear();
-        spill.add_run(std::mem::take(&mut self.records))
-    }
-
-    /// Puts each value in its cell, or among the records if it has none or that one is taken.
-    fn scatter(&mut self, low: SeriesId, columns: &FxHashMap<i64, usize>) {
-        let mut values = izip!(&self.ids, &self.values);
-        for &(time, count) in &self.spans {
-            let column = columns[&time];
-            for (id, value) in values.by_ref().take(count) {
-                match self.cells.get_mut((id - low) as usize * columns.len() + column) {
-                    Some(cell) if is_absent(*cell) => *cell = *value,
-                    _ => self.records.push(record(*id, time, Number::real(*value))),
-                }
-            }
-        }
     }
 }
 
@@ -204,7 +115,7 @@ pub(super) struct Spilled {
 pub(super) struct Gathered {
     series: Vec<Series>,
     cells: Vec<f64>,
-    records: Vec<Record>,
+    records: RunBuffers,
 }
 
 /// The series of a band, each in time order and without repeats.
@@ -215,6 +126,10 @@ pub(super) struct Polled<'a> {
 }
 
 impl Spilled {
+    pub(super) fn runs(&self) -> usize {
+        self.runs.len()
+    }
+
     /// `times` are positions in [`Self::times`].
     pub(super) fn window(&self, times: Range<usize>) -> Window<'_> {
         Window::new(&self.scratch, &self.tiles, times)
@@ -232,7 +147,7 @@ impl Spilled {
         }
         let count = |all: &[Series]| all.iter().map(|series| series.times.len()).sum::<usize>();
         let from_tiles = count(&into.series);
-        self.runs.iter().try_for_each(|run| self.gather_run(run, &band, into))?;
+        self.runs.iter().try_for_each(|run| run.gather(&self.scratch, &band, &mut into.series, &mut into.records))?;
         let tiled = count(&into.series) == from_tiles && tiles.iter().all(|tile| tile.start.is_some());
         into.series.iter_mut().for_each(Series::tidy);
         let single = into.series.iter().all(|series| series.repeats == 0 && series.conflicts.is_empty());
@@ -253,27 +168,12 @@ impl Spilled {
         }
         Ok(())
     }
-
-    fn gather_run(
-        &self,
-        Run { fences, records, extent }: &Run,
-        band: &Range<SeriesId>,
-        into: &mut Gathered,
-    ) -> Result<()> {
-        let start = fences.partition_point(|id| *id < band.start).saturating_sub(1) * FENCE;
-        let end = (fences.partition_point(|id| *id < band.end) * FENCE).min(*records);
-        let records = self.scratch.read(*extent, start..end, &mut into.records)?;
-        for record in records.iter().filter(|record| band.contains(&series_of(record))) {
-            let number = Number { value: f64::from_bits(record[2]), rest: record[0] as i32 };
-            into.series[(series_of(record) - band.start) as usize].push(record[1] as i64, number);
-        }
-        Ok(())
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::input::heap::Heap;
 
     #[test]
     fn values_come_back_by_series_however_they_went_in() {

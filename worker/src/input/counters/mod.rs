@@ -184,6 +184,11 @@ fn is_counted(name: &str) -> bool {
     is_marked(name) || has(FLOWS) || has(EVENTS) || ends_in_things(&words)
 }
 
+/// A guess at what [`decide`] will say, from one series alone.
+pub(super) fn is_likely(name: &str, trend: Trend) -> bool {
+    matches!(trend, Trend::Rising(_)) || trend == Trend::Flat && is_counted(name)
+}
+
 /// Whether a variable's values and name leave it open that it is a counter, though it was read as a gauge.
 pub(super) fn is_doubtful(name: &str, trend: Trend, declared: &BTreeMap<String, bool>, options: &ReadOptions) -> bool {
     matches!(trend, Trend::Rising(CLEAR..))

@@ -22,6 +22,9 @@ pub(super) fn difference(from: Number, to: Number) -> f64 {
 /// The start of the one hour in which a series goes back and forth, if it never falls in the rest of a longer
 /// history. That is how a counter looks where local time repeats an hour.
 pub(crate) fn repeated_hour(series: &Series) -> Option<i64> {
+    if series.never_falls() {
+        return None;
+    }
     let polls = series.values.windows(2).zip(&series.times);
     let mut falls = polls.filter(|(pair, _)| pair[1] < pair[0]).map(|(_, time)| time.div_euclid(HOUR));
     let (hour, is_long) = (falls.next()?, series.times.last()? - series.times[0] > 3 * HOUR);
@@ -56,6 +59,9 @@ pub(super) fn highest(series: &Series) -> f64 {
 
 /// The increase from each poll to the next, or NaN across a reset.
 fn steps(series: &Series, falls: &mut Vec<Fall>) -> Vec<f64> {
+    if series.restarts.is_empty() && series.never_falls() {
+        return series.values.iter().zip(series.values.iter().skip(1)).map(|(from, to)| to - from).collect();
+    }
     let change = |poll: usize| difference(series.number(poll), series.number(poll + 1));
     let plain: Vec<f64> = (0..series.times.len().saturating_sub(1)).map(change).collect();
     let span = |poll: usize| (series.times[poll + 1] - series.times[poll]) as f64;
@@ -113,7 +119,8 @@ pub(crate) fn rates(
         return spread(&bridged.collect::<Vec<_>>(), grid, out);
     }
     // A rate over two steps cannot be compared with other series' rates over one.
-    let own = Pace::of(series).filter(|_| series.times.len() > 3).map_or(grid.step, Pace::usual).max(grid.step);
+    let has_gap = series.times.windows(2).any(|pair| pair[1] - pair[0] > grid.step * 3 / 2) && series.times.len() > 3;
+    let own = has_gap.then(|| Pace::of(series)).flatten().map_or(grid.step, Pace::usual).max(grid.step);
     let mut snapshot = 0;
     for (from, to, rate) in intervals {
         snapshot += grid.times[snapshot..].iter().take_while(|time| **time < to).count();

@@ -27,7 +27,12 @@ impl Trend {
     pub(crate) fn of(series: &Series, hour: Option<i64>) -> Self {
         let (mut rises, mut falls, mut resets, mut top) = (0, 0, 0, None);
         let mut has_wrapped = false;
-        for (poll, pair) in series.values.windows(2).enumerate().filter(|(poll, _)| !touches(series, *poll, hour)) {
+        let never_falls = series.never_falls();
+        if never_falls {
+            rises = series.values.iter().zip(series.values.iter().skip(1)).map(|(a, b)| u32::from(a < b)).sum();
+        }
+        let unsettled = if never_falls { &[] } else { &series.values[..] };
+        for (poll, pair) in unsettled.windows(2).enumerate().filter(|(poll, _)| !touches(series, *poll, hour)) {
             let (from, to) = (series.number(poll), series.number(poll + 1));
             let change = difference(from, to);
             let mut wraps = || {
@@ -48,7 +53,9 @@ impl Trend {
             Self::Flat
         } else if falls * 50 > rises || resets * 3 > rises {
             Self::Wandering(falls + resets)
-        } else if !has_wrapped && series.values.iter().any(|value| *value < 0.0) {
+        } else if !has_wrapped
+            && series.values.iter().take(if never_falls { 1 } else { usize::MAX }).any(|value| *value < 0.0)
+        {
             // A signed counter between two wraps, or a gauge. Its siblings must tell.
             if falls + resets == 0 { Self::Flat } else { Self::Wandering(falls + resets) }
         } else if is_clock(series) {
@@ -67,11 +74,11 @@ fn is_clock(Series { times, values, .. }: &Series) -> bool {
     };
     // An uptime, in seconds or in SNMP's hundredths. It is read up to a second or two from its poll.
     let keeps_time = |ticks: &f64| {
-        let on_time = (1..times.len()).filter(|poll| {
+        let mut off_time = (1..times.len()).filter(|poll| {
             let passed = seconds(*poll) - seconds(poll - 1);
-            ((values[*poll] - values[poll - 1]) / ticks - passed).abs() <= (passed / 5.0).min(2.0)
+            ((values[*poll] - values[poll - 1]) / ticks - passed).abs() > (passed / 5.0).min(2.0)
         });
-        on_time.count() * 10 >= (times.len() - 1) * 9
+        off_time.nth((times.len() - 1) / 10).is_none()
     };
     [1.0, 1e3, 1e6, 1e9].iter().any(tells_the_date) || [1.0, 100.0].iter().any(keeps_time)
 }

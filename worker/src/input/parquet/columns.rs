@@ -2,12 +2,12 @@
 
 use std::cell::OnceCell;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringViewArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringViewArray};
 use datafusion::arrow::buffer::ScalarBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{
-    ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int32Type, Int64Type, Schema, TimeUnit, UInt32Type,
-    UInt64Type,
+    ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, Schema,
+    TimeUnit, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use uuid::Uuid;
 
@@ -72,9 +72,7 @@ impl Batch for Arrays<'_> {
             }
             let array = ticks(array).map_or_else(
                 || array.clone(),
-                |(ticks, _)| {
-                    std::sync::Arc::new(datafusion::arrow::array::Int64Array::new(ticks, array.nulls().cloned()))
-                },
+                |(ticks, _)| std::sync::Arc::new(Int64Array::new(ticks, array.nulls().cloned())),
             );
             let spelt = cast(&array, &DataType::Utf8View);
             spelt.map_or_else(|_| StringViewArray::new_null(array.len()), |texts| texts.as_string_view().clone())
@@ -95,6 +93,13 @@ impl Batch for Arrays<'_> {
             DataType::Float32 => append::<Float32Type>(array, notation, out, |value| Number::real(value.into())),
             DataType::Int32 => append::<Int32Type>(array, notation, out, |value| Number::real(value.into())),
             DataType::UInt32 => append::<UInt32Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::Int64 if is_small(array.as_primitive()) && notation.sentinels.is_empty() => {
+                out.values.extend(array.as_primitive::<Int64Type>().values().iter().map(|value| *value as f64));
+            }
+            DataType::Int16 => append::<Int16Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::UInt16 => append::<UInt16Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::Int8 => append::<Int8Type>(array, notation, out, |value| Number::real(value.into())),
+            DataType::UInt8 => append::<UInt8Type>(array, notation, out, |value| Number::real(value.into())),
             DataType::Int64 => append::<Int64Type>(array, notation, out, |value| Number::whole(value.into())),
             DataType::UInt64 => append::<UInt64Type>(array, notation, out, |value| Number::whole(value.into())),
             // Decimals go by way of their digits, which keeps large integers exact.
@@ -106,12 +111,7 @@ impl Batch for Arrays<'_> {
     fn times(&self, column: usize, calendar: &Calendar) -> Result<Vec<i64>, Fault> {
         let Some(array) = self.array(column) else { return Ok(Vec::new()) };
         if let Some((ticks, unit)) = ticks(array) {
-            let read = |tick: &i64| match unit {
-                TimeUnit::Second => within_range(tick.saturating_mul(1000)),
-                TimeUnit::Millisecond => within_range(*tick),
-                TimeUnit::Microsecond => within_range(tick.div_euclid(1000)),
-                TimeUnit::Nanosecond => within_range(tick.div_euclid(1_000_000)),
-            };
+            let read = |tick: &i64| within_range(milliseconds(*tick, unit));
             if array.null_count() == 0 {
                 return each_time(&ticks, read);
             }
@@ -143,7 +143,26 @@ fn append<T: ArrowPrimitiveType>(
     out: &mut Numbers,
     number: impl Fn(T::Native) -> Number,
 ) {
-    for value in array.as_primitive::<T>() {
+    let array = array.as_primitive::<T>();
+    if array.null_count() == 0 && notation.sentinels.is_empty() {
+        out.values.reserve(array.len());
+        return array.values().iter().for_each(|value| out.push(number(*value)));
+    }
+    for value in array {
         out.push(value.map(&number).filter(|number| !notation.sentinels.contains(number)).unwrap_or(Number::MISSING));
     }
+}
+
+pub(super) fn milliseconds(ticks: i64, unit: TimeUnit) -> i64 {
+    match unit {
+        TimeUnit::Second => ticks.saturating_mul(1000),
+        TimeUnit::Millisecond => ticks,
+        TimeUnit::Microsecond => ticks.div_euclid(1000),
+        TimeUnit::Nanosecond => ticks.div_euclid(1_000_000),
+    }
+}
+
+/// Whether all are there, and none is negative or too large for a double to hold it exactly.
+fn is_small(array: &Int64Array) -> bool {
+    array.null_count() == 0 && array.values().iter().fold(0, |bits, value| bits | value) >> f64::MANTISSA_DIGITS == 0
 }

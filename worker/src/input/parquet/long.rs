@@ -23,9 +23,9 @@ struct Roster {
     ids: Vec<Vec<SeriesId>>,
 }
 
-/// `used` are the table's columns of times, keys and values, ascending.
-pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize]) -> Result<()> {
-    let (roles, groups) = (&table.roles, groups(parquet));
+/// `used` are the table's columns of times, keys and values, ascending. Only the `wanted` row groups are read.
+pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize], wanted: &[bool]) -> Result<()> {
+    let (roles, groups) = (&table.roles, groups(parquet).into_iter().filter(|group| wanted[group.0]).collect_vec());
     let keys = roles.keys().collect_vec();
     let keyless = roles.time.iter().chain(&roles.values).copied().sorted_unstable().dedup().collect_vec();
     let sizes = groups.iter().map(|(group, ..)| parquet.sizes(*group, &keys)).counts();

@@ -3,11 +3,14 @@
 mod columns;
 mod groups;
 mod long;
+mod prune;
 mod scan;
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use autogram_common::task::survey::Period;
 use autogram_common::{Result, bad_input};
+use datafusion::parquet::file::metadata::ParquetStatisticsPolicy;
 use itertools::Itertools;
 
 use self::columns::{Arrays, stored};
@@ -29,8 +32,17 @@ fn header(parquet: &ParquetFile) -> Vec<String> {
 }
 
 pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
-    let parquet = ParquetFile::open(file.source)?;
+    let statistics = if intake.period == Period::default() {
+        ParquetStatisticsPolicy::SkipAll
+    } else {
+        ParquetStatisticsPolicy::KeepAll
+    };
+    let parquet = ParquetFile::with(file.source, statistics)?;
     let header = header(&parquet);
+    let wanted = prune::wanted(&parquet, &header, intake.options, intake.period);
+    if !wanted.is_empty() && !wanted.contains(&true) {
+        return Ok(());
+    }
     let kind = |column: &usize| stored(parquet.schema.field(*column).data_type());
     // Most columns of numbers can only be measurements, and need not be looked at.
     let telling = (0..header.len()).filter(|column| match kind(column) {
@@ -61,7 +73,7 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
         let (file, name) = (&file.source.location, &header[*column]);
         return Err(bad_input!("{file}: column {name:?} holds neither numbers, text nor times; give `ignore_column`"));
     }
-    if roles.is_long() { long::read(&parquet, &table, &used) } else { read_wide(&parquet, &table) }
+    if roles.is_long() { long::read(&parquet, &table, &used, &wanted) } else { read_wide(&parquet, &table) }
 }
 
 /// A row group may hold the whole history, so it is read a few columns at a time.

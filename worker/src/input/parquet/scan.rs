@@ -25,6 +25,7 @@ use datafusion::parquet::file::metadata::{
     FileMetaData, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
     RowGroupMetaData,
 };
+use datafusion::parquet::file::statistics::Statistics;
 use datafusion::parquet::schema::types::{SchemaDescriptor, Type};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use futures::FutureExt;
@@ -53,6 +54,11 @@ pub(super) struct Encoded {
 
 impl<'a> ParquetFile<'a> {
     pub(crate) fn open(source: &'a Source) -> Result<Self> {
+        Self::with(source, ParquetStatisticsPolicy::SkipAll)
+    }
+
+    /// Statistics take time to decode, and only [`Self::extremes`] needs them.
+    pub(super) fn with(source: &'a Source, statistics: ParquetStatisticsPolicy) -> Result<Self> {
         let size = source.meta.size;
         let tail = source.range(size.saturating_sub(8)..size)?;
         let length = tail.strip_suffix(b"PAR1").and_then(|length| length.try_into().ok()).map(u32::from_le_bytes);
@@ -60,7 +66,7 @@ impl<'a> ParquetFile<'a> {
         let bytes = source
             .range(start.ok_or_else(|| damaged(source, &"it has no footer, so it may be cut short"))?..size - 8)?;
         let options = ParquetMetaDataOptions::new()
-            .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)
+            .with_column_stats_policy(statistics)
             .with_size_stats_policy(ParquetStatisticsPolicy::SkipAll)
             .with_encoding_stats_policy(ParquetStatisticsPolicy::SkipAll);
         let footer = guarded(source, || ParquetMetaDataReader::decode_metadata_with_options(&bytes, Some(&options)))?;
@@ -77,6 +83,14 @@ impl<'a> ParquetFile<'a> {
     /// The number of rows in each row group.
     pub(crate) fn groups(&self) -> Vec<usize> {
         self.footer.row_groups().iter().map(|group| group.num_rows().try_into().unwrap_or(0)).collect()
+    }
+
+    /// The least and the greatest of a column of 64-bit integers in one row group, if the footer has them.
+    pub(super) fn extremes(&self, group: usize, column: usize) -> Option<[i64; 2]> {
+        match self.footer.row_group(group).column(self.leaves[column]).statistics()? {
+            Statistics::Int64(own) => Some([*own.min_opt()?, *own.max_opt()?]),
+            _ => None,
+        }
     }
 
     /// The stored bytes of each of these columns.

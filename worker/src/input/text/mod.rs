@@ -151,7 +151,7 @@ fn take_all(
         }
         let taken = wave.into_par_iter().zip(starts).zip(&mut buffers);
         let taken: Vec<Result<()>> =
-            taken.map(|((cells, start), buffers)| table.take(&cells, start, buffers)).collect();
+            taken.map(|((cells, start), buffers)| table.take_chunk(&cells, start, buffers)).collect();
         taken.into_iter().collect::<Result<()>>()?;
         let next =
             std::iter::from_fn(|| chunks.next().transpose()).take(buffers.len()).collect::<Result<Vec<Chunk>>>()?;

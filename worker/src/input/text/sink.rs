@@ -7,11 +7,11 @@ use rustc_hash::FxHashMap;
 use crate::input::cell::Numbers;
 use crate::input::cell::number::Notation;
 use crate::input::cell::time::{Calendar, NO_TIME};
+use crate::input::heap::Heap;
 use crate::input::intake::Intake;
 use crate::input::layout::words::{is_ignored, is_read};
 use crate::input::names::{SeriesId, spell};
 use crate::input::source::Source;
-use crate::input::spill::Heap;
 
 /// Samples are handed on in batches of this many.
 const BATCH: usize = 1 << 14;
