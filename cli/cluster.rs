@@ -134,6 +134,9 @@ pub(crate) struct WorkerArgs {
     /// Exit with status 3, not 0, when stopped by a signal, so that a Kubernetes Job replaces the pod
     #[arg(long)]
     fail_if_stopped: bool,
+    /// Exit with status 0, not 3, when no coordinator comes, so that a Kubernetes Job does not start the pod again
+    #[arg(long)]
+    leave_if_idle: bool,
     #[command(flatten)]
     shared: SharedArgs,
 }
@@ -146,6 +149,7 @@ impl WorkerArgs {
             token: self.shared.token()?,
             authority: self.tls_ca,
             tls_name: self.tls_name,
+            leaves_quietly: self.leave_if_idle,
             wait: Duration::from_secs(self.shared.wait),
         };
         match autogram_cluster::pull(&options, Worker::default())? {
@@ -160,7 +164,7 @@ impl WorkerArgs {
 pub(crate) struct ClusterArgs {
     /// Coordinate workers at this address, such as 127.0.0.1:7070, and compute nothing here
     #[arg(long, value_name = "ADDR")]
-    listen: Option<String>,
+    pub(crate) listen: Option<String>,
     /// The address that etcd gives to workers [default: the one listened on]
     #[arg(long, value_name = "URL", requires = "etcd")]
     advertise: Option<String>,

@@ -21,7 +21,9 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use autogram_common::{Error, Result};
+use autogram_store::runtime;
 use clap::{CommandFactory, Parser, Subcommand};
+use tokio::signal::unix::{SignalKind, signal};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -74,6 +76,23 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+impl Command {
+    fn heeds_signals(&self) -> bool {
+        matches!(self, Self::Worker(_) | Self::Watch(_)) || matches!(self, Self::Mine(args) if args.coordinates())
+    }
+}
+
+/// The first process of a container gets no signal that it has no handler for.
+fn end_on_sigterm() -> Result<()> {
+    /// What a shell reports of a process that SIGTERM has ended.
+    const TERMINATED: i32 = 143;
+    let _runtime = runtime().enter();
+    let mut terminate =
+        signal(SignalKind::terminate()).map_err(|cause| Error::Fatal(format!("cannot listen for signals: {cause}")))?;
+    runtime().spawn(async move { terminate.recv().await.map(|()| std::process::exit(TERMINATED)) });
+    Ok(())
+}
+
 fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().ok().filter(|threads: &NonZeroUsize| threads.get() <= 4096).ok_or("give a number from 1 to 4096")
 }
@@ -92,6 +111,9 @@ fn run(cli: Cli) -> Result<ExitCode> {
     let _telemetry = cli.logs.start()?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, NonZeroUsize::get));
     pool.build_global().map_err(|cause| Error::Fatal(format!("cannot start threads: {cause}")))?;
+    if !cli.command.heeds_signals() {
+        end_on_sigterm()?;
+    }
     match cli.command {
         Command::Mine(args) => args.run(),
         Command::Rescore(args) => args.run(),

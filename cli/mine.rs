@@ -60,6 +60,10 @@ pub(crate) struct Args {
 }
 
 impl Args {
+    pub(crate) fn coordinates(&self) -> bool {
+        self.cluster.listen.is_some()
+    }
+
     pub(crate) fn run(self) -> Result<()> {
         let settings = Settings { ceiling: self.ceiling, min_hold: self.min_hold, confidence: self.confidence };
         let options = MineOptions {

@@ -51,7 +51,7 @@ coordinator:
   # Restarts, each of which resumes from the stored tasks.
   backoffLimit: 4
   resources:
-    requests: { cpu: 500m, memory: 1Gi }
+    requests: { cpu: 500m, memory: 1Gi, ephemeral-storage: 100Mi }
     limits: { memory: 4Gi }
 
 workers:
@@ -59,8 +59,9 @@ workers:
   threads: 2
   # Pods that may fail, over all workers.
   backoffLimit: 20
+  # The worker that reads the data needs about 24 bytes of scratch space for each value.
   resources:
-    requests: { cpu: "2", memory: 2Gi }
+    requests: { cpu: "2", memory: 2Gi, ephemeral-storage: 4Gi }
     limits: { memory: 4Gi }
 
 # Seconds that the coordinator waits for a worker, and a worker for a coordinator.

@@ -13,7 +13,7 @@ use autogram_proto::Assignment;
 use opentelemetry::KeyValue;
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::TracerProvider;
-use opentelemetry_otlp::{MetricExporter, SpanExporter, WithTonicConfig};
+use opentelemetry_otlp::{MetricExporter, SpanExporter, WithExportConfig, WithTonicConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
@@ -29,6 +29,10 @@ use tracing_subscriber::{Layer, fmt};
 /// The longest that a dead collector delays a process's exit, unless `OTEL_EXPORTER_OTLP_TIMEOUT` is set.
 const FLUSH: Duration = Duration::from_millis(500);
 
+/// The specification's default for one export, and what stands for no limit.
+const EXPORT_TIMEOUT: Duration = Duration::from_secs(10);
+const NO_LIMIT: Duration = Duration::from_hours(24);
+
 /// Sends what is left of the traces and metrics when it is dropped.
 pub struct Telemetry {
     traces: Option<SdkTracerProvider>,
@@ -41,10 +45,15 @@ macro_rules! exporter {
         wanted($signal).then(|| {
             let _runtime = autogram_store::runtime().enter();
             let secure = setting($signal, "ENDPOINT").is_some_and(|endpoint| endpoint.starts_with("https://"));
-            if secure && setting($signal, "PROTOCOL").as_deref() == Some("grpc") {
-                <$exporter>::builder().with_tonic().with_tls_config(ClientTlsConfig::new().with_native_roots()).build()
-            } else {
-                <$exporter>::builder().build()
+            let (builder, timeout) = (<$exporter>::builder(), timeout($signal).unwrap_or(EXPORT_TIMEOUT));
+            match setting($signal, "PROTOCOL").is_some_and(|protocol| protocol.trim().eq_ignore_ascii_case("grpc")) {
+                true if secure => builder
+                    .with_tonic()
+                    .with_tls_config(ClientTlsConfig::new().with_native_roots())
+                    .with_timeout(timeout)
+                    .build(),
+                true => builder.with_tonic().with_timeout(timeout).build(),
+                false => builder.with_http().with_timeout(timeout).build(),
             }
         })
     };
@@ -92,8 +101,7 @@ impl Telemetry {
 
 impl Drop for Telemetry {
     fn drop(&mut self) {
-        let asked = variable("OTEL_EXPORTER_OTLP_TIMEOUT").and_then(|milliseconds| milliseconds.parse().ok());
-        let limit = asked.map_or(FLUSH, Duration::from_millis);
+        let limit = timeout("TRACES").max(timeout("METRICS")).unwrap_or(FLUSH);
         // The providers' own limits are longer, so each flushes on a thread that can be left behind.
         let (flushing, flushed) = mpsc::channel::<()>();
         if let Some((provider, flushing)) = self.traces.take().zip(Some(flushing.clone())) {
@@ -114,9 +122,16 @@ fn setting(signal: &str, name: &str) -> Option<String> {
     variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}")).or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
 }
 
+/// In milliseconds, where 0 means no limit.
+fn timeout(signal: &str) -> Option<Duration> {
+    let milliseconds = setting(signal, "TIMEOUT")?.trim().parse().ok()?;
+    Some(if milliseconds == 0 { NO_LIMIT } else { Duration::from_millis(milliseconds) })
+}
+
 fn wanted(signal: &str) -> bool {
     let disabled = variable("OTEL_SDK_DISABLED").is_some_and(|value| value.eq_ignore_ascii_case("true"));
-    let chosen = variable(&format!("OTEL_{signal}_EXPORTER")).map(|names| names.split(',').any(|name| name == "otlp"));
+    let chosen = variable(&format!("OTEL_{signal}_EXPORTER"))
+        .map(|names| names.split(',').any(|name| name.trim().eq_ignore_ascii_case("otlp")));
     !disabled && chosen.unwrap_or_else(|| setting(signal, "ENDPOINT").is_some())
 }
 

@@ -39,7 +39,14 @@ fn run(task: SurveyTask, work: Scripted) -> Result<Outcome> {
     let (mut worker, mut outcome) = (None, None);
     let result = Coordinator::run(&options(), None, |coordinator| {
         let directory = Directory::Fixed(coordinator.address().to_string());
-        let options = WorkerOptions { directory, token: None, authority: None, tls_name: None, wait: WAIT };
+        let options = WorkerOptions {
+            directory,
+            token: None,
+            authority: None,
+            tls_name: None,
+            wait: WAIT,
+            leaves_quietly: false,
+        };
         worker = Some(std::thread::spawn(move || pull(&options, work)));
         outcome = Some(coordinator.executor().run_one(Task::Survey(task))?);
         Ok(())

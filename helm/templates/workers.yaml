@@ -7,6 +7,7 @@ args:
   - worker
   - --threads={{ .Values.workers.threads | int }}
   - --fail-if-stopped
+  - --leave-if-idle
   {{- if eq .Values.etcd.mode "none" }}
   - --coordinator={{ $service }}:{{ .Values.coordinator.port | int }}
   {{- end }}

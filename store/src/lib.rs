@@ -6,6 +6,8 @@ mod fault;
 mod location;
 mod remote;
 pub mod run;
+mod transfer;
 
 pub use fault::{chain, redacted};
 pub use location::{Location, STANDARD_INPUT, portable, runtime};
+pub use transfer::{Download, is_same_version, lacks_length, without_length};

@@ -8,13 +8,14 @@ use autogram_common::{Error, Result, bad_input};
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
 use object_store::local::LocalFileSystem;
-use object_store::path::Path;
+use object_store::path::{Path, PathPart};
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use tokio::runtime::Runtime;
 use url::Url;
 
 use crate::fault::{self, redacted};
 use crate::remote::{self, Service};
+use crate::transfer::{Download, PART_BYTES, upload_in_parts};
 
 /// The process's one async runtime. It is for waiting on I/O, never for computing.
 pub fn runtime() -> &'static Runtime {
@@ -57,7 +58,7 @@ impl Location {
         Ok(Self { shown: text.into(), place: Place::Local(local), store: Arc::new(LocalFileSystem::new()), path })
     }
 
-    /// A file or folder inside this folder. `name` may hold slashes.
+    /// A file or folder inside this folder. `name` may hold slashes, and is not escaped, so it may be a key from a listing.
     pub fn join(&self, name: &str) -> Self {
         Self {
             shown: format!("{}/{name}", self.shown.trim_end_matches('/')),
@@ -66,7 +67,11 @@ impl Location {
                 remote => remote.clone(),
             },
             store: Arc::clone(&self.store),
-            path: self.path.parts().chain(name.split('/').map(Into::into)).collect(),
+            path: self
+                .path
+                .parts()
+                .chain(name.split('/').map(|part| PathPart::parse(part).unwrap_or_else(|_| part.into())))
+                .collect(),
         }
     }
 
@@ -100,7 +105,21 @@ impl Location {
     }
 
     pub fn read_if_present(&self) -> Result<Option<Bytes>> {
-        self.unless_missing(runtime().block_on(async { self.store.get(&self.path).await?.bytes().await }))
+        if self.local().is_some() {
+            return self.unless_missing(runtime().block_on(async { self.store.get(&self.path).await?.bytes().await }));
+        }
+        let answer = self.unless_missing(runtime().block_on(self.store.get(&self.path)))?;
+        answer.map(|answer| Download::new(self.clone(), answer).whole()).transpose()
+    }
+
+    pub fn download(&self) -> Result<Download> {
+        let answer = runtime().block_on(self.store.get(&self.path)).map_err(|cause| self.failure(cause))?;
+        Ok(Download::new(self.clone(), answer))
+    }
+
+    /// For a file that is not what it was a moment ago.
+    pub fn changed(&self) -> Error {
+        Error::Retryable(format!("{self}: the file changed while it was being read"))
     }
 
     /// `None` if there is no such file.
@@ -110,8 +129,13 @@ impl Location {
 
     /// Replaces the file at once: a reader sees all of the old one or all of the new.
     pub fn write(&self, bytes: impl Into<Bytes>) -> Result<()> {
-        let put = self.store.put(&self.path, bytes.into().into());
-        runtime().block_on(put).map(drop).map_err(|cause| self.failure(cause))
+        let bytes = bytes.into();
+        let written = if self.local().is_none() && bytes.len() > PART_BYTES {
+            runtime().block_on(upload_in_parts(self, bytes))
+        } else {
+            runtime().block_on(self.store.put(&self.path, bytes.into())).map(drop)
+        };
+        written.map_err(|cause| self.failure(cause))
     }
 
     /// Removes the file if it is there.

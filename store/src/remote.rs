@@ -15,7 +15,7 @@ use url::{Position, Url};
 /// How long one request is tried again while a store fails.
 const PATIENCE: Duration = Duration::from_secs(20);
 /// How long a store may say nothing. A transfer as a whole has no limit, since files may be huge.
-const SILENCE: Duration = Duration::from_secs(120);
+pub(crate) const SILENCE: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Service {
@@ -63,7 +63,12 @@ pub(crate) fn open(text: &str) -> Result<(Service, Arc<dyn ObjectStore>, Path)> 
             service.advice()
         ));
     }
-    let store = build(service, &url).map_err(|cause| bad_input!("{cause}; {}", service.advice()))?;
+    let store = build(service, &url).map_err(|cause| match cause.to_string() {
+        cause if cause.contains("external_account") => bad_input!(
+            "credentials of the type external_account are not supported; give a service account's key, or use the machine's or pod's own account"
+        ),
+        cause => bad_input!("{cause}; {}", service.advice()),
+    })?;
     Ok((service, store, path))
 }
 

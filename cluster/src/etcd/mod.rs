@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use autogram_common::{Error, Result, bad_input};
 use etcd_client::{Client, ConnectOptions, GetOptions, KeyValue};
-use tokio::sync::{Mutex, OnceCell};
+use tokio::sync::Mutex;
 use tracing::{info, warn};
 
 pub(crate) use self::election::{Campaign, Election};
@@ -29,6 +29,10 @@ const ENDED: &str = "ended/";
 
 /// How long one request may take.
 const TIMEOUT: Duration = Duration::from_secs(5);
+
+const TRIES_A_LEASE: u32 = 6;
+/// What etcd says of a token that has run out, or that is from before a change to any user or role.
+const STALE_TOKEN: [&str; 3] = ["invalid auth token", "revision of auth store is old", "revision in header is old"];
 
 pub struct EtcdOptions {
     pub endpoints: Vec<String>,
@@ -53,7 +57,9 @@ impl EtcdOptions {
 struct Etcd {
     endpoints: Vec<String>,
     options: ConnectOptions,
-    client: OnceCell<Client>,
+    /// How often it has moved on to the next member, and the connection to the present one. A client that knew
+    /// all members would go on sending a share of its requests to one that is frozen.
+    member: std::sync::Mutex<(usize, Option<Client>)>,
     prefix: String,
     /// This process's lease, and its length.
     lease: Mutex<Option<i64>>,
@@ -70,7 +76,10 @@ impl Etcd {
             || given.identity.is_some()
             || given.endpoints.iter().any(|endpoint| endpoint.starts_with("https://"));
         let endpoints = given.endpoints.iter().map(|endpoint| Ok(wire::origin(&wire::url(endpoint, tls)?)));
-        let endpoints = endpoints.collect::<Result<_>>()?;
+        let endpoints: Vec<String> = endpoints.collect::<Result<_>>()?;
+        if endpoints.is_empty() {
+            return Err(bad_input!("`etcd` needs an address"));
+        }
         let mut options = ConnectOptions::new()
             .with_connect_timeout(TIMEOUT)
             .with_keep_alive(2 * TIMEOUT, TIMEOUT)
@@ -87,7 +96,7 @@ impl Etcd {
             });
         }
         let prefix = format!("/autogram/{}/", given.job);
-        Ok(Self { endpoints, options, client: OnceCell::new(), prefix, lease: Mutex::default(), ttl })
+        Ok(Self { endpoints, options, member: Default::default(), prefix, lease: Mutex::default(), ttl })
     }
 
     fn key(&self, name: &str) -> String {
@@ -98,12 +107,30 @@ impl Etcd {
     where
         F: Future<Output = Result<T, etcd_client::Error>>,
     {
-        let connect = || Client::connect(&self.endpoints, Some(self.options.clone()));
-        let answer = async { request(self.client.get_or_try_init(connect).await?.clone()).await };
-        let error = match tokio::time::timeout(TIMEOUT, answer).await {
+        let member = || self.member.lock().expect("no holder panics");
+        let (turn, connected) = member().clone();
+        let endpoint = &self.endpoints[turn % self.endpoints.len()];
+        let answer = async {
+            let client = match connected {
+                Some(client) => client,
+                None => Client::connect([endpoint], Some(self.options.clone())).await?,
+            };
+            if let (present, kept @ None) = &mut *member()
+                && *present == turn
+            {
+                *kept = Some(client.clone());
+            }
+            request(client).await
+        };
+        // There must be time to try the other members before a lease runs out.
+        let timeout = if self.endpoints.len() > 1 { TIMEOUT.min(self.ttl / TRIES_A_LEASE) } else { TIMEOUT };
+        let error = match tokio::time::timeout(timeout, answer).await {
             Ok(Ok(answer)) => return Ok(answer),
             Ok(Err(etcd_client::Error::GRpcStatus(status))) => {
                 match wire::refusal(&status, "`etcd_ca` and `etcd_cert`") {
+                    Error::Input(cause) if STALE_TOKEN.iter().any(|words| cause.contains(words)) => {
+                        Error::Retryable(cause)
+                    }
                     Error::Input(cause) if cause.starts_with("etcdserver:") => {
                         bad_input!("{cause}; check `etcd_user` and AUTOGRAM_ETCD_PASSWORD")
                     }
@@ -112,9 +139,14 @@ impl Etcd {
             }
             Ok(Err(etcd_client::Error::TransportError(cause))) => Error::Input(autogram_store::chain(&cause)),
             Ok(Err(cause)) => Error::Retryable(cause.to_string()),
-            Err(_) => Error::Retryable(format!("no answer in {} s", TIMEOUT.as_secs())),
+            Err(_) => Error::Retryable(format!("no answer in {} s", timeout.as_secs_f32())),
         };
-        Err(error.at(format_args!("etcd at {}", self.endpoints.join(","))))
+        // Connecting anew also signs in anew.
+        let mut member = member();
+        if member.0 == turn {
+            *member = (turn + 1, None);
+        }
+        Err(error.at(format_args!("etcd at {endpoint}")))
     }
 
     /// The keys that start with `name`.

@@ -83,7 +83,7 @@ impl Worker<'_> {
         }
     }
 
-    /// `None` if etcd says that the job has ended.
+    /// `None` if the job has ended, or counts as ended.
     async fn find(&self, has_worked: bool) -> Result<Option<Session>> {
         let since = Instant::now();
         let mut next_reminder = Duration::ZERO;
@@ -101,6 +101,10 @@ impl Worker<'_> {
                 Err(error) => Err(error),
             };
             let Err(Error::Retryable(cause)) = attempt else { return attempt.map(Some) };
+            if out_of_time && self.options.leaves_quietly {
+                warn!(cause, "no coordinator came");
+                return Ok(None);
+            }
             if out_of_time {
                 return Err(Error::Retryable(format!("no coordinator for {} s: {cause}", self.options.wait.as_secs())));
             }

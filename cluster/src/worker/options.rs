@@ -14,6 +14,8 @@ pub struct WorkerOptions {
     pub tls_name: Option<String>,
     /// How long to go without a coordinator.
     pub wait: Duration,
+    /// Whether the job counts as ended when no coordinator comes in that time.
+    pub leaves_quietly: bool,
 }
 
 /// Where the coordinator's address comes from.

@@ -30,14 +30,16 @@ impl Reads {
         for binding in bindings {
             let mut used = Tuple::default();
             leaf.variables().map(usize::from).for_each(|variable| used[variable] = binding[variable]);
-            // Bindings are sorted, so a leaf that uses all of their variables never has to go back.
-            if previous.is_some_and(|previous| previous >= used) {
+            // Bindings are sorted, so a leaf that uses all of their variables seldom has to search.
+            if previous.is_some_and(|previous| previous >= used)
+                || members.get(next).is_some_and(|member| member.0 < used)
+            {
                 next = members.partition_point(|member| member.0 < used);
             }
             previous = Some(used);
             reads.starts.push(reads.variables.len() as u32);
-            while let Some(member) = members.get(next).filter(|member| member.0 <= used) {
-                reads.variables.extend((member.0 == used).then_some(member.1));
+            while let Some(member) = members.get(next).filter(|member| member.0 == used) {
+                reads.variables.push(member.1);
                 next += 1;
             }
         }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use autogram_common::Result;
 use itertools::{Itertools, izip};
+use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
 
 use super::cell::Numbers;
@@ -20,6 +21,9 @@ const HEAP_VALUES: usize = 1 << 20;
 const CELLS_A_VALUE: usize = 3;
 /// Where fewer values than this have one time in a row, devices are polled on clocks of their own.
 const SCATTERED: usize = 64;
+
+/// Records land far apart, so the place of one is asked for this many values before it is written.
+const LOOK_AHEAD: usize = 24;
 
 #[derive(Default)]
 pub(super) struct Heap {
@@ -115,10 +119,13 @@ impl Heap {
         self.ids.iter().for_each(|id| next[(id - series.start) as usize] += 1);
         next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
         self.records.resize(self.ids.len(), Record::default());
-        let mut values = izip!(&self.ids, &self.values);
+        let mut values = izip!(0.., &self.ids, &self.values);
         for &(time, count) in &self.spans {
             let column = columns[&time];
-            for (id, value) in values.by_ref().take(count) {
+            for (position, id, value) in values.by_ref().take(count) {
+                if let Some(later) = self.ids.get(position + LOOK_AHEAD) {
+                    prefetch_index(&self.records, next[(later - series.start) as usize] as usize);
+                }
                 let place = &mut next[(id - series.start) as usize];
                 self.records[*place as usize] = record(*id, column, *value);
                 *place += 1;

@@ -81,12 +81,14 @@ impl Run {
             }
             return Ok(());
         }
-        for own in
-            records.chunk_by(|a, b| series_of(a) == series_of(b)).filter(|own| band.contains(&series_of(&own[0])))
-        {
-            let series = &mut series[(series_of(&own[0]) - band.start) as usize];
-            series.times.extend(own.iter().map(time));
-            series.values.extend(own.iter().map(|record| f64::from_bits(record[1])));
+        let (start, end) = (
+            records.partition_point(|own| series_of(own) < band.start),
+            records.partition_point(|own| series_of(own) < band.end),
+        );
+        for record in &records[start..end] {
+            let series = &mut series[(series_of(record) - band.start) as usize];
+            series.times.push(time(record));
+            series.values.push(f64::from_bits(record[1]));
         }
         Ok(())
     }

@@ -7,10 +7,9 @@ use std::sync::OnceLock;
 
 use autogram_common::{Error, Result, bad_input};
 use autogram_store::run::REPORT;
-use autogram_store::{Location, STANDARD_INPUT, runtime};
+use autogram_store::{Location, STANDARD_INPUT, is_same_version, lacks_length, runtime, without_length};
 use bytes::Bytes;
-use futures::stream::BoxStream;
-use futures::{StreamExt, TryStreamExt};
+use futures::TryStreamExt;
 use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
 use percent_encoding::percent_decode_str;
 use rustc_hash::FxHashSet;
@@ -111,7 +110,7 @@ fn head(location: &Location) -> Result<Option<ObjectMeta>> {
     } else if location.path().as_ref().is_empty() {
         return Ok(None);
     }
-    let on_the_web = location.to_string().starts_with("http");
+    let on_the_web = is_on_the_web(location);
     match runtime().block_on(location.store().head(location.path())) {
         Err(object_store::Error::NotFound { .. }) if !on_the_web => Ok(None),
         // Some stores answer for a folder as for an empty file.
@@ -132,7 +131,7 @@ impl Source {
         Self { location, meta, partitions: Vec::new(), whole: OnceLock::new() }
     }
 
-    /// Standard input or another pipe, which can be read only once and so is held in memory.
+    /// Standard input, another pipe or a download of unknown length, which can be read only once and so is held in memory.
     fn piped(location: &Location) -> Result<Option<Self>> {
         let unreadable = |cause: io::Error| bad_input!("{location}: cannot be read: {cause}");
         let pipe: Box<dyn Read> = match location.local() {
@@ -142,6 +141,13 @@ impl Source {
             _ if location.to_string() == STANDARD_INPUT => Box::new(io::stdin()),
             Some(path) if path.metadata().is_ok_and(|kind| kind.file_type().is_fifo()) => {
                 Box::new(std::fs::File::open(path).map_err(unreadable)?)
+            }
+            None if is_on_the_web(location)
+                && runtime()
+                    .block_on(location.store().head(location.path()))
+                    .is_err_and(|cause| lacks_length(&cause)) =>
+            {
+                Box::new(without_length(location)?)
             }
             _ => return Ok(None),
         };
@@ -194,7 +200,7 @@ impl Source {
                 file.take(length).read_to_end(&mut bytes)
             });
             let whole = read.map_err(|cause| self.failure(cause))? as u64 == length;
-            return if whole { Ok(bytes.into()) } else { Err(self.changed()) };
+            return if whole { Ok(bytes.into()) } else { Err(self.location.changed()) };
         }
         if self.whole.get().is_none() {
             let options = GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
@@ -203,20 +209,16 @@ impl Source {
                 Ok((answer.meta.clone(), answer.bytes().await?))
             };
             match runtime().block_on(fetch) {
-                Ok((meta, bytes)) if (meta.size, &meta.e_tag) == (self.meta.size, &self.meta.e_tag) => {
+                Ok((meta, bytes)) if is_same_version(&meta, &self.meta) => {
                     return Ok(bytes);
                 }
-                Ok(_) => return Err(self.changed()),
+                Ok(_) => return Err(self.location.changed()),
                 Err(object_store::Error::NotSupported { .. }) => drop(self.whole.set(self.location.read()?)),
                 Err(cause) => return Err(self.location.failure(cause)),
             }
         }
         let whole = self.whole.get().filter(|whole| whole.len() as u64 == self.meta.size);
-        Ok(whole.ok_or_else(|| self.changed())?.slice(range.start as usize..range.end as usize))
-    }
-
-    fn changed(&self) -> Error {
-        Error::Retryable(format!("{}: the file changed while it was being read", self.location))
+        Ok(whole.ok_or_else(|| self.location.changed())?.slice(range.start as usize..range.end as usize))
     }
 
     /// Pass its errors to [`Self::failure`].
@@ -229,9 +231,7 @@ impl Source {
         if let Some(path) = self.location.local() {
             return Ok(Box::new(std::fs::File::open(path).map_err(|cause| self.failure(cause))?));
         }
-        let answer = runtime().block_on(self.location.store().get(self.location.path()));
-        let pieces = answer.map_err(|cause| self.location.failure(cause))?.into_stream();
-        Ok(Box::new(Download { location: self.location.clone(), pieces, piece: Bytes::new() }))
+        Ok(Box::new(self.location.download()?))
     }
 
     /// A store's fault keeps its kind through any decoder; all else is the file's.
@@ -253,23 +253,6 @@ fn count(bytes: u64) {
     tracing::trace!(monotonic_counter.autogram.bytes_read = bytes);
 }
 
-struct Download {
-    location: Location,
-    pieces: BoxStream<'static, object_store::Result<Bytes>>,
-    piece: Bytes,
-}
-
-impl Read for Download {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while self.piece.is_empty() {
-            let Some(piece) = runtime().block_on(self.pieces.next()) else {
-                self.pieces = futures::stream::empty().boxed();
-                return Ok(0);
-            };
-            self.piece = piece.map_err(|cause| io::Error::other(self.location.failure(cause)))?;
-        }
-        let taken = self.piece.split_to(out.len().min(self.piece.len()));
-        out[..taken.len()].copy_from_slice(&taken);
-        Ok(taken.len())
-    }
+fn is_on_the_web(location: &Location) -> bool {
+    location.local().is_none() && location.to_string().starts_with("http")
 }
