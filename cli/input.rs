@@ -22,6 +22,9 @@ pub(crate) struct InputArgs {
     /// Read only up to this time, or up to this long ago
     #[arg(long, value_name = "TIME|DURATION", value_parser = values::moment)]
     until: Option<Moment>,
+    /// Read only the rows for which this SQL is true, such as "site = 'ams' AND ifName LIKE 'et-%'"
+    #[arg(long = "where", value_name = "SQL", conflicts_with = "prometheus")]
+    condition: Option<String>,
     /// A table of cables: device, port, peer device, peer port
     #[arg(long, value_name = "FILE")]
     topology: Option<String>,
@@ -110,6 +113,7 @@ impl InputArgs {
             inputs: self.data.clone(),
             prometheus: self.server.server().map(Box::new),
             period,
+            condition: self.condition.clone(),
             topology: self.topology.clone(),
             annotations: self.annotations.clone(),
             options: self.options().into(),

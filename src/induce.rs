@@ -4,6 +4,7 @@ use autogram_common::Result;
 use autogram_common::space::Space;
 use autogram_common::task::InProcess;
 use autogram_common::task::survey::{Survey, SurveyTask};
+use autogram_coordinator::DEFAULT_TASK_SIZE;
 use autogram_coordinator::induce::model::{Context, Prompt};
 use autogram_coordinator::induce::names::Names;
 use autogram_coordinator::induce::{self, Inducer, Request};
@@ -46,7 +47,7 @@ pub fn prompt(input: &SurveyTask, level: u8, context: &Context, listener: Listen
 
 fn read(input: &SurveyTask, progress: &mut Progress<'_>) -> Result<Survey> {
     progress.stage("reading");
-    let survey = survey(&InProcess(Worker::default()), input.clone(), progress)?;
+    let survey = survey(&InProcess(Worker::default()), input.clone(), DEFAULT_TASK_SIZE, progress)?;
     progress.notes(&survey.notes);
     Ok(survey)
 }

@@ -31,7 +31,7 @@ pub struct MineOptions {
     pub settings: Option<Settings>,
     /// The share of sound snapshots on which a check may raise an alarm.
     pub false_alarms: f64,
-    /// Form-points in one task. It changes no result.
+    /// Form-points in one task, and in proportion to that the input of one. It changes no result.
     pub task_size: u64,
     /// The folder or URL in which to keep the run.
     pub out: Option<String>,
@@ -77,7 +77,12 @@ fn stages(
 ) -> Result<Run> {
     let executor = workers.executor;
     progress.stage("reading");
-    let survey = survey(executor, SurveyTask { stage: workers.stage.clone(), ..options.input.clone() }, progress)?;
+    let survey = survey(
+        executor,
+        SurveyTask { stage: workers.stage.clone(), ..options.input.clone() },
+        options.task_size,
+        progress,
+    )?;
     progress.notes(&survey.notes);
     let settings = options.settings.map_or_else(|| calibrate::default_choice(executor, progress), Ok)?;
     let shown = if let [only] = &options.input.inputs[..] { only } else { "the data" };
@@ -85,6 +90,9 @@ fn stages(
 
     progress.stage("inducing");
     let Searchable { scopes, reinductions, calls, .. } = grammar(options, &survey, progress)?;
+
+    let scopes = Arc::new(scopes);
+    workers.local.inspect(|worker| worker.adopt(&survey.dataset, &scopes));
 
     let mut proposals = Proposals::default();
     if options.propose {

@@ -3,7 +3,7 @@
 use autogram_cluster::telemetry::Observed;
 use autogram_cluster::{Coordinator, CoordinatorOptions};
 use autogram_common::task::survey::{Survey, SurveyTask};
-use autogram_common::task::{Executor, InProcess, Outcome, Task};
+use autogram_common::task::{Executor, InProcess};
 use autogram_common::{Error, Result};
 use autogram_store::Location;
 use autogram_worker::Worker;
@@ -13,6 +13,8 @@ use crate::progress::Progress;
 
 pub(crate) struct Workforce<'a> {
     pub(crate) executor: &'a dyn Executor,
+    /// The executor's only worker, if that is in this process.
+    pub(crate) local: Option<&'a Worker>,
     /// For the survey's task.
     pub(crate) stage: Option<String>,
     /// Called before each file of the run is written. It fails if this coordinator was deposed.
@@ -32,13 +34,20 @@ pub(crate) fn with_workers<T>(
     let _span = tracing::info_span!("job").entered();
     let Some(options) = cluster else {
         let executor = &InProcess(Observed(Worker::default()));
-        let local = Workforce { executor, stage: None, may_publish: &|| Ok(()), summary: &|| serde_json::Value::Null };
+        let local = Workforce {
+            executor,
+            local: Some(&executor.0.0),
+            stage: None,
+            may_publish: &|| Ok(()),
+            summary: &|| serde_json::Value::Null,
+        };
         return job(&local).map(Some);
     };
     let mut result = None;
     Coordinator::run(options, out, |coordinator| {
         result = Some(job(&Workforce {
             executor: coordinator.executor(),
+            local: None,
             stage: Some(coordinator.stage().into()),
             may_publish: &|| coordinator.may_publish(),
             summary: &|| coordinator.summary(),
@@ -49,17 +58,16 @@ pub(crate) fn with_workers<T>(
 }
 
 /// Reads the task's files, or what its Prometheus server has.
-pub(crate) fn survey(executor: &dyn Executor, task: SurveyTask, progress: &mut Progress<'_>) -> Result<Survey> {
-    let Some(server) = task.prometheus.clone() else { return of_files(executor, task) };
+pub(crate) fn survey(
+    executor: &dyn Executor,
+    task: SurveyTask,
+    task_size: u64,
+    progress: &mut Progress<'_>,
+) -> Result<Survey> {
+    let of_files = |task| autogram_worker::survey(executor, &task, task_size);
+    let Some(server) = task.prometheus.clone() else { return of_files(task) };
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::Fatal(format!("cannot make a scratch folder: {cause}")))?;
     let folder = Location::parse(task.stage.as_deref().unwrap_or(&scratch.path().to_string_lossy()))?.join("fetched");
-    of_files(executor, fetch::to_files(&server, task, &folder, progress)?)
-}
-
-fn of_files(executor: &dyn Executor, task: SurveyTask) -> Result<Survey> {
-    match executor.run_one(Task::Survey(task))? {
-        Outcome::Survey(survey) => Ok(survey),
-        _ => Err(Outcome::mismatch()),
-    }
+    of_files(fetch::to_files(&server, task, &folder, progress)?)
 }

@@ -22,17 +22,33 @@ pub fn spell<'a>(measure: &str, labels: impl IntoIterator<Item = (&'a str, &'a s
         return measure.to_owned();
     }
     labels.sort_unstable();
-    let escaped = |value: &str| value.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
-    let pairs: Vec<_> = labels.iter().map(|(k, v)| format!("{k}=\"{}\"", escaped(v))).collect();
-    format!("{measure}{{{}}}", pairs.join(","))
+    let length: usize = labels.iter().map(|(label, value)| label.len() + value.len() + r#",="""#.len()).sum();
+    let mut name = String::with_capacity(measure.len() + length + 1);
+    name.push_str(measure);
+    for (position, (label, value)) in labels.into_iter().enumerate() {
+        name.extend([if position == 0 { "{" } else { "," }, label, "=\""]);
+        if value.bytes().any(|byte| matches!(byte, b'\\' | b'"' | b'\n')) {
+            name.push_str(&value.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n"));
+        } else {
+            name.push_str(value);
+        }
+        name.push('"');
+    }
+    name + "}"
+}
+
+/// As `split_once`, which takes longer to start than this does to finish on a few bytes.
+fn split_at_first(text: &str, mark: u8) -> Option<(&str, &str)> {
+    let at = text.bytes().position(|byte| byte == mark)?;
+    Some((&text[..at], &text[at + 1..]))
 }
 
 /// `None` for a name that has no labels.
 pub fn parse(name: &str) -> Option<Labelled<'_>> {
-    let (measure, mut rest) = name.strip_suffix('}')?.split_once('{')?;
+    let (measure, mut rest) = split_at_first(name.strip_suffix('}')?, b'{')?;
     let mut labels = Vec::new();
     while !rest.trim_start().is_empty() {
-        let (label, after) = rest.split_once('=')?;
+        let (label, after) = split_at_first(rest, b'=')?;
         let (value, after) = quoted(after.trim_start())?;
         labels.push((label.trim(), value));
         let after = after.trim_start();
@@ -44,7 +60,7 @@ pub fn parse(name: &str) -> Option<Labelled<'_>> {
 /// Splits a leading string in double quotes from what follows it.
 fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
     let body = text.strip_prefix('"')?;
-    let stop = body.find(['"', '\\'])?;
+    let stop = body.bytes().position(|byte| matches!(byte, b'"' | b'\\'))?;
     if body[stop..].starts_with('"') {
         return Some((Cow::Borrowed(&body[..stop]), &body[stop + 1..]));
     }

@@ -22,7 +22,7 @@ pub const DEFAULT_TASK_SIZE: u64 = 500_000_000;
 /// Keeps an outcome to some megabytes.
 const MAX_FORMS: usize = 16_384;
 /// A task reads no more values than this, unless one block has more.
-const MAX_VALUES: usize = 1 << 25;
+const MAX_VALUES: usize = 1 << 23;
 /// A task has room for this many forms of the widest scope, to repay reading its blocks.
 const MIN_FORMS: u64 = 16;
 

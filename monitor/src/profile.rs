@@ -15,7 +15,7 @@ use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
 
 /// A task reads no more values than this, unless one block has more.
-const MAX_VALUES: usize = 1 << 25;
+const MAX_VALUES: usize = 1 << 23;
 /// Rules times snapshots in a task, which keeps its outcome to some megabytes.
 const MAX_MOMENTS: usize = 1 << 19;
 

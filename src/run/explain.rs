@@ -51,13 +51,13 @@ impl Run {
     }
 
     fn mined_data(&self) -> Result<SurveyTask> {
-        let SurveyTask { inputs, period, prometheus, .. } = self.info()?.input.clone();
+        let SurveyTask { inputs, period, condition, prometheus, .. } = self.info()?.input.clone();
         match prometheus {
             Some(_) => Err(bad_input!("it came from Prometheus")),
             None if inputs.iter().any(|input| input == STANDARD_INPUT) => {
                 Err(bad_input!("it came from standard input"))
             }
-            None => Ok(SurveyTask { inputs, period, ..SurveyTask::default() }),
+            None => Ok(SurveyTask { inputs, period, condition, ..SurveyTask::default() }),
         }
     }
 

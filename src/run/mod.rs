@@ -14,7 +14,7 @@ use autogram_common::task::survey::{Prometheus, Survey, SurveyTask};
 use autogram_common::task::{Executor, InProcess};
 use autogram_common::{Error, Result};
 use autogram_coordinator::known::Recall;
-use autogram_coordinator::{Findings, Settings, StoredStatus, decide};
+use autogram_coordinator::{DEFAULT_TASK_SIZE, Findings, Settings, StoredStatus, decide};
 use autogram_monitor::{Levels, Watch};
 use autogram_report::export::selector;
 use autogram_report::json;
@@ -149,7 +149,7 @@ impl Run {
         let options = new.options.or(&info.input.options).into();
         let earlier = Some(Arc::clone(&self.grounding()?.catalog));
         let task = SurveyTask { options, like: Some(info.reading.clone().into()), earlier, ..new };
-        let survey = survey(&executor as &dyn Executor, task, progress)?;
+        let survey = survey(&executor as &dyn Executor, task, DEFAULT_TASK_SIZE, progress)?;
         Ok((executor, survey))
     }
 }

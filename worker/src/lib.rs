@@ -12,10 +12,14 @@ mod sample;
 mod score;
 mod spaces;
 
+use std::sync::Arc;
+
 use autogram_common::Result;
+use autogram_common::space::Scopes;
+use autogram_common::task::survey::Dataset;
 use autogram_common::task::{Outcome, Task, Work};
 
-pub use crate::input::{Live, time_of};
+pub use crate::input::{Live, survey, time_of};
 
 #[derive(Default)]
 pub struct Worker {
@@ -23,10 +27,19 @@ pub struct Worker {
     spaces: spaces::Spaces,
 }
 
+impl Worker {
+    /// Spares it from grounding a grammar that has been grounded in this process.
+    pub fn adopt(&self, dataset: &Dataset, scopes: &Arc<Scopes>) {
+        self.spaces.adopt(dataset, scopes);
+    }
+}
+
 impl Work for Worker {
     fn run(&self, task: &Task) -> Result<Outcome> {
         Ok(match task {
+            Task::Survey(task) if task.stage.is_some() => input::begin(task)?,
             Task::Survey(task) => Outcome::Survey(self.datasets.survey(task)?),
+            Task::Read(task) => Outcome::Read(input::step(task)?),
             Task::Propose(task) => Outcome::Propose(propose::run(task, &self.datasets, &self.spaces)?),
             Task::Control(task) => Outcome::Control(control::run(task, &self.datasets, &self.spaces)?),
             Task::Fit(task) => Outcome::Fit(score::fit(task, &self.datasets, &self.spaces)?),

@@ -35,12 +35,20 @@ impl<K: PartialEq, V> Latest<K, V> {
     /// The lock is not held while `make` runs, since rayon could run another task on this thread.
     fn get_or_make(&self, key: K, make: impl FnOnce() -> Result<V>) -> Result<Arc<V>> {
         let value = self.get(&key).map_or_else(|| make().map(Arc::new), Ok)?;
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((key, Arc::clone(&value)));
+        self.keep(key, &value);
         Ok(value)
+    }
+
+    fn keep(&self, key: K, value: &Arc<V>) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((key, Arc::clone(value)));
     }
 }
 
 impl Spaces {
+    pub(crate) fn adopt(&self, dataset: &Dataset, scopes: &Arc<Scopes>) {
+        self.scopes.keep((dataset.key.clone(), scopes.grounding.grammar.to_json().into()), scopes);
+    }
+
     /// The scopes of this data and grammar, if the latest task had them.
     pub(crate) fn kept(&self, dataset: &Dataset, grammar: &Arc<str>) -> Option<Arc<Scopes>> {
         self.scopes.get(&(dataset.key.clone(), Arc::clone(grammar)))

@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
@@ -15,6 +16,9 @@ use crate::Result;
 use crate::catalog::{Catalog, Variable};
 use crate::grammar::{Grammar, MAX_KEYS, Pattern, Signal};
 use crate::labels::{self, Labelled};
+
+/// Names that are matched side by side, before they are recorded in order.
+const VARIABLES_AT_ONCE: usize = 1 << 13;
 
 /// One way to read a name.
 struct Fit<'a> {
@@ -113,12 +117,18 @@ impl<'a> Placer<'a> {
     fn place(&mut self, signals: &[usize], variables: impl Iterator<Item = Variable>) -> Vec<Variable> {
         let mut fits = Vec::new();
         let mut open = Vec::new();
-        for variable in variables {
-            self.fits(signals, variable, &mut fits);
-            match &fits[..] {
-                [] => {}
-                [only] => self.record(only, variable),
-                _ => open.push(variable),
+        for variables in &variables.chunks(VARIABLES_AT_ONCE) {
+            let variables = variables.collect_vec();
+            let found = variables.par_iter().map_init(Vec::new, |fits, variable| {
+                self.fits(signals, *variable, fits);
+                (fits.len(), fits.pop())
+            });
+            for (variable, found) in variables.iter().zip(found.collect::<Vec<_>>()) {
+                match found {
+                    (_, None) => {}
+                    (1, Some(only)) => self.record(&only, *variable),
+                    _ => open.push(*variable),
+                }
             }
         }
         // Names made of known entities go first. The rest then vouch for new ones, round by round.

@@ -4,6 +4,7 @@
 
 pub mod profile;
 pub mod proxy;
+pub mod read;
 pub mod score;
 pub mod survey;
 
@@ -15,8 +16,9 @@ use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Task {
-    /// Read the input once, and stage it as blocks.
+    /// Read the input once, and keep it as blocks. For a cluster it only lists the files, and gives [`Outcome::Read`].
     Survey(survey::SurveyTask),
+    Read(read::ReadTask),
     /// Find, on a sample of the fit half, which forms are worth scoring.
     Propose(score::ProposeTask),
     /// Find what factors and constants are fitted from.
@@ -35,6 +37,7 @@ pub enum Task {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
     Survey(survey::Survey),
+    Read(Vec<u8>),
     Propose(Proposals),
     Fit(score::Middles),
     Score(score::Scores),
@@ -78,6 +81,11 @@ impl Task {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Survey(_) => "survey",
+            Self::Read(task) => match task.step {
+                read::Step::Scan => "scan",
+                read::Step::Pace => "pace",
+                read::Step::Rates => "rates",
+            },
             Self::Propose(_) => "propose",
             Self::Fit(_) => "fit",
             Self::Control(_) => "control",

@@ -19,6 +19,9 @@ pub struct SurveyTask {
     /// Only values in this time are read.
     #[serde(default)]
     pub period: Period,
+    /// Only the rows for which this SQL condition is true are read.
+    #[serde(default)]
+    pub condition: Option<String>,
     /// The measures whose source says what they are, and whether that is a counter.
     #[serde(default)]
     pub declared: BTreeMap<String, bool>,

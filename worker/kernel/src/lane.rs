@@ -54,3 +54,12 @@ pub fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
         next
     })
 }
+
+/// A bit for each flag. Each must be 0 or 1.
+#[inline(always)]
+pub fn packed(flags: &[u8; 64]) -> u64 {
+    /// Multiplying by it moves the low bit of each byte into the top byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let eighths = flags.as_chunks::<8>().0.iter().map(|flags| u64::from_le_bytes(*flags).wrapping_mul(GATHER) >> 56);
+    eighths.rev().fold(0, |bits, eighth| bits << 8 | eighth)
+}

@@ -1,6 +1,7 @@
 //! The values of leaves on a block.
 
 use std::array::from_fn;
+use std::borrow::Cow;
 
 use autogram_common::catalog::Variable;
 use autogram_common::ground::GroundScope;
@@ -36,7 +37,7 @@ impl<'a> Leaves<'a> {
             (0..bindings)
                 .into_par_iter()
                 .with_min_len(64)
-                .map(|binding| value(leaf, reads.at(binding), block))
+                .map(|binding| self::computed(leaf, reads.at(binding), block))
                 .collect()
         });
         Self { block, scope, computed: computed.collect(), live: live(&[scope], block) }
@@ -96,7 +97,14 @@ fn still_silent<'a>(mut silent: u64, rows: impl Iterator<Item = &'a Row>) -> u64
 }
 
 /// A leaf that reads these variables. An aggregate is missing wherever one of its live members is.
-pub fn value(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
+pub fn value<'a>(leaf: &Leaf, variables: &[Variable], block: &'a Block) -> Cow<'a, Row> {
+    match variables {
+        [variable] if leaf.aggregate.is_none() && !leaf.delta => Cow::Borrowed(&block.rows[*variable as usize]),
+        _ => Cow::Owned(computed(leaf, variables, block)),
+    }
+}
+
+fn computed(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
     let row = aggregate(leaf, variables.iter().map(|variable| &block.rows[*variable as usize]));
     if !leaf.delta {
         return row;

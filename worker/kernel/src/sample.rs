@@ -90,10 +90,10 @@ fn choose(scope: &GroundScope, block: &Block, snapshots: u64, share: usize) -> V
     if count <= 2 * share {
         return order().collect();
     }
-    let moves = |row: Row| !bits(snapshots).map(|at| row[at]).filter(|value| value.is_finite()).all_equal();
+    let moves = |row: &Row| !bits(snapshots).map(|at| row[at]).filter(|value| value.is_finite()).all_equal();
     let moving = (&scope.leaves, &scope.reads).into_par_iter().map(|(leaf, reads)| {
         let present = order().filter(|binding| !reads.at(*binding).is_empty());
-        present.filter(|binding| moves(value(leaf, reads.at(*binding), block))).take(share).collect_vec()
+        present.filter(|binding| moves(&value(leaf, reads.at(*binding), block))).take(share).collect_vec()
     });
     let moving: Vec<_> = moving.collect();
     let in_turn = (0..share).flat_map(|turn| moving.iter().filter_map(move |own| own.get(turn).copied()));

@@ -8,7 +8,7 @@ use autogram_common::stats::{Bracket, bracket};
 use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, Moment, Probe, residual};
 use rayon::prelude::*;
 
-use crate::{Block, Row, bits, leaves};
+use crate::{Block, Row, bits, leaves, packed};
 
 /// Bindings that one thread takes at a time.
 const PIECE: usize = 4096;
@@ -86,10 +86,8 @@ impl<'a> Grounded<'a> {
         let (left, right) = leaves::sides(&self.scope, &self.sides, block, binding as usize, own);
         let (mut graded, mut failing) = (0, 0);
         if self.blind.binary_search(&binding).is_err() {
-            for (at, (left, right)) in left.iter().zip(&right).enumerate() {
-                graded |= u64::from(self.probe.grades(*left, *right)) << at;
-                failing |= u64::from(self.probe.fails(*left, *right)) << at;
-            }
+            graded = mask(&left, &right, |left, right| self.probe.grades(left, right));
+            failing = mask(&left, &right, |left, right| self.probe.fails(left, right));
         }
         Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
     }
@@ -177,6 +175,14 @@ impl<T> Piece<T> {
         }
         self.sample.push((points.binding, residuals));
     }
+}
+
+/// A bit for each snapshot that passes. It goes by way of bytes, a loop that any processor vectorises.
+#[inline(always)]
+fn mask(left: &Row, right: &Row, passes: impl Fn(f64, f64) -> bool) -> u64 {
+    let mut flags = [0; BLOCK];
+    itertools::izip!(&mut flags, left, right).for_each(|(flag, left, right)| *flag = u8::from(passes(*left, *right)));
+    packed(&flags)
 }
 
 /// [`Moment::level`], and the binding with the median residual. Quantiles are interpolated.

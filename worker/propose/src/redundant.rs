@@ -11,6 +11,9 @@ use rustc_hash::FxHashMap;
 
 use crate::table::{Column, rounding};
 
+/// Fewer are not worth another thread.
+const BINDINGS_A_THREAD: usize = 256;
+
 /// The leaves that are redundant in a sample. The rest of the fit half must bear that out.
 pub struct Suspects<'a> {
     scope: &'a GroundScope,
@@ -57,12 +60,13 @@ impl<'a> Suspects<'a> {
 
     /// Clears the suspects that move, or differ from their original, in a block's fit half.
     pub fn observe(&mut self, block: &Block) {
-        let fit = || bits(!held_out(block.index)).take_while(|at| *at < block.len);
+        let held_out = held_out(block.index);
+        let fit = || bits(!held_out).take_while(|at| *at < block.len);
         let row = |leaf: u16, binding: usize| {
             value(&self.scope.leaves[usize::from(leaf)], self.scope.reads[usize::from(leaf)].at(binding), block)
         };
         self.steady.retain_mut(|(leaf, firsts)| {
-            firsts.iter_mut().enumerate().all(|(binding, first)| {
+            firsts.par_iter_mut().enumerate().with_min_len(BINDINGS_A_THREAD).all(|(binding, first)| {
                 let row = row(*leaf, binding);
                 fit().map(|at| row[at]).filter(|value| value.is_finite()).all(|value| {
                     *first = if first.is_nan() { value } else { *first };
@@ -71,7 +75,7 @@ impl<'a> Suspects<'a> {
             })
         });
         self.copies.retain(|(copy, original)| {
-            (0..self.scope.bindings.len()).all(|binding| {
+            (0..self.scope.bindings.len()).into_par_iter().with_min_len(BINDINGS_A_THREAD).all(|binding| {
                 let (a, b) = (row(*copy, binding), row(*original, binding));
                 fit().all(|at| a[at] == b[at] || !(a[at].is_finite() || b[at].is_finite()))
             })

@@ -2,6 +2,7 @@
 
 use autogram_common::stats::quantile;
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
 use super::counters::{Trend, repeated_hour};
 use super::series::Series;
@@ -17,7 +18,7 @@ const FEWEST_CHANGES: usize = 10;
 /// A step should rise by this many times the amount to which values were rounded.
 const QUANTA_A_STEP: f64 = 50.0;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Cause {
     /// They are polled more often than they are refreshed.
     Repeated,
@@ -25,7 +26,7 @@ pub(super) enum Cause {
     Rounded,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Coarseness {
     /// How many polls make a step.
     pub(super) polls: usize,

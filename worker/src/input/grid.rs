@@ -6,6 +6,7 @@ use autogram_common::Result;
 use autogram_common::stats::{bracket, quantile};
 use autogram_kernel::GONE;
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
 use super::limits;
 use super::series::Series;
@@ -13,6 +14,7 @@ use super::series::Series;
 /// A series that lacks no more snapshots than this at the start or the end has only missed them.
 pub(super) const MISSED_POLLS: usize = 2;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Grid {
     /// Ascending.
     pub(super) times: Vec<i64>,
@@ -27,7 +29,7 @@ pub(super) struct Grid {
 }
 
 /// The time between the polls of a typical series.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Pace {
     usual: i64,
     /// Unlike `usual`, it does not grow when many rows are absent.

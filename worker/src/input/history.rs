@@ -9,11 +9,11 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::blocks::Blocks;
 use super::coarse::Cause;
 use super::counters::{self, Earlier, Trend, reboots};
 use super::grid::Grid;
 use super::ingest::{Ingested, Timing};
+use super::keeper::Keeper;
 use super::names::SeriesId;
 use super::pass::{Pass, SeriesSummary};
 use super::successions::{self, Life, Succession};
@@ -22,7 +22,7 @@ use super::{limits, step};
 pub(super) struct History {
     pub(super) grid: Grid,
     pub(super) coarse: Option<Cause>,
-    pub(super) blocks: Blocks,
+
     /// The series of each variable, in the catalog's order.
     pub(super) ids: Vec<SeriesId>,
     /// Series with no value at all, which are no variables.
@@ -53,6 +53,7 @@ impl From<Error> for Unread {
 impl History {
     /// It takes the names of its variables out of `data`.
     pub(super) fn of(
+        keeper: &mut dyn Keeper,
         data: &mut Ingested,
         options: &ReadOptions,
         like: Option<&Reading>,
@@ -61,15 +62,17 @@ impl History {
         let series = data.names.len();
         let mut ids: Vec<SeriesId> = (0..series as SeriesId).collect();
         ids.par_sort_unstable_by_key(|id| &data.names[*id as usize]);
-        let (grid, coarse) = step::grid(data, &ids, options, like)?;
-        limits::check_grid(series, grid.times.len(), data.spilled.values)?;
+        let (grid, coarse) = step::grid(keeper, data, &ids, options, like)?;
+        limits::check_grid(series, grid.times.len(), data.values)?;
 
         // Only all series together show the counters, so the first pass is a guess.
-        let (successors, reboots) = Default::default();
-        let mut pass = Pass { data, grid: &grid, options, is_counter: Vec::new(), successors, reboots };
-        let mut blocks = Blocks::new(&data.spilled, series, grid.times.len())?;
-        let mut tallies = vec![SeriesSummary::default(); series];
-        pass.write(0..series as SeriesId, &mut blocks, &mut tallies)?;
+        let (mut pass, mut tallies) = (Pass::first(grid, options, data.timing), vec![SeriesSummary::default(); series]);
+        let mut write = |pass: &Pass, changed: Vec<SeriesId>, tallies: &mut [SeriesSummary]| {
+            let mut flags = vec![false; series];
+            changed.into_iter().for_each(|id| flags[id as usize] = true);
+            keeper.write(pass, &data.names, &flags, tallies)
+        };
+        write(&pass, ids.clone(), &mut tallies)?;
         check_conflicts(data, &ids, &tallies).map_err(Unread::Clashes)?;
         let was_known =
             |id: &SeriesId| earlier.map_or(like.is_some(), |earlier| earlier.find(&data.names[*id as usize]).is_some());
@@ -86,7 +89,7 @@ impl History {
             let continuing: FxHashSet<SeriesId> = pass.successors.values().flatten().copied().collect();
             ids.retain(|id| !continuing.contains(id));
             ids.sort_by_key(|id| names[*id as usize]);
-            pass.write(pass.successors.keys().copied(), &mut blocks, &mut tallies)?;
+            write(&pass, pass.successors.keys().copied().collect(), &mut tallies)?;
         }
 
         let names: Vec<&str> = ids.iter().map(|id| names[*id as usize]).collect();
@@ -100,17 +103,17 @@ impl History {
             .iter()
             .zip(&counters)
             .filter(|(id, counter)| tallies[**id as usize].as_rate.unwrap_or(false) != **counter);
-        pass.write(misread.map(|own| *own.0).collect_vec(), &mut blocks, &mut tallies)?;
+        write(&pass, misread.map(|own| *own.0).collect(), &mut tallies)?;
 
         let moving = counted().filter(|id| tallies[*id as usize].trend != Trend::Flat).collect_vec();
-        let rebooted = rebooted(data, &moving, &tallies, &grid);
+        let rebooted = rebooted(data, &moving, &tallies, &pass.grid);
         pass.reboots = rebooted.iter().copied().into_group_map().into_iter().collect();
-        pass.write(pass.reboots.keys().copied(), &mut blocks, &mut tallies)?;
+        write(&pass, pass.reboots.keys().copied().collect(), &mut tallies)?;
 
         successions.iter().for_each(|own| data.names[own.series[0] as usize].clone_from(&own.name));
         let names = ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect();
         let reboots = rebooted.len();
-        Ok(Self { grid, coarse, blocks, ids, empty, tallies, counters, names, successions, reboots })
+        Ok(Self { grid: pass.grid, coarse, ids, empty, tallies, counters, names, successions, reboots })
     }
 
     /// For each variable.

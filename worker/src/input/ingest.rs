@@ -1,18 +1,15 @@
-//! Reads all files into the spill, and settles what only all of them together can show.
+//! Has all files read, and settles what only all of them together can show.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use autogram_common::task::survey::{DateOrder, Layout, Period, ReadOptions, Reading, SurveyTask};
 use autogram_common::{Result, bad_input, labels};
-use itertools::Itertools;
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::intake::{File, Found, Intake};
-use super::source::{Source, at_all};
-use super::spill::Spilled;
-use super::{parquet, text};
+use super::found::Found;
+use super::keeper::Keeper;
+use super::listing::{Entry, at_all};
+use super::scan::{Request, Scanned};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Timing {
@@ -26,7 +23,9 @@ pub(super) enum Timing {
 pub(super) struct Ingested {
     /// For each series.
     pub(super) names: Vec<String>,
-    pub(super) spilled: Arc<Spilled>,
+    /// As [`Scanned`] has them.
+    pub(super) times: Vec<i64>,
+    pub(super) values: u64,
     pub(super) timing: Timing,
     pub(super) layout: Layout,
     pub(super) date_order: Option<DateOrder>,
@@ -35,67 +34,54 @@ pub(super) struct Ingested {
 
 /// The files are read a second time if the first showed that days come before months, or that files
 /// without times follow one another.
-pub(super) fn ingest(sources: &[Source], options: &ReadOptions, task: &SurveyTask) -> Result<Ingested> {
+pub(super) fn ingest(
+    keeper: &mut dyn Keeper,
+    files: &[Entry],
+    options: &ReadOptions,
+    task: &SurveyTask,
+) -> Result<Ingested> {
     let (like, period) = (task.like.as_deref(), task.period);
     let earlier = like.map(|like| like.layout.clone()).unwrap_or_default();
-    let first = read(sources, &vec![0; sources.len()], options, period, &earlier)?;
-    let shown = date_order(&first, like)?;
-    let turns = turns(&first.found(), sources)?;
-    let misread = shown == Some(DateOrder::DayFirst) && first.seen.ambiguous.load(Relaxed);
-    let settled = ReadOptions { date_order: options.date_order.or(shown), ..options.clone() };
-    let intake = if misread || turns.iter().any(|turn| *turn > 0) {
-        drop(first);
-        read(sources, &turns, &settled, period, &earlier)?
-    } else {
-        first
-    };
-    let (mut names, spilled) = (intake.names.into_list(), Arc::new(intake.spill.finish()));
-    let mut found = intake.found.into_inner().expect("no holder panics");
+    let mut request = Request { options: options.clone(), period, condition: task.condition.clone(), earlier };
+    let mut scanned = keeper.scan(&request, &vec![0; files.len()])?;
+    let (shown, turns) = (date_order(&scanned, like)?, turns(&scanned.found, files)?);
+    let misread = shown == Some(DateOrder::DayFirst) && scanned.seen.ambiguous.load(Relaxed);
+    request.options.date_order = options.date_order.or(shown);
+    if misread || turns.iter().any(|turn| *turn > 0) {
+        drop(scanned);
+        scanned = keeper.scan(&request, &turns)?;
+    }
+    let Scanned { mut names, times, values, mut found, seen } = scanned;
     found.declared.extend(task.declared.clone());
     if period != Period::default() && !found.untimed.is_empty() {
-        return Err(at_all(sources, bad_input!("`since` and `until` need a time in each row; give `time_column`")));
+        return Err(at_all(files, bad_input!("`since` and `until` need a time in each row; give `time_column`")));
     }
-    if spilled.times.is_empty() {
-        let cause = if period != Period::default() {
+    if times.is_empty() {
+        let cause = if task.condition.is_some() {
+            "no row meets `where`, or none that does is between `since` and `until`"
+        } else if period != Period::default() {
             "no row is from the time between `since` and `until`; a duration counts back from `until`, or from now"
         } else if found.rows_without_time > 0 {
             "no row has a time; give `time_column` or `no_time`"
         } else {
             "empty: there is no row of data"
         };
-        return Err(at_all(sources, bad_input!("{cause}")));
+        return Err(at_all(files, bad_input!("{cause}")));
     }
     let asked_for = !options.label_columns.is_empty() || options.shape.is_some();
-    if !asked_for && earlier.labels.is_empty() {
+    if !asked_for && request.earlier.labels.is_empty() {
         drop_idle_labels(&mut names, &mut found);
     }
-    let timing = match (found.untimed.is_empty(), intake.seen.undated.into_inner()) {
+    let timing = match (found.untimed.is_empty(), seen.undated.into_inner()) {
         (false, _) => Timing::Untimed,
         (true, true) => Timing::Undated,
         (true, false) => Timing::Dated,
     };
-    Ok(Ingested { names, spilled, timing, layout: layout(&found), date_order: settled.date_order, found })
-}
-
-fn read<'a>(
-    sources: &[Source],
-    turns: &[usize],
-    options: &'a ReadOptions,
-    period: Period,
-    earlier: &'a Layout,
-) -> Result<Intake<'a>> {
-    let intake = Intake::new(options, period, earlier)?;
-    let fault = sources.par_iter().zip(turns).enumerate().find_map_first(|(position, (source, turn))| {
-        let file = File { source, position, turn: *turn };
-        let read = |is_parquet| if is_parquet { parquet::read(file, &intake) } else { text::read(file, &intake) };
-        source.is_parquet().and_then(read).err()
-    });
-    fault.map_or(Ok(intake), Err)
+    Ok(Ingested { names, times, values, timing, layout: layout(&found), date_order: request.options.date_order, found })
 }
 
 /// The order of day and month, where some date needed one.
-fn date_order(intake: &Intake, like: Option<&Reading>) -> Result<Option<DateOrder>> {
-    let seen = &intake.seen;
+fn date_order(Scanned { seen, found, .. }: &Scanned, like: Option<&Reading>) -> Result<Option<DateOrder>> {
     let cause = match (seen.day_first.load(Relaxed), seen.month_first.load(Relaxed)) {
         (true, false) => return Ok(Some(DateOrder::DayFirst)),
         (false, true) => return Ok(Some(DateOrder::MonthFirst)),
@@ -104,20 +90,20 @@ fn date_order(intake: &Intake, like: Option<&Reading>) -> Result<Option<DateOrde
         (false, false) => "no date shows whether the day or the month comes first",
         (true, true) => "some dates have the day first and some the month",
     };
-    let place = intake.found().first_date.take().map(|(_, place)| place).unwrap_or_default();
+    let place = found.first_date.as_ref().map_or("", |(_, place)| place);
     Err(bad_input!("{place} is ambiguous: {cause}; give `date_order` dmy or `date_order` mdy"))
 }
 
 /// Files without times lie side by side, unless they have a variable in common.
-fn turns(found: &Found, sources: &[Source]) -> Result<Vec<usize>> {
-    if let (Some((position, _)), false) = (found.untimed.iter().min(), found.times.is_empty()) {
-        let file = &sources[*position].location;
+fn turns(found: &Found, files: &[Entry]) -> Result<Vec<usize>> {
+    if let (Some((position, _)), false) = (found.untimed.first_key_value(), found.times.is_empty()) {
+        let file = files[*position].name();
         return Err(bad_input!(
             "{file}: this file has no time column, but others do; leave it out, or give `time_column`"
         ));
     }
-    let (mut turns, mut next) = (vec![0; sources.len()], FxHashMap::default());
-    for (position, ids) in found.untimed.iter().sorted() {
+    let (mut turns, mut next) = (vec![0; files.len()], FxHashMap::default());
+    for (position, ids) in &found.untimed {
         turns[*position] = ids.iter().filter_map(|id| next.get(id).copied()).max().unwrap_or(0);
         next.extend(ids.iter().map(|id| (*id, turns[*position] + 1)));
     }

@@ -1,7 +1,6 @@
 //! Takes the rows of any table, wide or long, into the spill.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use autogram_common::task::survey::{Decimal, Layout, Period, ReadOptions};
@@ -13,9 +12,12 @@ use rustc_hash::FxHashMap;
 use super::cell::number::Notation;
 use super::cell::time::{Calendar, NO_TIME, Seen};
 use super::cell::{Batch, Fault, Numbers};
+use super::condition::{Condition, RowTest};
+use super::found::Found;
 use super::heap::Heap;
 use super::layout::{Roles, words};
 use super::names::{self, BETWEEN_LABELS, Columns, Entities, Names, SeriesId};
+use super::scan::{File, Request};
 use super::source::Source;
 use super::spill::Spill;
 use super::tile::Members;
@@ -23,10 +25,11 @@ use super::tile::Members;
 /// Without times, a row's time is its number, with its file's number in the bits above these.
 const ROW_BITS: u32 = 32;
 
-/// What all files of one survey share.
+/// What all files of one scan share.
 pub(super) struct Intake<'a> {
     pub(super) options: &'a ReadOptions,
     pub(super) period: Period,
+    pub(super) condition: Option<Condition>,
     earlier: &'a Layout,
     pub(super) names: Names,
     pub(super) spill: Spill,
@@ -35,43 +38,11 @@ pub(super) struct Intake<'a> {
     pub(super) found: Mutex<Found>,
 }
 
-/// What the files turned out to be. Sets keep it free of the order in which threads got there.
-#[derive(Default)]
-pub(super) struct Found {
-    pub(super) times: BTreeSet<String>,
-    pub(super) series: BTreeSet<String>,
-    pub(super) labels: BTreeSet<String>,
-    pub(super) values: BTreeSet<String>,
-    pub(super) ignored: BTreeSet<String>,
-    /// How the files were saved, where that is not the plainest way.
-    pub(super) manners: BTreeSet<String>,
-    pub(super) warnings: BTreeSet<String>,
-    /// The measures whose source says what they are, and whether that is a counter.
-    pub(super) declared: BTreeMap<String, bool>,
-    /// As [`Reading`](autogram_common::task::survey::Reading) has them.
-    pub(super) from_prometheus: bool,
-    pub(super) unnamed: BTreeSet<String>,
-    pub(super) empty_files: BTreeSet<String>,
-    /// For each file without times, its position among the files, and its variables.
-    pub(super) untimed: Vec<(usize, Vec<SeriesId>)>,
-    pub(super) rows_without_time: usize,
-    /// The first file with a date, and where that is, for a message.
-    pub(super) first_date: Option<(usize, String)>,
-}
-
-/// One of the survey's files.
-#[derive(Clone, Copy)]
-pub(super) struct File<'a> {
-    pub(super) source: &'a Source,
-    pub(super) position: usize,
-    /// How many files without times come before it in the history.
-    pub(super) turn: usize,
-}
-
 impl<'a> Intake<'a> {
-    pub(super) fn new(options: &'a ReadOptions, period: Period, earlier: &'a Layout) -> Result<Self> {
+    pub(super) fn new(Request { options, period, condition, earlier }: &'a Request) -> Result<Self> {
         let (names, seen, entities, found) = Default::default();
-        Ok(Self { options, period, earlier, names, spill: Spill::new()?, seen, entities, found })
+        let condition = condition.as_deref().map(Condition::parse).transpose()?;
+        Ok(Self { options, period: *period, condition, earlier, names, spill: Spill::new()?, seen, entities, found })
     }
 
     pub(super) fn found(&self) -> MutexGuard<'_, Found> {
@@ -111,7 +82,9 @@ impl<'a> Intake<'a> {
             Variables::Wide(self.name_columns(header, &mut roles.values, &fixed).map_err(at_file)?)
         };
         let notation = Notation::new(self.options.decimal, &self.options.missing);
-        let table = Table { intake: self, file, header, roles, notation, variables };
+        let bind = |condition: &Condition| condition.bind(header, &roles, sample, &file.source.partitions);
+        let test = self.condition.as_ref().map(bind).transpose().map_err(at_file)?;
+        let table = Table { intake: self, file, header, roles, test, repeats_rows: false, notation, variables };
         table.record(sample);
         Ok(table)
     }
@@ -143,9 +116,12 @@ enum Variables {
 
 pub(super) struct Table<'a> {
     intake: &'a Intake<'a>,
-    file: File<'a>,
+    pub(super) file: File<'a>,
     header: &'a [String],
     pub(super) roles: Roles,
+    pub(super) test: Option<RowTest>,
+    /// Whether another part of the file has the same rows, and counts them.
+    pub(super) repeats_rows: bool,
     notation: Notation,
     variables: Variables,
 }
@@ -168,7 +144,7 @@ impl Table<'_> {
         found.ignored.extend(ignored.iter().map(name));
         match &self.variables {
             Variables::Long(_) => found.values.extend(values.iter().map(name)),
-            Variables::Wide(ids) if time.is_empty() => found.untimed.push((self.file.position, ids.to_vec())),
+            Variables::Wide(ids) if time.is_empty() => _ = found.untimed.insert(self.file.position, ids.to_vec()),
             Variables::Wide(_) => {}
         }
         if let Some(first) = time.first().and_then(|column| sample.texts(*column).first().copied())
@@ -177,6 +153,11 @@ impl Table<'_> {
             let place = format!("{}: {}: {}", self.file.source.location, sample.place(0), quoted(first));
             found.first_date = Some((self.file.position, place));
         }
+    }
+
+    /// The columns that the user's condition reads.
+    pub(super) fn tested(&self) -> impl Iterator<Item = usize> {
+        self.test.iter().flat_map(RowTest::columns)
     }
 
     pub(super) fn set_decimal(&mut self, decimal: Option<Decimal>) {
@@ -189,7 +170,7 @@ impl Table<'_> {
         bad_input!("{}: {}, column {column}: {cause}", self.file.source.location, batch.place(row))
     }
 
-    /// Each row's time, or [`NO_TIME`] if it has none within the period. `first_row` counts the table's rows before this batch.
+    /// Each row's time, or [`NO_TIME`] if it is not to be read. `first_row` counts the table's rows before this batch.
     pub(super) fn times(&self, batch: &dyn Batch, first_row: usize) -> Result<Vec<i64>> {
         let Intake { options, seen, .. } = self.intake;
         let format = options.time_format.as_deref();
@@ -206,11 +187,18 @@ impl Table<'_> {
             }
         };
         let without = times.iter().filter(|time| **time == NO_TIME).count();
-        if without > 0 {
+        if without > 0 && !self.repeats_rows {
             self.intake.found().rows_without_time += without;
         }
         if self.intake.period != Period::default() && !self.roles.time.is_empty() {
             times.iter_mut().filter(|time| !self.intake.period.contains(**time)).for_each(|time| *time = NO_TIME);
+        }
+        if let Some(test) = &self.test {
+            let numbers = |column: usize| {
+                let mut numbers = Numbers::default();
+                self.numbers(batch, &[column], &[], &mut numbers).map(|()| numbers.values)
+            };
+            test.apply(batch, numbers, &mut times, &self.file.source.location)?;
         }
         Ok(times)
     }
@@ -224,9 +212,8 @@ impl Table<'_> {
         }
     }
 
-    /// Takes one chunk of text. The same thread's next one may be from much later.
-    pub(super) fn take_chunk(&self, batch: &dyn Batch, first_row: usize, buffers: &mut Buffers) -> Result<()> {
-        self.take(batch, first_row, buffers)?;
+    /// Writes what is better not mixed with rows from much later.
+    pub(super) fn pause(&self, buffers: &mut Buffers) -> Result<()> {
         if buffers.heap.is_scattered() { self.flush(buffers) } else { Ok(()) }
     }
 
@@ -245,18 +232,12 @@ impl Table<'_> {
         let Variables::Wide(ids) = &self.variables else {
             return Err(Error::Fatal("a long table read as wide".into()));
         };
-        numbers.clear();
-        for column in &self.roles.values[range.clone()] {
-            batch.numbers(*column, &self.notation, numbers).map_err(|fault| self.refusal(batch, *column, fault))?;
-        }
-        if times.contains(&NO_TIME) {
-            numbers.keep(|cell| times[cell % times.len()] != NO_TIME);
-        }
+        self.numbers(batch, &self.roles.values[range.clone()], times, numbers)?;
         let members = if range.len() == ids.len() { Arc::clone(ids) } else { ids[range].into() };
         self.intake.spill.add_table(Members::Listed(members), timed(times, times).into(), numbers)
     }
 
-    /// For each value column of a long table, the variable of each row that has a time.
+    /// As [`Entities::ids`], of the rows of a long table that have a time.
     pub(super) fn ids(&self, batch: &dyn Batch, times: &[i64]) -> Result<Vec<Vec<SeriesId>>> {
         let Variables::Long(entities) = &self.variables else {
             return Err(Error::Fatal("a wide table read as long".into()));
@@ -282,13 +263,21 @@ impl Table<'_> {
         if kept.is_empty() {
             return Ok(());
         }
-        for (column, ids) in self.roles.values.iter().zip(ids) {
-            numbers.clear();
-            batch.numbers(*column, &self.notation, numbers).map_err(|fault| self.refusal(batch, *column, fault))?;
-            if kept.len() < times.len() {
-                numbers.keep(|row| times[row] != NO_TIME);
-            }
+        for (columns, ids) in self.roles.values.chunks(self.roles.values.len() / ids.len()).zip(ids) {
+            self.numbers(batch, columns, times, numbers)?;
             heap.add(ids.as_ref(), &kept, numbers, &self.intake.spill)?;
+        }
+        Ok(())
+    }
+
+    /// Each column in turn, at the rows that have a time.
+    fn numbers(&self, batch: &dyn Batch, columns: &[usize], times: &[i64], numbers: &mut Numbers) -> Result<()> {
+        numbers.clear();
+        for column in columns {
+            batch.numbers(*column, &self.notation, numbers).map_err(|fault| self.refusal(batch, *column, fault))?;
+        }
+        if times.contains(&NO_TIME) {
+            numbers.keep(|cell| times[cell % times.len()] != NO_TIME);
         }
         Ok(())
     }

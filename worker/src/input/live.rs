@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::cell::number::Notation;
-use super::counters::{self, Earlier, Fall, NEIGHBOURS, Trend, reboots};
+use super::counters::{self, Earlier, Fall, NEIGHBOURS, Rater, Trend, reboots};
 use super::grid::{self, Grid, MISSED_POLLS};
 use super::layout::words::{is_ignored, is_read};
 use super::names::{SeriesId, spell};
@@ -224,20 +224,22 @@ impl<'a> Live<'a> {
         let reading = self.run.reading;
         let window = reading.window_ms.unwrap_or(self.step);
         let grid = Grid { times: vec![time], step: self.step, window, refresh: None, resampled: true };
-        let value = |own: &Variable| {
+        let rater = || Rater::new(&grid, reading.options.max_gap_ms, 1000.0);
+        let value = |rater: &mut Rater, own: &Variable| {
             let (mut value, mut falls) = ([f64::NAN], Vec::new());
             match own.is_counter {
-                true => counters::rates(&own.series, &grid, reading.options.max_gap_ms, 1000.0, &mut value, &mut falls),
+                true => rater.rates(&own.series, &mut value, &mut falls),
                 false => grid.levels(&own.series, reading.options.absent_is_zero, &mut value),
             }
             // One that has not begun yet is no missed poll.
             (if time + self.interval() < own.life.0 { autogram_kernel::GONE } else { value[0] }, falls)
         };
-        let (mut values, falls): (Vec<f64>, Vec<Vec<Fall>>) = self.variables.par_iter().map(value).unzip();
+        let (mut values, falls): (Vec<f64>, Vec<Vec<Fall>>) = self.variables.par_iter().map_init(rater, value).unzip();
         for (position, restart) in self.rebooted(&falls) {
             let mut series = self.variables[position].series.clone();
             series.restarts.push(restart);
-            values[position] = value(&Variable { name: String::new(), series, ..self.variables[position] }).0;
+            values[position] =
+                value(&mut rater(), &Variable { name: String::new(), series, ..self.variables[position] }).0;
         }
         for own in &mut self.variables {
             let needed = own.series.times.partition_point(|poll| *poll <= time + self.step - window);

@@ -3,6 +3,7 @@
 use autogram_common::labels;
 use icu_normalizer::DecomposingNormalizerBorrowed;
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Unicode's block of the accents that a decomposed letter leaves.
@@ -10,17 +11,18 @@ const ACCENTS: std::ops::RangeInclusive<char> = '\u{300}'..='\u{36f}';
 
 /// Sorted pairs, among the values of each label and among the names that have no labels.
 pub(super) fn find(names: &[&str]) -> Vec<(String, String)> {
-    let mut spellings: FxHashSet<(&str, std::borrow::Cow<str>)> = FxHashSet::default();
     let is_plain = |text: &str| text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase());
     if names.iter().all(|name| is_plain(name)) {
         return Vec::new();
     }
-    for name in names {
-        match labels::parse(name) {
-            Some(name) => spellings.extend(name.labels),
-            None => spellings.extend([("", (*name).into())]),
-        }
-    }
+    let each = names
+        .par_iter()
+        .flat_map_iter(|name| labels::parse(name).map_or_else(|| vec![("", (*name).into())], |name| name.labels));
+    let spellings = each.fold(FxHashSet::default, |mut seen, spelling| {
+        seen.insert(spelling);
+        seen
+    });
+    let spellings: FxHashSet<_> = spellings.collect::<Vec<_>>().into_iter().flatten().collect();
     let mut alike: FxHashMap<(&str, String), Vec<&str>> = FxHashMap::default();
     spellings.iter().for_each(|(label, text)| alike.entry((label, folded(text))).or_default().push(text));
     let pairs = alike.into_values().flat_map(|texts| texts.into_iter().sorted().tuple_windows::<(_, _)>());

@@ -1,23 +1,28 @@
 //! Reads the user's files once, and serves them as blocks.
 //!
 //! ```text
-//! source ─► text, parquet ─► layout, intake ─► spill ─► grid, counters ─► blocks ─► published
-//! bytes     cells            named values      series   one value a snapshot        for a cluster
+//! listing ─► source ─► text, parquet ─► layout, intake ─► spill ─► grid, counters ─► blocks
+//! files      bytes     cells            named values      series   one value a snapshot
 //! ```
 //!
+//! The `survey` decides from summaries alone. Its `keeper` has the values: on this machine, or `shared` among a cluster.
 //! The spill and the blocks are on disk, so memory does not grow with the history.
 
 mod blocks;
 mod cell;
 mod coarse;
+mod condition;
 mod counters;
+mod found;
 mod grid;
 mod heap;
 mod history;
 mod ingest;
 mod intake;
+mod keeper;
 mod layout;
 mod limits;
+mod listing;
 mod live;
 mod lookalikes;
 mod metadata;
@@ -25,7 +30,9 @@ mod names;
 mod notes;
 mod parquet;
 mod pass;
-mod published;
+mod scan;
+mod shared;
+
 mod runs;
 mod scratch;
 mod series;
@@ -55,15 +62,21 @@ use rayon::prelude::*;
 
 use self::blocks::Blocks;
 pub use self::cell::time::time_of;
+use self::keeper::OnDisk;
 pub use self::live::Live;
 use self::names::SeriesId;
-use self::published::{Published, publish};
+use self::shared::Published;
+pub use self::shared::survey;
+pub(crate) use self::shared::{begin, step};
+use self::source::Source;
 use self::survey::Inputs;
 
 /// A job has one data set, or two when it checks new data. Older ones give their disk back.
 const KEPT: usize = 4;
 /// Small blocks are read several at a time, up to about this much memory.
 const BYTES_AT_ONCE: usize = 24 << 20;
+/// A larger block's memory is given back after each task.
+const MOST_SPARE_BYTES: usize = 128 << 20;
 
 /// The staged data that this worker has surveyed or opened.
 #[derive(Default)]
@@ -78,6 +91,8 @@ pub struct Staged {
     /// Set if this worker read the input itself.
     local: OnceLock<Local>,
     published: Option<Published>,
+    /// The memory of the blocks last read, which takes as long to get anew as to fill.
+    spare: Mutex<Vec<Block>>,
 }
 
 struct Local {
@@ -87,19 +102,10 @@ struct Local {
 }
 
 impl Datasets {
+    /// Reads all of the input here.
     pub fn survey(&self, task: &SurveyTask) -> Result<Survey> {
-        let inputs = Inputs::find(task)?;
-        let folder = task.stage.as_deref().map(|stage| folder(stage, &inputs.key)).transpose()?;
-        if let Some(published) = folder.clone().map(Published::open).transpose()?.flatten() {
-            let mut survey = published.index.survey.clone();
-            survey.dataset.stage.clone_from(&task.stage);
-            self.keep(&survey, OnceLock::new(), Some(published));
-            return Ok(survey);
-        }
-        let (survey, local) = inputs.survey()?;
-        if let Some(folder) = folder {
-            publish(&folder, task, &survey, &local)?;
-        }
+        let (inputs, sources) = Inputs::find(task)?;
+        let (survey, local) = Local::survey(&inputs, &sources)?;
         self.keep(&survey, local.into(), None);
         Ok(survey)
     }
@@ -120,7 +126,13 @@ impl Datasets {
 
     fn keep(&self, survey: &Survey, local: OnceLock<Local>, published: Option<Published>) -> Arc<Staged> {
         let Dataset { key, snapshots, .. } = survey.dataset.clone();
-        let staged = Arc::new(Staged { catalog: Arc::clone(&survey.catalog), snapshots, local, published });
+        let staged = Arc::new(Staged {
+            catalog: Arc::clone(&survey.catalog),
+            snapshots,
+            local,
+            published,
+            spare: Mutex::default(),
+        });
         let mut kept = self.kept.lock().expect("no holder panics");
         kept.retain(|(other, _)| *other != key);
         kept.push_front((key, Arc::clone(&staged)));
@@ -152,7 +164,8 @@ impl Staged {
 
         let indices = Vec::from_iter(indices);
         let at_once = (BYTES_AT_ONCE / size_of::<Row>() / needed.len().max(1)).clamp(1, indices.len().max(1));
-        let mut blocks = vec![Block::default(); at_once];
+        let mut blocks = std::mem::take(&mut *self.spare.lock().expect("no holder panics"));
+        blocks.resize(at_once, Block::default());
         for indices in indices.chunks(at_once) {
             let blocks = &mut blocks[..indices.len()];
             blocks
@@ -160,6 +173,9 @@ impl Staged {
                 .zip(indices)
                 .try_for_each(|(block, index)| self.read(*index, &needed, previous, block))?;
             each(blocks);
+        }
+        if needed.len() * size_of::<Row>() <= MOST_SPARE_BYTES {
+            *self.spare.lock().expect("no holder panics") = blocks;
         }
         Ok(())
     }
@@ -173,33 +189,34 @@ impl Staged {
         (block.index, block.len) = (index, BLOCK.min(self.snapshots - index * BLOCK));
         if let (None, Some(published)) = (self.local.get(), &self.published) {
             match published.read(index, needed, previous, block) {
-                Err(Error::Input(damage)) => drop(self.local.set(stage_again(published, &damage)?)),
+                Err(Error::Input(damage)) => drop(self.local.set(read_again(published, &damage)?)),
                 read => return read,
             }
         }
         let local = self.local.get().expect("data that is not published is local");
-        local.read(&local.ids, index, needed, previous, block)
+        local.read(index, needed, previous, block)
     }
 }
 
-/// Mends a damaged stage from the input, if that is still the same.
-fn stage_again(published: &Published, damage: &str) -> Result<Local> {
+/// Does without a damaged stage, if the input is still the same.
+fn read_again(published: &Published, damage: &str) -> Result<Local> {
     tracing::warn!("{damage}; reading the input again");
-    let Some(task) = &published.index.task else {
-        published.withdraw()?;
-        return Err(Error::Fatal(format!("{damage}; run the job again")));
-    };
-    let inputs = Inputs::find(task)?;
+    let (inputs, sources) = Inputs::find(&published.index.task)?;
     if inputs.key != published.index.survey.dataset.key {
         return Err(Error::Fatal(format!("{damage}, and the input has changed since; run the job again")));
     }
-    let (survey, local) = inputs.survey()?;
-    publish(&published.folder, task, &survey, &local).map(|()| local)
+    Ok(Local::survey(&inputs, &sources)?.1)
 }
 
 impl Local {
-    /// Reads the variables that have these series.
-    fn read(&self, ids: &[SeriesId], index: usize, needed: &[bool], previous: bool, block: &mut Block) -> Result<()> {
+    fn survey(inputs: &Inputs, sources: &[Source]) -> Result<(Survey, Self)> {
+        let mut keeper = OnDisk::new(sources);
+        let (survey, ids) = inputs.survey(&mut keeper)?;
+        Ok((survey, Self { blocks: keeper.into_blocks(), ids }))
+    }
+
+    fn read(&self, index: usize, needed: &[bool], previous: bool, block: &mut Block) -> Result<()> {
+        let ids = &self.ids;
         block.rows.resize(ids.len(), [f64::NAN; BLOCK]);
         self.blocks.rows(index, ids, needed, &mut block.rows)?;
         block.previous.clear();

@@ -14,6 +14,8 @@ pub(super) type SeriesId = u32;
 
 /// Parts a row's labels within its key.
 pub(super) const BETWEEN_LABELS: char = '\0';
+/// The value columns of a long table are taken together, unless so many would take too much memory.
+const MOST_TOGETHER: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Names {
@@ -107,6 +109,8 @@ struct Known {
     positions: FxHashMap<Box<str>, u32>,
     /// For each key, a variable for each measure.
     ids: Vec<SeriesId>,
+    /// Whether some key's variables are not neighbours, as when a table with other columns has named one before.
+    is_scattered: bool,
 }
 
 impl Known {
@@ -148,7 +152,8 @@ impl Entities {
         Self { columns, known: RwLock::new(known) }
     }
 
-    /// For each measure in turn, the variable of each row.
+    /// For each measure in turn, the variable of each row. Where each measure's is the next after the one before,
+    /// only the first measure is listed.
     pub(super) fn ids(&self, keys: &[&str], names: &Names) -> Result<Vec<Vec<SeriesId>>> {
         let mut positions = Vec::with_capacity(keys.len());
         let mut known = self.known.read().expect("no holder panics");
@@ -170,7 +175,7 @@ impl Entities {
         }
         let measures = self.columns.measures.len();
         let ids = |measure| positions.iter().map(|position| known.ids[position * measures + measure]).collect();
-        Ok((0..measures).map(ids).collect())
+        Ok((0..if known.is_scattered || measures > MOST_TOGETHER { measures } else { 1 }).map(ids).collect())
     }
 
     fn add(&self, known: &mut Known, key: &str, names: &Names) -> Result<usize> {
@@ -181,7 +186,9 @@ impl Entities {
         names.count_labels(&pairs)?;
         pairs.extend(fixed.iter().map(|(label, value)| (label.as_str(), value.as_str())));
         let named = series.filter(|series| !series.is_empty());
-        known.ids.extend(names.ids(measures.iter().map(|measure| spell(named.unwrap_or(measure), &pairs)))?);
+        let ids = names.ids(measures.iter().map(|measure| spell(named.unwrap_or(measure), &pairs)))?;
+        known.is_scattered |= ids.windows(2).any(|pair| pair[0] + 1 != pair[1]);
+        known.ids.extend(ids);
         let position = known.positions.len();
         known.positions.insert(key.into(), position as u32);
         known.text.push_str(key);

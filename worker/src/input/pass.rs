@@ -1,23 +1,24 @@
 //! One pass over a band of series, which gives each a value at every snapshot.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use autogram_common::Result;
 use autogram_common::task::survey::ReadOptions;
-use itertools::izip;
-use rustc_hash::FxHashMap;
+use itertools::{Itertools, izip};
+use serde::{Deserialize, Serialize};
 
 use super::blocks::{Band, Blocks};
-use super::counters::{self, Fall, Trend};
+use super::counters::{self, Fall, Rater, Trend};
 use super::grid::{Grid, MISSED_POLLS};
-use super::ingest::{Ingested, Timing};
+use super::ingest::Timing;
 use super::names::SeriesId;
 use super::series::Series;
-use super::spill::{Gathered, Polled};
+use super::spill::{Gathered, Polled, Spilled};
 
 /// What became of one series.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct SeriesSummary {
     pub(super) trend: Trend,
     pub(super) is_zero: bool,
@@ -58,65 +59,100 @@ impl SeriesSummary {
 }
 
 /// What is known of the series so far. Each pass teaches more, and the series that it concerns are written again.
-pub(super) struct Pass<'a> {
-    pub(super) data: &'a Ingested,
-    pub(super) grid: &'a Grid,
-    pub(super) options: &'a ReadOptions,
+#[derive(Serialize, Deserialize)]
+pub(super) struct Pass {
+    pub(super) grid: Grid,
+    absent_is_zero: bool,
+    max_gap: Option<i64>,
+    /// In the units of times.
+    second: f64,
     /// Empty in the first pass, which guesses for each series alone.
     pub(super) is_counter: Vec<bool>,
     /// The series that continue one, in order.
-    pub(super) successors: FxHashMap<SeriesId, Vec<SeriesId>>,
+    pub(super) successors: BTreeMap<SeriesId, Vec<SeriesId>>,
     /// The times at which a counter's device had rebooted.
-    pub(super) reboots: FxHashMap<SeriesId, Vec<i64>>,
+    pub(super) reboots: BTreeMap<SeriesId, Vec<i64>>,
 }
 
-impl Pass<'_> {
+/// Whether a series' name [is of something counted](counters::is_counted).
+type SoundsCounted<'a> = &'a (dyn Fn(SeriesId) -> bool + Sync);
+
+impl Pass {
+    pub(super) fn first(grid: Grid, options: &ReadOptions, timing: Timing) -> Self {
+        let (is_counter, successors, reboots) = Default::default();
+        let (absent_is_zero, max_gap) = (options.absent_is_zero, options.max_gap_ms);
+        let second = if timing == Timing::Untimed { 1.0 } else { 1000.0 };
+        Self { grid, absent_is_zero, max_gap, second, is_counter, successors, reboots }
+    }
+
+    /// The series whose polls these need, ascending, and the same pass where a series' number is its position among them.
+    pub(super) fn narrowed(&self, own: Range<SeriesId>) -> (Vec<SeriesId>, Self) {
+        let continuing = self.successors.range(own.clone()).flat_map(|own| own.1.iter().copied());
+        let needed = own.clone().chain(continuing).sorted_unstable().dedup().collect_vec();
+        let position = |id: &SeriesId| needed.partition_point(|other| other < id) as SeriesId;
+        let successors = self.successors.range(own.clone());
+        let narrowed = Self {
+            grid: self.grid.clone(),
+            is_counter: needed.iter().filter_map(|id| self.is_counter.get(*id as usize).copied()).collect(),
+            successors: successors.map(|(id, later)| (position(id), later.iter().map(position).collect())).collect(),
+            reboots: self.reboots.range(own).map(|(id, times)| (position(id), times.clone())).collect(),
+            ..*self
+        };
+        (needed, narrowed)
+    }
+
     pub(super) fn write(
         &self,
-        changed: impl IntoIterator<Item = SeriesId>,
+        spilled: &Spilled,
+        sounds_counted: SoundsCounted,
+        changed: &[bool],
         blocks: &mut Blocks,
         summaries: &mut [SeriesSummary],
     ) -> Result<()> {
-        let mut flags = vec![false; summaries.len()];
-        changed.into_iter().for_each(|id| flags[id as usize] = true);
-        blocks.write(&flags, summaries, |members, band, summaries, memory| self.fill(members, band, summaries, memory))
+        blocks.write(changed, summaries, |members, band, summaries, memory| {
+            self.fill(spilled, sounds_counted, members, band, summaries, memory)
+        })
     }
 
     fn fill(
         &self,
+        spilled: &Spilled,
+        sounds_counted: SoundsCounted,
         members: Range<SeriesId>,
         band: &mut Band,
         summaries: &mut [SeriesSummary],
         (gathered, history): &mut (Gathered, Vec<f64>),
     ) -> Result<()> {
-        let Self { data, grid, options, .. } = self;
-        let Polled { series, in_place } = data.spilled.gather(members.clone(), gathered)?;
+        let (grid, Polled { series, in_place }) = (&self.grid, spilled.gather(members.clone(), gathered)?);
         let was_in_place = summaries.iter().all(|summary| summary.as_rate.is_none());
+        let is_untouched = in_place && was_in_place && !grid.resampled && !self.absent_is_zero;
         let series: Vec<_> =
-            members.clone().zip(series).map(|(id, series)| self.whole(id, series)).collect::<Result<_>>()?;
+            members.clone().zip(series).map(|(id, series)| self.whole(spilled, id, series)).collect::<Result<_>>()?;
         summaries.iter_mut().zip(&series).for_each(|(summary, series)| *summary = SeriesSummary::of(series));
         let is_counter = |id: SeriesId, summary: &SeriesSummary| {
-            let guess = || grid.resampled && counters::is_likely(&data.names[id as usize], summary.trend);
+            // What can stay in place costs nothing until it is known to be a counter.
+            let guess = || !is_untouched && counters::is_likely(summary.trend, || sounds_counted(id));
             self.is_counter.get(id as usize).copied().unwrap_or_else(guess)
         };
         let is_plain = |(id, series, summary): (SeriesId, &Cow<Series>, &SeriesSummary)| {
             !is_counter(id, summary) && matches!(series, Cow::Borrowed(series) if self.lasts_throughout(series))
         };
-        let is_untouched = in_place && was_in_place && !grid.resampled && !options.absent_is_zero;
+
         if is_untouched && izip!(members.clone(), &series, &*summaries).all(is_plain) {
             band.leave_in_place();
             summaries.iter_mut().for_each(|summary| summary.missing = grid.times.len() as u32 - summary.polls);
             return Ok(());
         }
-        let second = if data.timing == Timing::Untimed { 1.0 } else { 1000.0 };
+
+        let mut rater = Rater::new(grid, self.max_gap, self.second);
         band.reset(series.len(), grid.times.len());
         history.resize(grid.times.len(), 0.0);
         for (member, (id, series, summary)) in izip!(members, &series, summaries).enumerate() {
             let is_counter = is_counter(id, summary);
             if is_counter {
-                counters::rates(series, grid, options.max_gap_ms, second, history, &mut summary.falls);
+                rater.rates(series, history, &mut summary.falls);
             } else {
-                grid.levels(series, options.absent_is_zero, history);
+                grid.levels(series, self.absent_is_zero, history);
             }
             (summary.is_passing, summary.as_rate) = (grid.mark_gone(series, is_counter, history), Some(is_counter));
             summary.missing = history.iter().map(|value| u32::from(!value.is_finite())).sum();
@@ -132,10 +168,10 @@ impl Pass<'_> {
     }
 
     /// With its successors and its device's reboots.
-    fn whole<'s>(&self, id: SeriesId, series: &'s Series) -> Result<Cow<'s, Series>> {
+    fn whole<'s>(&self, spilled: &Spilled, id: SeriesId, series: &'s Series) -> Result<Cow<'s, Series>> {
         let mut series = Cow::Borrowed(series);
         for later in self.successors.get(&id).into_iter().flatten() {
-            series.to_mut().append(&self.data.spilled.gather(*later..later + 1, &mut Gathered::default())?.series[0]);
+            series.to_mut().append(&spilled.gather(*later..later + 1, &mut Gathered::default())?.series[0]);
         }
         if let Some(reboots) = self.reboots.get(&id) {
             series.to_mut().restarts.extend(reboots);

@@ -3,6 +3,8 @@
 use itertools::Itertools;
 
 use super::cell::number::Number;
+use super::names::SeriesId;
+use super::runs::Polls;
 
 /// Fills a cell for which no row was read. It is a NaN that no parser or arithmetic makes.
 pub(super) const ABSENT: f64 = f64::from_bits(0x7ffc_ab5e_0000_0001);
@@ -53,6 +55,20 @@ impl Series {
     pub(super) fn extend(&mut self, times: &[i64], values: impl Iterator<Item = f64>) {
         self.times.extend_from_slice(times);
         self.values.extend(values);
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, Polls { times, values, rests, .. }: Polls) {
+        if !rests.is_empty() {
+            self.rests.resize(self.values.len(), 0);
+            self.rests.extend_from_slice(rests);
+        }
+        self.times.extend_from_slice(times);
+        self.values.extend_from_slice(values);
+    }
+
+    pub(super) fn polls(&self, id: SeriesId) -> Polls<'_> {
+        Polls { id, times: &self.times, values: &self.values, rests: &self.rests }
     }
 
     pub(super) fn push(&mut self, time: i64, number: Number) {

@@ -3,6 +3,7 @@
 use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{DEVICES, FAR_ENDS, FIRST_MARKS, NAMES, NEAR_ENDS, PORTS, SECOND_MARKS};
 use autogram_common::{Result, bad_input};
+use serde::{Deserialize, Serialize};
 
 use super::cell::Batch;
 use super::layout::words::is_unnamed;
@@ -21,6 +22,7 @@ pub(super) fn has(cue: Cue, word: &str) -> bool {
 }
 
 /// A table with its blank and unnamed columns left out.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Sheet {
     pub(super) header: Vec<String>,
     pub(super) columns: Vec<Vec<String>>,
@@ -36,9 +38,8 @@ impl Sheet {
         } else {
             let (header, cells) =
                 text::whole(source, encoding)?.ok_or_else(|| bad_input!("{}: the file is empty", source.location))?;
-            let columns =
-                (0..header.len()).map(|column| cells.texts(column).into_iter().map(Into::into).collect()).collect();
-            (header, columns, (0..cells.rows()).map(|row| cells.place(row)).collect())
+            let columns = (0..header.len()).map(|column| cells.column(column).map(Into::into).collect()).collect();
+            (header, columns, (0..cells.all().rows()).map(|row| cells.all().place(row)).collect())
         };
         let numbering = |cells: &[String]| cells.iter().all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()));
         let kept = header.into_iter().zip(columns).filter(|(name, cells)| !(is_unnamed(name) && numbering(cells)));

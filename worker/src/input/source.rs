@@ -1,102 +1,28 @@
-//! Finds the files that the user named, and fetches their bytes.
+//! One of the user's files, and its bytes.
 
 use std::io::{self, IsTerminal, Read, Seek};
 use std::ops::Range;
 use std::os::unix::fs::FileTypeExt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use autogram_common::{Error, Result, bad_input};
-use autogram_store::run::REPORT;
 use autogram_store::{Location, STANDARD_INPUT, is_same_version, lacks_length, runtime, without_length};
 use bytes::Bytes;
-use futures::TryStreamExt;
 use object_store::{GetOptions, ObjectMeta, ObjectStoreExt};
-use percent_encoding::percent_decode_str;
-use rustc_hash::FxHashSet;
 
 use super::limits;
 
-const EXTENSIONS: [&str; 14] =
-    ["csv", "tsv", "tab", "psv", "txt", "parquet", "pq", "json", "jsonl", "ndjson", "prom", "om", "lp", "xlsx"];
+/// A part of a file is fetched in pieces of this size.
+const PIECE_BYTES: u64 = 4 << 20;
 
+#[derive(Clone, Debug)]
 pub(super) struct Source {
     pub(super) location: Location,
     pub(super) meta: ObjectMeta,
     /// The `key=value` folders between the folder that the user named and this file.
     pub(super) partitions: Vec<(String, String)>,
     /// Kept only for a pipe, and where a server cannot send ranges.
-    whole: OnceLock<Bytes>,
-}
-
-#[derive(Default)]
-pub(super) struct Listing {
-    pub(super) sources: Vec<Source>,
-    /// Files in the folders that do not look like data.
-    pub(super) skipped: Vec<String>,
-}
-
-impl Listing {
-    /// `apart` are files that a folder may hold but that are not measurements.
-    pub(super) fn of(inputs: &[String], apart: &[&Source]) -> Result<Self> {
-        let mut listing = Self::default();
-        for input in inputs {
-            let location = Location::parse(input)?;
-            if let Some(piped) = Source::piped(&location)? {
-                listing.sources.push(piped);
-                continue;
-            }
-            match head(&location)? {
-                Some(meta) => listing.sources.push(Source::new(location, meta)),
-                None => listing.add_folder(&location, apart)?,
-            }
-        }
-        Ok(listing)
-    }
-
-    fn add_folder(&mut self, folder: &Location, apart: &[&Source]) -> Result<()> {
-        let listed = runtime().block_on(folder.store().list(Some(folder.path())).try_collect::<Vec<_>>());
-        let mut files = listed.map_err(|cause| folder.failure(cause))?;
-        if files.is_empty() && !folder.local().is_some_and(|path| path.is_dir()) {
-            return Err(bad_input!("{folder}: no such file or folder"));
-        }
-        files.sort_by(|a, b| a.location.cmp(&b.location));
-        let holding = |name: &str| -> FxHashSet<String> {
-            let folders = files.iter().filter_map(|file| file.location.as_ref().strip_suffix(name));
-            folders
-                .filter(|run| run.ends_with('/') && run.len() > folder.path().as_ref().len() + 1)
-                .map(Into::into)
-                .collect()
-        };
-        let runs = &holding("grammar.json") & &holding(REPORT);
-        let before = self.sources.len();
-        for meta in files {
-            let path = meta.location.as_ref();
-            let inner = path.strip_prefix(folder.path().as_ref()).unwrap_or(path).trim_start_matches('/').to_owned();
-            // Excel keeps a file that starts with `~$` beside a workbook that is open.
-            let hidden = inner.split('/').any(|part| part.starts_with(['.', '_']) || part.starts_with("~$"));
-            let ours = runs.iter().any(|run| path.starts_with(run));
-            if apart.iter().any(|other| other.meta.location == meta.location) {
-                continue;
-            }
-            if hidden
-                || ours
-                || inner.ends_with("grammar.json")
-                || !EXTENSIONS.contains(&stem_and_extension(&inner).1.to_ascii_lowercase().as_str())
-            {
-                self.skipped.push(inner);
-                continue;
-            }
-            let folders = inner.rsplit('/').skip(1).filter_map(|part| part.split_once('='));
-            let partitions = folders
-                .map(|(key, value)| (key.into(), percent_decode_str(value).decode_utf8_lossy().into()))
-                .collect();
-            self.sources.push(Source { partitions, ..Source::new(folder.join(&inner), meta) });
-        }
-        if self.sources.len() == before {
-            return Err(bad_input!("{folder}: the folder has no file that ends in .{}", EXTENSIONS.join(", .")));
-        }
-        Ok(())
-    }
+    whole: Arc<OnceLock<Bytes>>,
 }
 
 /// `None` for what may be a folder.
@@ -120,15 +46,31 @@ fn head(location: &Location) -> Result<Option<ObjectMeta>> {
 }
 
 /// Of the last part of a path, without the extension of its compression.
-fn stem_and_extension(path: &str) -> (&str, &str) {
+pub(super) fn stem_and_extension(path: &str) -> (&str, &str) {
     let name = path.rsplit('/').next().unwrap_or(path);
     let name = name.strip_suffix(".gz").or_else(|| name.strip_suffix(".zst")).unwrap_or(name);
     name.rsplit_once('.').unwrap_or((name, ""))
 }
 
 impl Source {
-    fn new(location: Location, meta: ObjectMeta) -> Self {
-        Self { location, meta, partitions: Vec::new(), whole: OnceLock::new() }
+    pub(super) fn new(location: Location, meta: ObjectMeta, partitions: Vec<(String, String)>) -> Self {
+        Self { location, meta, partitions, whole: Arc::default() }
+    }
+
+    /// A file that was looked at before.
+    pub(super) fn known(location: Location, size: u64, e_tag: Option<String>) -> Self {
+        let (path, last_modified) = (location.path().clone(), Default::default());
+        Self::new(location, ObjectMeta { location: path, last_modified, size, e_tag, version: None }, Vec::new())
+    }
+
+    pub(super) fn in_memory(location: Location, bytes: Bytes) -> Self {
+        let known = Self::known(location, bytes.len() as u64, Some(blake3::hash(&bytes).to_string()));
+        Self { whole: Arc::new(bytes.into()), ..known }
+    }
+
+    /// All of it, if it is in memory.
+    pub(super) fn held(&self) -> Option<&Bytes> {
+        self.whole.get()
     }
 
     /// Standard input, another pipe or a download of unknown length, which can be read only once and so is held in memory.
@@ -154,23 +96,19 @@ impl Source {
         let mut bytes = Vec::new();
         let size = pipe.take(limits::DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64;
         limits::check_document(size).map_err(|error| error.at(location))?;
-        let e_tag = Some(blake3::hash(&bytes).to_string());
-        let meta = ObjectMeta {
-            location: location.path().clone(),
-            last_modified: Default::default(),
-            size,
-            e_tag,
-            version: None,
-        };
-        Ok(Some(Self { whole: Bytes::from(bytes).into(), ..Self::new(location.clone(), meta) }))
+        Ok(Some(Self::in_memory(location.clone(), bytes.into())))
+    }
+
+    /// `None` for what may be a folder.
+    pub(super) fn if_file(location: &Location) -> Result<Option<Self>> {
+        match Self::piped(location)? {
+            None => Ok(head(location)?.map(|meta| Self::new(location.clone(), meta, Vec::new()))),
+            piped => Ok(piped),
+        }
     }
 
     pub(super) fn file(location: Location) -> Result<Self> {
-        if let Some(piped) = Self::piped(&location)? {
-            return Ok(piped);
-        }
-        let meta = head(&location)?.ok_or_else(|| bad_input!("{location}: no such file"))?;
-        Ok(Self::new(location, meta))
+        Self::if_file(&location)?.ok_or_else(|| bad_input!("{location}: no such file"))
     }
 
     pub(super) fn stem(&self) -> String {
@@ -191,6 +129,11 @@ impl Source {
 
     /// The range must lie within the file.
     pub(super) fn range(&self, range: Range<u64>) -> Result<Bytes> {
+        runtime().block_on(self.fetch(range))
+    }
+
+    /// As [`Self::range`]. A local file is read on the spot.
+    pub(super) async fn fetch(&self, range: Range<u64>) -> Result<Bytes> {
         count(range.end - range.start);
         if let Some(path) = self.location.local().filter(|_| self.whole.get().is_none()) {
             let length = range.end - range.start;
@@ -208,12 +151,15 @@ impl Source {
                 let answer = self.location.store().get_opts(self.location.path(), options).await?;
                 Ok((answer.meta.clone(), answer.bytes().await?))
             };
-            match runtime().block_on(fetch) {
+            match fetch.await {
                 Ok((meta, bytes)) if is_same_version(&meta, &self.meta) => {
                     return Ok(bytes);
                 }
                 Ok(_) => return Err(self.location.changed()),
-                Err(object_store::Error::NotSupported { .. }) => drop(self.whole.set(self.location.read()?)),
+                Err(object_store::Error::NotSupported { .. }) => {
+                    let whole = async { self.location.store().get(self.location.path()).await?.bytes().await };
+                    drop(self.whole.set(whole.await.map_err(|cause| self.location.failure(cause))?));
+                }
                 Err(cause) => return Err(self.location.failure(cause)),
             }
         }
@@ -234,22 +180,48 @@ impl Source {
         Ok(Box::new(self.location.download()?))
     }
 
+    /// As [`Self::stream`], of a range within the file.
+    pub(super) fn stream_of(&self, left: Range<u64>) -> Box<dyn Read + Send> {
+        Box::new(Pieces { source: self.clone(), left, piece: Bytes::new() })
+    }
+
+    /// Where the first line starts that does so at or after `offset`, or else the file's end.
+    pub(super) fn line_from(&self, offset: u64) -> Result<u64> {
+        const GLANCE_BYTES: u64 = 64 << 10;
+        for start in (offset.max(1) - 1..self.meta.size).step_by(GLANCE_BYTES as usize) {
+            if let Some(end) = memchr::memchr(b'\n', &self.range(start..self.meta.size.min(start + GLANCE_BYTES))?) {
+                return Ok(start + end as u64 + 1);
+            }
+        }
+        Ok(self.meta.size)
+    }
+
     /// A store's fault keeps its kind through any decoder; all else is the file's.
     pub(super) fn failure(&self, cause: io::Error) -> Error {
         cause.downcast().unwrap_or_else(|cause| bad_input!("{}: cannot be read to its end: {cause}", self.location))
     }
 }
 
-/// Names the files in a fault of the data as a whole.
-pub(super) fn at_all(sources: &[Source], error: Error) -> Error {
-    match sources {
-        [] => error,
-        [only] => error.at(&only.location),
-        [first, others @ ..] => error.at(format!("{} and {} more", first.location, others.len())),
+struct Pieces {
+    source: Source,
+    left: Range<u64>,
+    piece: Bytes,
+}
+
+impl Read for Pieces {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.piece.is_empty() && !self.left.is_empty() {
+            let end = self.left.end.min(self.left.start + PIECE_BYTES);
+            self.piece = self.source.range(self.left.start..end).map_err(io::Error::other)?;
+            self.left.start = end;
+        }
+        let taken = self.piece.split_to(out.len().min(self.piece.len()));
+        out[..taken.len()].copy_from_slice(&taken);
+        Ok(taken.len())
     }
 }
 
-fn count(bytes: u64) {
+pub(super) fn count(bytes: u64) {
     tracing::trace!(monotonic_counter.autogram.bytes_read = bytes);
 }
 

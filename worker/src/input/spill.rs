@@ -1,7 +1,7 @@
 //! Holds the values on disk as they arrive, in any order, and gives them back series by series.
 //!
 //! Values that fill most of a rectangle of series and times are written as a tile of bare numbers.
-//! The others are written as a run of records sorted by series. Either way, one read fetches what
+//! The others are written as a run that is sorted by series. Either way, one read fetches what
 //! it holds of a range of series.
 
 use std::ops::Range;
@@ -14,13 +14,15 @@ use rustc_hash::FxHashSet;
 use super::cell::Numbers;
 use super::cell::number::Number;
 use super::names::SeriesId;
-use super::runs::{Record, Run, RunBuffers};
+use super::runs::{Packer, Polls, Run};
 use super::scratch::Scratch;
 use super::series::{ABSENT, Series};
 use super::tile::{self, Members, Tile, Window};
 
 /// Tiles of one time that are read back together.
 const STACK: usize = 64;
+/// A run is written in pieces of this many words, each while it is still in the cache.
+const PIECE_WORDS: usize = 1 << 15;
 
 #[derive(Default)]
 struct Index {
@@ -28,7 +30,8 @@ struct Index {
     runs: Vec<Run>,
     /// The tiles share their times, or a long history would be held once for each group of columns.
     axes: FxHashSet<Arc<[i64]>>,
-
+    /// Those of the runs, with repeats.
+    times: Vec<i64>,
     values: u64,
 }
 
@@ -64,38 +67,71 @@ impl Spill {
         Ok(())
     }
 
-    pub(super) fn add_numbers(&self, numbers: Vec<(SeriesId, i64, Number)>) -> Result<()> {
-        if numbers.is_empty() { Ok(()) } else { Run::of_numbers(&self.scratch, numbers).map(|run| self.add_run(run)) }
+    /// A few numbers in any order.
+    pub(super) fn add_numbers(&self, mut numbers: Vec<(SeriesId, i64, Number)>) -> Result<()> {
+        let (mut runs, mut series) = (self.runs(), Series::default());
+        numbers.sort_unstable_by_key(|(id, time, _)| (*id, *time));
+        for own in numbers.chunk_by(|a, b| a.0 == b.0) {
+            series.clear();
+            own.iter().for_each(|(_, time, number)| series.push(*time, *number));
+            runs.push(series.polls(own[0].0))?;
+        }
+        runs.finish()
     }
 
-    /// As [`Run::of_records`].
-    pub(super) fn add_records(&self, times: Vec<i64>, records: &[Record]) -> Result<()> {
-        Run::of_records(&self.scratch, times, records).map(|run| self.add_run(run))
+    /// Their times must be those of a tile, or be given to [`Self::add_times`].
+    pub(super) fn runs(&self) -> Runs<'_> {
+        Runs { spill: self, run: Run::default(), packer: Packer::default(), latest: 0 }
     }
 
-    fn add_run(&self, run: Run) {
-        let mut index = self.index.lock().expect("no holder panics");
-        index.values += run.records as u64;
-        index.runs.push(run);
+    pub(super) fn add_times(&self, times: &[i64]) {
+        self.index.lock().expect("no holder panics").times.extend_from_slice(times);
     }
 
     pub(super) fn finish(self) -> Spilled {
-        let Index { mut tiles, mut runs, axes, values } = self.index.into_inner().expect("no holder panics");
+        let Index { mut tiles, mut runs, axes, mut times, values } = self.index.into_inner().expect("no holder panics");
         // A series then usually comes back in order.
         tiles.sort_by_key(|tile| tile.times[0]);
-        runs.sort_by_key(|run| run.times[0]);
-        let mut times = runs
-            .iter()
-            .flat_map(|run| &run.times)
-            .chain(axes.iter().flat_map(|times| times.iter()))
-            .copied()
-            .collect_vec();
+        runs.sort_by_key(|run| run.earliest);
+        times.extend(axes.iter().flat_map(|times| times.iter()));
         times.sort_unstable();
         times.dedup();
         for tile in &mut tiles {
             tile.start = times.binary_search(&tile.times[0]).ok().filter(|at| times[*at..].starts_with(&tile.times));
         }
         Spilled { scratch: self.scratch, tiles, runs, times, values }
+    }
+}
+
+/// Adds runs to a spill. A new one starts wherever the series are out of order.
+pub(super) struct Runs<'a> {
+    spill: &'a Spill,
+    run: Run,
+    packer: Packer,
+    latest: SeriesId,
+}
+
+impl Runs<'_> {
+    #[inline]
+    pub(super) fn push(&mut self, polls: Polls) -> Result<()> {
+        if polls.id < std::mem::replace(&mut self.latest, polls.id) {
+            self.finish()?;
+        } else if self.packer.words.len() >= PIECE_WORDS {
+            self.run.extend(&self.spill.scratch, &mut self.packer)?;
+        }
+        self.packer.push(polls);
+        Ok(())
+    }
+
+    /// Ends the run.
+    pub(super) fn finish(&mut self) -> Result<()> {
+        self.run.extend(&self.spill.scratch, &mut self.packer)?;
+        if self.run.values > 0 {
+            let mut index = self.spill.index.lock().expect("no holder panics");
+            index.values += self.run.values;
+            index.runs.push(std::mem::take(&mut self.run));
+        }
+        Ok(())
     }
 }
 
@@ -115,7 +151,7 @@ pub(super) struct Spilled {
 pub(super) struct Gathered {
     series: Vec<Series>,
     cells: Vec<f64>,
-    records: RunBuffers,
+    words: Vec<u64>,
 }
 
 /// The series of a band, each in time order and without repeats.
@@ -136,6 +172,14 @@ impl Spilled {
     }
 
     pub(super) fn gather<'a>(&self, band: Range<SeriesId>, into: &'a mut Gathered) -> Result<Polled<'a>> {
+        let tiled = self.gather_as_read(band, into)?.in_place;
+        into.series.iter_mut().for_each(Series::tidy);
+        let single = into.series.iter().all(|series| series.repeats == 0 && series.conflicts.is_empty());
+        Ok(Polled { series: &into.series, in_place: tiled && single })
+    }
+
+    /// The same, before the series are put in order and their repeats are settled.
+    pub(super) fn gather_as_read<'a>(&self, band: Range<SeriesId>, into: &'a mut Gathered) -> Result<Polled<'a>> {
         into.series.resize_with(band.len(), Series::default);
         into.series.iter_mut().for_each(Series::clear);
         let tiles = self.tiles.iter().filter(|tile| !tile.members.within(&band).is_empty()).collect_vec();
@@ -147,11 +191,9 @@ impl Spilled {
         }
         let count = |all: &[Series]| all.iter().map(|series| series.times.len()).sum::<usize>();
         let from_tiles = count(&into.series);
-        self.runs.iter().try_for_each(|run| run.gather(&self.scratch, &band, &mut into.series, &mut into.records))?;
-        let tiled = count(&into.series) == from_tiles && tiles.iter().all(|tile| tile.start.is_some());
-        into.series.iter_mut().for_each(Series::tidy);
-        let single = into.series.iter().all(|series| series.repeats == 0 && series.conflicts.is_empty());
-        Ok(Polled { series: &into.series, in_place: tiled && single })
+        self.runs.iter().try_for_each(|run| run.gather(&self.scratch, &band, &mut into.series, &mut into.words))?;
+        let in_place = count(&into.series) == from_tiles && tiles.iter().all(|tile| tile.start.is_some());
+        Ok(Polled { series: &into.series, in_place })
     }
 
     fn gather_tile(&self, tile: &Tile, band: &Range<SeriesId>, into: &mut Gathered) -> Result<()> {

@@ -8,33 +8,42 @@ use rayon::prelude::*;
 use super::coarse::{Cause, Coarseness};
 use super::grid::{Grid, Pace};
 use super::ingest::{Ingested, Timing};
+use super::keeper::Keeper;
 use super::names::SeriesId;
-use super::spill::Gathered;
+use super::spill::{Gathered, Spilled};
 
 /// The pace of polling is judged from about this many series, and at most this many values.
 const PACED_SERIES: usize = 128;
 const PACED_VALUES: usize = 1 << 17;
 
+/// What one series shows of the polling.
+pub(super) type Glance = (Option<Pace>, Option<Coarseness>);
+
+pub(super) fn glance(spilled: &Spilled, sample: &[SeriesId]) -> Result<Vec<Glance>> {
+    let each = sample.par_iter().map_init(Gathered::default, |gathered, id| {
+        let series = &spilled.gather(*id..id + 1, gathered)?.series[0];
+        Ok((Pace::of(series), Coarseness::of(series)))
+    });
+    each.collect()
+}
+
 /// `ids` are in the order of names, so that the same series are looked at on every run. With the grid
 /// comes why its step is longer than that of the polls, if it is.
 pub(super) fn grid(
+    keeper: &dyn Keeper,
     data: &Ingested,
     ids: &[SeriesId],
     options: &ReadOptions,
     like: Option<&Reading>,
 ) -> Result<(Grid, Option<Cause>)> {
-    let polls = &data.spilled.times;
+    let polls = &data.times;
     let known_step = like.and_then(|like| like.step_ms);
     if data.timing == Timing::Untimed {
         return Ok((Grid::exact(polls, None), None));
     }
     let wanted = (PACED_VALUES / polls.len()).clamp(PACED_SERIES / 8, PACED_SERIES);
     let sample: Vec<SeriesId> = ids.iter().copied().step_by(ids.len().div_ceil(wanted)).collect();
-    let looked = sample.par_iter().map_init(Gathered::default, |gathered, id| {
-        let series = &data.spilled.gather(*id..id + 1, gathered)?.series[0];
-        Ok((Pace::of(series), Coarseness::of(series)))
-    });
-    let (paces, counters): (Vec<_>, Vec<_>) = looked.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+    let (paces, counters): (Vec<_>, Vec<_>) = keeper.glance(&sample)?.into_iter().unzip();
     let (pace, counters) =
         (Pace::typical(&paces.into_iter().flatten().collect_vec()), counters.into_iter().flatten().collect_vec());
     let in_turn =

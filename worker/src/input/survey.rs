@@ -1,5 +1,6 @@
 //! The survey, from the user's files to staged blocks.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use autogram_common::catalog::Catalog;
@@ -7,32 +8,42 @@ use autogram_common::task::survey::{Dataset, ReadOptions, Reading, Survey, Surve
 use autogram_common::text::{counted, some_of};
 use autogram_common::{Result, bad_input};
 use autogram_store::Location;
+use serde::{Deserialize, Serialize};
 
+use super::condition::Condition;
 use super::history::{History, Unread};
 use super::ingest::{Ingested, Timing, ingest};
+use super::keeper::Keeper;
+use super::listing::{Entry, Listing, at_all};
+use super::names::SeriesId;
 use super::sheet::Sheet;
-use super::source::{Listing, Source, at_all};
-use super::{Local, counters, metadata, notes, topology};
+use super::source::Source;
+use super::{counters, metadata, notes, topology};
 
 /// Raise it whenever the same input would be staged differently.
-pub(super) const FORMAT: u32 = 4;
+pub(super) const FORMAT: u32 = 5;
 
 const FILE_LABEL: &str = "file";
 
 /// The files of a survey, found but not yet read.
-pub(super) struct Inputs<'a> {
-    task: &'a SurveyTask,
-    listing: Listing,
-    topology: Option<Source>,
-    annotations: Option<Source>,
+#[derive(Serialize, Deserialize)]
+pub(super) struct Inputs {
+    pub(super) task: SurveyTask,
+    pub(super) files: Vec<Entry>,
+    skipped: Vec<String>,
+    topology: Option<Sheet>,
+    annotations: BTreeMap<String, BTreeMap<String, String>>,
     pub(super) key: String,
 }
 
-impl<'a> Inputs<'a> {
-    pub(super) fn find(task: &'a SurveyTask) -> Result<Self> {
+impl Inputs {
+    /// With a source for each file.
+    pub(super) fn find(task: &SurveyTask) -> Result<(Self, Vec<Source>)> {
+        let condition = task.condition.as_deref().map(Condition::parse).transpose()?;
         let file = |name: &Option<String>| name.as_deref().map(|name| Source::file(Location::parse(name)?)).transpose();
         let (topology, annotations) = (file(&task.topology)?, file(&task.annotations)?);
-        let listing = Listing::of(&task.inputs, &topology.iter().chain(&annotations).collect::<Vec<_>>())?;
+        let mut listing = Listing::of(&task.inputs, &topology.iter().chain(&annotations).collect::<Vec<_>>())?;
+        condition.map_or(Ok(()), |condition| listing.prune(&condition))?;
         let versions: Vec<String> = listing.sources.iter().map(Source::version).collect();
         let metadata = [&topology, &annotations].map(|source| source.as_ref().map(Source::version));
         let described = postcard::to_stdvec(&(
@@ -43,29 +54,39 @@ impl<'a> Inputs<'a> {
             &task.options,
             &task.like,
             task.period,
+            &task.condition,
             &task.declared,
         ));
         let key = blake3::hash(&described.expect("it is plain data")).to_hex()[..32].to_owned();
-        Ok(Self { task, listing, topology, annotations, key })
+        let (encoding, Listing { sources, entries: files, skipped }) = (task.options.encoding.as_deref(), listing);
+        let topology = topology.map(|source| Sheet::read(&source, encoding)).transpose()?;
+        let annotations = annotations.map(|source| metadata::annotations(&source, encoding)).transpose()?;
+        let annotations = annotations.unwrap_or_default();
+        Ok((Self { task: task.clone(), files, skipped, topology, annotations, key }, sources))
     }
 
     /// Reads the files into a history. If their values clash, each file's name may be the label that they lack.
-    fn history(&self, options: &mut ReadOptions, remarks: &mut Vec<String>) -> Result<(Ingested, History)> {
-        let (sources, like) = (&self.listing.sources, self.task.like.as_deref());
-        let read = |options: &ReadOptions| {
-            let mut data = ingest(sources, options, self.task)?;
-            match History::of(&mut data, options, like, self.task.earlier.as_deref()) {
+    fn history(
+        &self,
+        keeper: &mut dyn Keeper,
+        options: &mut ReadOptions,
+        remarks: &mut Vec<String>,
+    ) -> Result<(Ingested, History)> {
+        let (files, like) = (&self.files, self.task.like.as_deref());
+        let mut read = |options: &ReadOptions| {
+            let mut data = ingest(keeper, files, options, &self.task)?;
+            match History::of(keeper, &mut data, options, like, self.task.earlier.as_deref()) {
                 Ok(history) => Ok((data, history)),
-                Err(Unread::Other(error)) => Err(Unread::Other(at_all(sources, error))),
+                Err(Unread::Other(error)) => Err(Unread::Other(at_all(files, error))),
                 Err(clashes) => Err(clashes),
             }
         };
         let clash = match read(options) {
             Ok(read) => return Ok(read),
             Err(Unread::Other(error)) => return Err(error),
-            Err(Unread::Clashes(clash)) => at_all(sources, clash),
+            Err(Unread::Clashes(clash)) => at_all(files, clash),
         };
-        if sources.len() == 1 || options.file_label.is_some() || like.is_some() {
+        if files.len() == 1 || options.file_label.is_some() || like.is_some() {
             return Err(clash);
         }
         options.file_label = Some(FILE_LABEL.into());
@@ -75,23 +96,15 @@ impl<'a> Inputs<'a> {
         read(options).map_err(|unread| if let Unread::Other(error) = unread { error } else { clash })
     }
 
-    pub(super) fn survey(&self) -> Result<(Survey, Local)> {
+    /// With the survey comes the series of each of its variables.
+    pub(super) fn survey(&self, keeper: &mut dyn Keeper) -> Result<(Survey, Vec<SeriesId>)> {
         let mut options = (*self.task.options).clone();
         // The run may have found this label by itself.
         options.file_label = options.file_label.or_else(|| self.task.like.as_deref()?.options.file_label.clone());
-        let encoding = options.encoding.as_deref();
-        let topology = self
-            .topology
-            .as_ref()
-            .map(|source| Sheet::read(source, encoding).map(|sheet| (sheet, &source.location)))
-            .transpose()?;
-        let annotations =
-            self.annotations.as_ref().map(|source| metadata::annotations(source, encoding)).transpose()?;
-
         let mut remarks = Vec::new();
-        let (data, history) = self.history(&mut options, &mut remarks)?;
+        let (data, history) = self.history(keeper, &mut options, &mut remarks)?;
         if history.ids.is_empty() {
-            return Err(at_all(&self.listing.sources, bad_input!("no numeric column has a value")));
+            return Err(at_all(&self.files, bad_input!("no numeric column has a value")));
         }
         let names: Vec<&str> = history.names.iter().map(String::as_str).collect();
         let (snapshots, dated) = (history.grid.times.len(), data.timing == Timing::Dated);
@@ -109,22 +122,22 @@ impl<'a> Inputs<'a> {
         };
         let mut notes = notes::notes(&data, &history, &names, &reading);
         notes.extend(remarks);
-        if !self.listing.skipped.is_empty() {
+        if !self.skipped.is_empty() {
             notes.push(format!(
                 "Skipped {} as hidden, or as no data: {}",
-                counted(self.listing.skipped.len(), "file"),
-                some_of(self.listing.skipped.iter().map(String::as_str))
+                counted(self.skipped.len(), "file"),
+                some_of(self.skipped.iter().map(String::as_str))
             ));
         }
         let missing = history.summaries().map(|summary| summary.missing).collect();
         let variables = history.names;
         let catalog = Catalog {
-            topology: topology
+            topology: (self.topology.clone().zip(self.task.topology.as_deref()))
                 .map(|(sheet, file)| topology::cables(sheet, file, &variables))
                 .transpose()?
                 .unwrap_or_default(),
             variables,
-            annotations: annotations.unwrap_or_default(),
+            annotations: self.annotations.clone(),
         };
         notes.extend(metadata::notes(&catalog));
         let survey = Survey {
@@ -135,7 +148,7 @@ impl<'a> Inputs<'a> {
             reading,
             notes,
         };
-        Ok((survey, Local { blocks: history.blocks, ids: history.ids }))
+        Ok((survey, history.ids))
     }
 }
 

@@ -4,7 +4,6 @@ use autogram_common::catalog::Cable;
 use autogram_common::text::some_of;
 use autogram_common::words::lower_words;
 use autogram_common::{Result, bad_input, labels};
-use autogram_store::Location;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -12,7 +11,7 @@ use super::cell::number;
 use super::sheet::{DEVICE, FAR, NEAR, PORT, Sheet};
 
 /// Sorted, with no repeats.
-pub(super) fn cables(mut sheet: Sheet, file: &Location, variables: &[String]) -> Result<Vec<Cable>> {
+pub(super) fn cables(mut sheet: Sheet, file: &str, variables: &[String]) -> Result<Vec<Cable>> {
     let width = sheet.header.len();
     let named = sheet.named_ends();
     let has_header = !sheet.columns.iter().flatten().any(|cell| sheet.header.contains(cell));

@@ -98,7 +98,7 @@ impl Probe {
 
     #[inline]
     pub fn grades(&self, left: f64, right: f64) -> bool {
-        left.is_finite() && right.is_finite() && (left != 0.0 || right != 0.0 || self.grades_zeros())
+        left.is_finite() & right.is_finite() & ((left != 0.0) | (right != 0.0) | self.grades_zeros())
     }
 
     /// Whether a graded point breaks the rule.

@@ -129,7 +129,8 @@ impl Notation {
 }
 
 pub(crate) fn is_missing(text: &str) -> bool {
-    MISSING.iter().any(|word| word.eq_ignore_ascii_case(text))
+    !text.starts_with(|first: char| first.is_ascii_digit())
+        && MISSING.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// Under either decimal mark.

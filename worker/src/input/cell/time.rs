@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use autogram_common::task::survey::{DateOrder, Decimal};
 use autogram_common::text::quoted;
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
+use serde::{Deserialize, Serialize};
 
 use super::number::{self, Number};
 
@@ -54,7 +55,7 @@ const ZONES: [(&str, i64); 16] = [
 ];
 
 /// What the times read so far have shown, in all files together.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Seen {
     pub(crate) day_first: AtomicBool,
     pub(crate) month_first: AtomicBool,
@@ -62,6 +63,15 @@ pub(crate) struct Seen {
     pub(crate) ambiguous: AtomicBool,
     /// A time that has no date.
     pub(crate) undated: AtomicBool,
+}
+
+impl Seen {
+    pub(crate) fn absorb(&mut self, other: Self) {
+        *self.day_first.get_mut() |= other.day_first.into_inner();
+        *self.month_first.get_mut() |= other.month_first.into_inner();
+        *self.ambiguous.get_mut() |= other.ambiguous.into_inner();
+        *self.undated.get_mut() |= other.undated.into_inner();
+    }
 }
 
 /// How one column writes times.

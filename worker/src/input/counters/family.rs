@@ -32,7 +32,19 @@ pub(crate) fn families(names: &[&str]) -> Vec<u64> {
 
 /// Of a labelled variable.
 pub(crate) fn measure(name: &str) -> Option<&str> {
-    name.strip_suffix("\"}")?.split_once('{').map(|(measure, _)| measure)
+    Some(&name[..name.strip_suffix("\"}")?.bytes().position(|byte| byte == b'{')?])
+}
+
+/// Remembers an answer that depends only on a labelled variable's measure, for as long as that stays the same.
+#[derive(Default)]
+pub(crate) struct ByMeasure<'a>(Option<(&'a str, bool)>);
+
+impl<'a> ByMeasure<'a> {
+    pub(crate) fn get(&mut self, name: &'a str, answer: impl FnOnce(&str) -> bool) -> bool {
+        let measure = measure(name).unwrap_or(name);
+        let kept = self.0.filter(|kept| kept.0 == measure);
+        self.0.insert(kept.unwrap_or_else(|| (measure, answer(name)))).1
+    }
 }
 
 /// Digits mark an entity.

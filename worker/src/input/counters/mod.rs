@@ -3,6 +3,7 @@
 mod family;
 mod rate;
 pub(super) mod reboots;
+mod spread;
 mod trend;
 
 use std::collections::BTreeMap;
@@ -11,9 +12,11 @@ use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-pub(super) use self::rate::{NEIGHBOURS, rates, repeated_hour};
+pub(super) use self::family::ByMeasure;
+pub(super) use self::rate::{NEIGHBOURS, Rater, repeated_hour};
 pub(super) use self::reboots::Fall;
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;
@@ -157,11 +160,16 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
     let members = || itertools::izip!(names, trends, &families);
     members().for_each(|(name, trend, family)| votes.entry(*family).or_default().add(name, *trend));
     let marks_counters = names.iter().any(|name| is_marked(name));
-    let moving = |(name, trend, family): (&&str, &Trend, &u64)| {
-        votes[family].is_counter(name, *trend) && !is_level(name, marks_counters)
-    };
-    let cumulative = members().any(moving);
-    members().map(|member| moving(member) || cumulative && votes[member.2].is_idle()).collect()
+    let moving =
+        (names, trends, &families).into_par_iter().map_init(ByMeasure::default, |levels, (name, trend, family)| {
+            votes[family].is_counter(name, *trend) && !levels.get(name, |name| is_level(name, marks_counters))
+        });
+    let moving: Vec<bool> = moving.collect();
+    let cumulative = moving.contains(&true);
+    (moving, &families)
+        .into_par_iter()
+        .map(|(moving, family)| moving || cumulative && votes[family].is_idle())
+        .collect()
 }
 
 /// Prometheus's convention for a counter.
@@ -178,15 +186,15 @@ fn is_level(name: &str, marks_counters: bool) -> bool {
 }
 
 /// Whether a name is of something that flows or happens.
-fn is_counted(name: &str) -> bool {
+pub(super) fn is_counted(name: &str) -> bool {
     let words = lower_words(family::measure(name).unwrap_or(name));
     let has = |list: &[&str]| words.iter().any(|word| list.contains(&word.as_str()));
     is_marked(name) || has(FLOWS) || has(EVENTS) || ends_in_things(&words)
 }
 
-/// A guess at what [`decide`] will say, from one series alone.
-pub(super) fn is_likely(name: &str, trend: Trend) -> bool {
-    matches!(trend, Trend::Rising(_)) || trend == Trend::Flat && is_counted(name)
+/// A guess at what [`decide`] will say, from one series alone and whether its name [`is_counted`].
+pub(super) fn is_likely(trend: Trend, sounds_counted: impl FnOnce() -> bool) -> bool {
+    matches!(trend, Trend::Rising(_)) || trend == Trend::Flat && sounds_counted()
 }
 
 /// Whether a variable's values and name leave it open that it is a counter, though it was read as a gauge.

@@ -1,6 +1,7 @@
 //! A cumulative counter's rate at each snapshot.
 
 use super::reboots::Fall;
+use super::spread::Spread;
 use crate::input::cell::number::Number;
 use crate::input::grid::{Grid, Pace};
 use crate::input::series::Series;
@@ -100,24 +101,40 @@ fn steps(series: &Series, falls: &mut Vec<Fall>) -> Vec<f64> {
     steps
 }
 
-/// Fills `out` with the rate over the time leading up to each snapshot. `second` is in the units of times.
-/// The counter's `falls` are added to.
-pub(crate) fn rates(
-    series: &Series,
-    grid: &Grid,
+/// Turns counters into their rates on one grid.
+pub(crate) struct Rater<'a> {
+    grid: &'a Grid,
     max_gap: Option<i64>,
+    /// In the units of times.
     second: f64,
-    out: &mut [f64],
-    falls: &mut Vec<Fall>,
-) {
-    out.fill(f64::NAN);
-    let polls = series.times.windows(2).zip(steps(series, falls));
-    let intervals = polls.map(|(pair, step)| (pair[0], pair[1], step / ((pair[1] - pair[0]) as f64 / second)));
-    if grid.resampled {
-        let longest = max_gap.unwrap_or_else(|| grid.longest_gap(series));
-        let bridged = intervals.map(|(from, to, rate)| (from, to, if to - from <= longest { rate } else { f64::NAN }));
-        return spread(&bridged.collect::<Vec<_>>(), grid, out);
+    /// For the latest series. The counters of one device have the same times, so it serves many.
+    spread: Spread,
+}
+
+impl<'a> Rater<'a> {
+    pub(crate) fn new(grid: &'a Grid, max_gap: Option<i64>, second: f64) -> Self {
+        Self { grid, max_gap, second, spread: Spread::default() }
     }
+
+    /// Fills `out` with the rate over the time leading up to each snapshot. The counter's `falls` are added to.
+    pub(crate) fn rates(&mut self, series: &Series, out: &mut [f64], falls: &mut Vec<Fall>) {
+        let Self { grid, max_gap, second, .. } = *self;
+        let steps = steps(series, falls);
+        if !grid.resampled {
+            return at_polls(series, &steps, grid, max_gap, second, out);
+        }
+        if !self.spread.is_for(series) {
+            self.spread.prepare(series, grid, max_gap.unwrap_or_else(|| grid.longest_gap(series)), second);
+        }
+        self.spread.apply(steps, out);
+    }
+}
+
+/// Where every poll is at a snapshot.
+fn at_polls(series: &Series, steps: &[f64], grid: &Grid, max_gap: Option<i64>, second: f64, out: &mut [f64]) {
+    out.fill(f64::NAN);
+    let polls = series.times.windows(2).zip(steps);
+    let intervals = polls.map(|(pair, step)| (pair[0], pair[1], step / ((pair[1] - pair[0]) as f64 / second)));
     // A rate over two steps cannot be compared with other series' rates over one.
     let has_gap = series.times.windows(2).any(|pair| pair[1] - pair[0] > grid.step * 3 / 2) && series.times.len() > 3;
     let own = has_gap.then(|| Pace::of(series)).flatten().map_or(grid.step, Pace::usual).max(grid.step);
@@ -127,21 +144,6 @@ pub(crate) fn rates(
         let longest = if grid.times[snapshot - 1] == from { own * 5 / 2 } else { own * 3 / 2 };
         if to - from <= max_gap.unwrap_or(longest) {
             out[snapshot] = rate;
-        }
-    }
-}
-
-/// Each snapshot gets the mean rate over its window, if polls cover at least half of that.
-fn spread(intervals: &[(i64, i64, f64)], grid: &Grid, out: &mut [f64]) {
-    let mut first = 0;
-    for (end, out) in grid.times.iter().zip(out) {
-        let start = end - grid.window;
-        first += intervals[first..].iter().take_while(|(_, to, _)| *to <= start).count();
-        let overlapping = intervals[first..].iter().take_while(|(from, ..)| from < end);
-        let parts = overlapping.map(|(from, to, rate)| (to.min(end) - from.max(&start), *rate));
-        let covered: i64 = parts.clone().map(|(span, _)| span).sum();
-        if covered * 2 >= grid.window {
-            *out = parts.map(|(span, rate)| span as f64 / covered as f64 * rate).sum();
         }
     }
 }
@@ -178,7 +180,7 @@ mod tests {
 
     fn rates_of(series: &Series, grid: &Grid) -> String {
         let mut out = vec![0.0; grid.times.len()];
-        rates(series, grid, None, 1.0, &mut out, &mut Vec::new());
+        Rater::new(grid, None, 1.0).rates(series, &mut out, &mut Vec::new());
         out.iter().join(" ")
     }
 

@@ -4,6 +4,7 @@ use autogram_common::labels;
 use autogram_common::words::fields;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 /// Counters do not fall together by chance, if that is expected this seldom in the whole history.
 const COINCIDENCE: f64 = 0.05;
@@ -11,7 +12,7 @@ const COINCIDENCE: f64 = 0.05;
 const FEWEST_TOGETHER: usize = 3;
 
 /// A poll at which a counter is lower than at the one before.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Fall {
     pub(crate) time: i64,
     pub(crate) may_be_wrap: bool,

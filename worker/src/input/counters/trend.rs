@@ -1,5 +1,7 @@
 //! What one series' values say about whether it is a counter.
 
+use serde::{Deserialize, Serialize};
+
 use super::rate::{difference, highest, touches, wrapped};
 use crate::input::series::Series;
 
@@ -9,7 +11,7 @@ pub(super) const CLEAR: u32 = 8;
 /// The most of its range that a counter may pass through in one step, and still be told from a gauge that falls.
 const FASTEST_WRAP: f64 = 0.8;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Trend {
     /// A constant, or an idle counter.
     #[default]

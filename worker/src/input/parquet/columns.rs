@@ -2,12 +2,12 @@
 
 use std::cell::OnceCell;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringViewArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Decimal128Array, Int64Array, RecordBatch, StringViewArray};
 use datafusion::arrow::buffer::ScalarBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{
-    ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, Schema,
-    TimeUnit, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    ArrowPrimitiveType, DataType, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
+    Schema, TimeUnit, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use uuid::Uuid;
 
@@ -16,6 +16,8 @@ use crate::input::cell::time::{Calendar, NO_TIME, within_range};
 use crate::input::cell::{Batch, Fault, Numbers, Stored, each_time, spelt_numbers, spelt_times};
 
 const UUID_BYTES: i32 = 16;
+/// Powers of ten up to this one are doubles, so that dividing by one rounds as parsing the digits does.
+const MOST_EXACT_SCALE: i8 = 15;
 
 pub(crate) fn stored(kind: &DataType) -> Stored {
     match kind {
@@ -102,7 +104,12 @@ impl Batch for Arrays<'_> {
             DataType::UInt8 => append::<UInt8Type>(array, notation, out, |value| Number::real(value.into())),
             DataType::Int64 => append::<Int64Type>(array, notation, out, |value| Number::whole(value.into())),
             DataType::UInt64 => append::<UInt64Type>(array, notation, out, |value| Number::whole(value.into())),
-            // Decimals go by way of their digits, which keeps large integers exact.
+            DataType::Decimal128(_, scale @ 0..=MOST_EXACT_SCALE) if is_short(array.as_primitive()) => {
+                let unit = 10_f64.powi((*scale).into());
+                append::<Decimal128Type>(array, notation, out, |digits| Number::real(digits as i64 as f64 / unit));
+            }
+            DataType::Decimal128(_, 0) => append::<Decimal128Type>(array, notation, out, Number::whole),
+            // Longer decimals go by way of their digits.
             _ => return spelt_numbers(&self.texts(column), notation, out),
         }
         Ok(())
@@ -165,4 +172,9 @@ pub(super) fn milliseconds(ticks: i64, unit: TimeUnit) -> i64 {
 /// Whether all are there, and none is negative or too large for a double to hold it exactly.
 fn is_small(array: &Int64Array) -> bool {
     array.null_count() == 0 && array.values().iter().fold(0, |bits, value| bits | value) >> f64::MANTISSA_DIGITS == 0
+}
+
+/// Whether a double holds the digits of each exactly.
+fn is_short(array: &Decimal128Array) -> bool {
+    array.values().iter().fold(0, |bits, value| bits | value.unsigned_abs()) >> f64::MANTISSA_DIGITS == 0
 }

@@ -30,7 +30,7 @@ pub(super) fn in_parallel<T: Sync, S: Default>(
 ) -> Result<()> {
     let queue = Mutex::new(parts.iter().enumerate());
     let next = || queue.lock().expect("no holder panics").next();
-    let faults = (0..rayon::current_num_threads()).into_par_iter().filter_map(|_| {
+    let faults = (0..table.file.threads).into_par_iter().filter_map(|_| {
         let (mut buffers, mut state) = Default::default();
         while let Some((position, part)) = next() {
             if let Err(fault) = run(part, &mut buffers, &mut state) {

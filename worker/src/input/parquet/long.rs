@@ -19,17 +19,20 @@ use crate::input::names::SeriesId;
 /// The variables of a row group's rows.
 struct Roster {
     keys: Encoded,
-    /// For each value column, for each row.
+    /// As [`Table::ids`] gives them.
     ids: Vec<Vec<SeriesId>>,
 }
 
-/// `used` are the table's columns of times, keys and values, ascending. Only the `wanted` row groups are read.
+/// `used` are the table's columns that are read, ascending. Only the `wanted` row groups are read.
 pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize], wanted: &[bool]) -> Result<()> {
-    let (roles, groups) = (&table.roles, groups(parquet).into_iter().filter(|group| wanted[group.0]).collect_vec());
+    let (roles, mut groups) = (&table.roles, groups(parquet));
+    groups.retain(|group| wanted[group.0]);
+    let groups = &groups[table.file.part.share(groups.len())];
     let keys = roles.keys().collect_vec();
-    let keyless = roles.time.iter().chain(&roles.values).copied().sorted_unstable().dedup().collect_vec();
+    let keyless =
+        roles.time.iter().chain(&roles.values).copied().chain(table.tested()).sorted_unstable().dedup().collect_vec();
     let sizes = groups.iter().map(|(group, ..)| parquet.sizes(*group, &keys)).counts();
-    in_parallel(&groups, table, |&(group, first, rows), buffers, last: &mut Option<Roster>| {
+    in_parallel(groups, table, |&(group, first, rows), buffers, last: &mut Option<Roster>| {
         let scan = Scan { parquet, table, group, first };
         // The footer shows which groups cannot be repeats, so that their keys are not fetched twice.
         if sizes[&parquet.sizes(group, &keys)] == 1 || rows.saturating_mul(roles.values.len()) > limits::VARIABLES {
@@ -49,7 +52,7 @@ pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize], wanted:
 }
 
 struct Scan<'a> {
-    parquet: &'a ParquetFile<'a>,
+    parquet: &'a ParquetFile,
     table: &'a Table<'a>,
     group: usize,
     /// The table's rows before this group.
@@ -69,10 +72,11 @@ impl Scan<'_> {
     }
 
     fn finding_ids(&self, columns: &[usize], buffers: &mut Buffers) -> Result<Vec<Vec<SeriesId>>> {
-        let mut all = vec![Vec::new(); self.table.roles.values.len()];
+        let mut all = Vec::new();
         self.each(columns, |batch, row| {
             let times = self.table.times(batch, row)?;
             let ids = self.table.ids(batch, &times)?;
+            all.resize(ids.len(), Vec::new());
             all.iter_mut().zip(&ids).for_each(|(all, ids)| all.extend_from_slice(ids));
             self.table.take_rows(batch, &ids, &times, buffers)
         })?;

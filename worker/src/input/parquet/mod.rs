@@ -17,9 +17,10 @@ use self::columns::{Arrays, stored};
 use self::groups::{LONG_BATCH_ROWS, groups, in_parallel};
 pub(super) use self::scan::ParquetFile;
 use super::cell::{Batch, Stored};
-use super::intake::{File, Intake, Table};
+use super::intake::{Intake, Table};
 use super::layout::words;
 use super::limits;
+use super::scan::File;
 use super::source::Source;
 
 const SAMPLE_ROWS: usize = 1 << 14;
@@ -32,14 +33,14 @@ fn header(parquet: &ParquetFile) -> Vec<String> {
 }
 
 pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
-    let statistics = if intake.period == Period::default() {
+    let statistics = if intake.period == Period::default() && intake.condition.is_none() {
         ParquetStatisticsPolicy::SkipAll
     } else {
         ParquetStatisticsPolicy::KeepAll
     };
     let parquet = ParquetFile::with(file.source, statistics)?;
     let header = header(&parquet);
-    let wanted = prune::wanted(&parquet, &header, intake.options, intake.period);
+    let mut wanted = prune::by_period(&parquet, &header, intake.options, intake.period);
     if !wanted.is_empty() && !wanted.contains(&true) {
         return Ok(());
     }
@@ -65,41 +66,52 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
         intake.found().empty_files.insert(file.source.location.to_string());
         return Ok(());
     };
-    let table = intake.table(file, &header, &Arrays::new(&parquet.schema, &telling, sample, 0))?;
+    let mut table = intake.table(file, &header, &Arrays::new(&parquet.schema, &telling, sample, 0))?;
+    table.repeats_rows = file.part.index > 0 && !table.roles.is_long();
+    if let Some(test) = &table.test {
+        prune::by_condition(&parquet, test, &mut wanted);
+    }
     let roles = &table.roles;
-    let used =
-        roles.time.iter().chain(&roles.values).copied().chain(roles.keys()).sorted_unstable().dedup().collect_vec();
+    let used = roles
+        .time
+        .iter()
+        .chain(&roles.values)
+        .copied()
+        .chain(roles.keys())
+        .chain(table.tested())
+        .sorted_unstable()
+        .dedup()
+        .collect_vec();
     if let Some(column) = used.iter().find(|column| kind(column) == Stored::Other) {
         let (file, name) = (&file.source.location, &header[*column]);
         return Err(bad_input!("{file}: column {name:?} holds neither numbers, text nor times; give `ignore_column`"));
     }
-    if roles.is_long() { long::read(&parquet, &table, &used, &wanted) } else { read_wide(&parquet, &table) }
+    if roles.is_long() { long::read(&parquet, &table, &used, &wanted) } else { read_wide(&parquet, &table, &wanted) }
 }
 
-/// A row group may hold the whole history, so it is read a few columns at a time.
-fn read_wide(parquet: &ParquetFile, table: &Table) -> Result<()> {
-    let values = &table.roles.values;
+/// A row group may hold the whole history, so it is read a few columns at a time, and a part of the file is some columns.
+fn read_wide(parquet: &ParquetFile, table: &Table, wanted: &[bool]) -> Result<()> {
+    let (values, own) = (&table.roles.values, table.file.part.share(table.roles.values.len()));
     let timing = if table.roles.time.is_empty() { &values[..1] } else { &table.roles.time[..] };
-    let timing = timing.iter().copied().sorted_unstable().dedup().collect_vec();
+    let timing = timing.iter().copied().chain(table.tested()).sorted_unstable().dedup().collect_vec();
     let (mut times, mut parts) = (Vec::new(), Vec::new());
-    for (group, first, rows) in groups(parquet) {
+    for (group, first, rows) in groups(parquet).into_iter().filter(|group| wanted[group.0]) {
+        let before = times.len();
         parquet.scan(group, &timing, WIDE_SCAN_VALUES, |batch| {
-            let batch = Arrays::new(&parquet.schema, &timing, batch, times.len());
-            times.extend(table.times(&batch, times.len())?);
+            let row = first + times.len() - before;
+            times.extend(table.times(&Arrays::new(&parquet.schema, &timing, batch, row), row)?);
             limits::check_grid(values.len(), times.len(), u64::MAX).map(Continue)
         })?;
         let width = (WIDE_SCAN_VALUES / rows).clamp(1, WIDE_SCAN_COLUMNS);
-        parts.extend(
-            (0..values.len()).step_by(width).map(|start| (group, first, start..values.len().min(start + width))),
-        );
+        parts.extend(own.clone().step_by(width).map(|start| (group, first, before, start..own.end.min(start + width))));
     }
-    in_parallel(&parts, table, |(group, first, range), buffers, (): &mut ()| {
+    in_parallel(&parts, table, |(group, first, before, range), buffers, (): &mut ()| {
         let columns = values[range.clone()].iter().copied().sorted_unstable().collect_vec();
-        let mut row = *first;
+        let mut done = 0;
         parquet.scan(*group, &columns, WIDE_SCAN_VALUES, |batch| {
-            let batch = Arrays::new(&parquet.schema, &columns, batch, row);
-            table.take_columns(&batch, range.clone(), &times[row..row + batch.rows()], buffers)?;
-            row += batch.rows();
+            let batch = Arrays::new(&parquet.schema, &columns, batch, first + done);
+            table.take_columns(&batch, range.clone(), &times[before + done..][..batch.rows()], buffers)?;
+            done += batch.rows();
             Ok(Continue(()))
         })
     })

@@ -1,13 +1,14 @@
-//! Scans some columns of one row group through DataFusion, on the calling thread.
+//! Has DataFusion scan some columns of one row group. It asks the store for what it needs, and decodes on the calling thread.
 //!
 //! DataFusion's work to open a file grows with all of its columns, however few are projected. So
 //! the footer is read once, and each scan is shown a footer that has only its own columns.
 
 use std::ops::{ControlFlow, Range};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use autogram_common::{Error, Result, bad_input};
+use autogram_store::runtime;
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
@@ -22,24 +23,25 @@ use datafusion::parquet::arrow::parquet_to_arrow_schema;
 use datafusion::parquet::basic::Compression;
 use datafusion::parquet::errors::{ParquetError, Result as ParquetResult};
 use datafusion::parquet::file::metadata::{
-    FileMetaData, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
-    RowGroupMetaData,
+    ColumnChunkMetaData, FileMetaData, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader,
+    ParquetStatisticsPolicy, RowGroupMetaData,
 };
 use datafusion::parquet::file::statistics::Statistics;
 use datafusion::parquet::schema::types::{SchemaDescriptor, Type};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use futures::FutureExt;
 use futures::future::{BoxFuture, ready};
+use futures::{FutureExt, TryStreamExt};
 use itertools::Itertools;
+use object_store::coalesce_ranges;
 
 use crate::input::source::Source;
 
 /// Column chunks that lie closer than this are fetched together.
 const NEAR_BYTES: u64 = 64 << 10;
 
-pub(crate) struct ParquetFile<'a> {
-    source: &'a Source,
-    footer: ParquetMetaData,
+pub(crate) struct ParquetFile {
+    source: Arc<Source>,
+    pub(super) footer: ParquetMetaData,
     pub(crate) schema: Schema,
     /// For each column that is not nested, its position among the file's leaves.
     leaves: Vec<usize>,
@@ -49,16 +51,16 @@ pub(crate) struct ParquetFile<'a> {
 #[derive(PartialEq)]
 pub(super) struct Encoded {
     rows: i64,
-    chunks: Vec<(Compression, Vec<Bytes>)>,
+    chunks: Vec<(Compression, Bytes)>,
 }
 
-impl<'a> ParquetFile<'a> {
-    pub(crate) fn open(source: &'a Source) -> Result<Self> {
+impl ParquetFile {
+    pub(crate) fn open(source: &Source) -> Result<Self> {
         Self::with(source, ParquetStatisticsPolicy::SkipAll)
     }
 
-    /// Statistics take time to decode, and only [`Self::extremes`] needs them.
-    pub(super) fn with(source: &'a Source, statistics: ParquetStatisticsPolicy) -> Result<Self> {
+    /// Statistics take time to decode, and only pruning needs them.
+    pub(super) fn with(source: &Source, statistics: ParquetStatisticsPolicy) -> Result<Self> {
         let size = source.meta.size;
         let tail = source.range(size.saturating_sub(8)..size)?;
         let length = tail.strip_suffix(b"PAR1").and_then(|length| length.try_into().ok()).map(u32::from_le_bytes);
@@ -77,7 +79,7 @@ impl<'a> ParquetFile<'a> {
         if leaves.len() != schema.fields().len() {
             return Err(damaged(source, &"it has a column with no type"));
         }
-        Ok(Self { source, footer, schema, leaves })
+        Ok(Self { source: source.clone().into(), footer, schema, leaves })
     }
 
     /// The number of rows in each row group.
@@ -101,9 +103,8 @@ impl<'a> ParquetFile<'a> {
 
     pub(super) fn encoded(&self, group: usize, columns: &[usize]) -> Result<Encoded> {
         let chunks = columns.iter().map(|column| {
-            let footer = guarded(self.source, || self.narrowed(group, &[*column]))?;
-            let pieces = self.fetch(footer.row_group(0))?.into_iter().map(|(_, bytes)| bytes);
-            Ok((footer.row_group(0).column(0).compression(), pieces.collect()))
+            let chunk = self.footer.row_group(group).column(self.leaves[*column]);
+            Ok((chunk.compression(), self.source.range(self.bytes_of(chunk)?)?))
         });
         Ok(Encoded { rows: self.footer.row_group(group).num_rows(), chunks: chunks.collect::<Result<_>>()? })
     }
@@ -117,24 +118,29 @@ impl<'a> ParquetFile<'a> {
         mut take: impl FnMut(RecordBatch) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         static CONTEXT: LazyLock<Arc<TaskContext>> = LazyLock::new(Arc::default);
-        let footer = Arc::new(guarded(self.source, || self.narrowed(group, columns))?);
-        let fetched = Fetched { pieces: self.fetch(footer.row_group(0))?.into(), footer };
+        let footer = Arc::new(guarded(&self.source, || self.narrowed(group, columns))?);
+        footer.row_group(0).columns().iter().try_for_each(|chunk| self.bytes_of(chunk).map(drop))?;
+        let reader = Reader { footer, source: Arc::clone(&self.source), fault: Arc::default() };
+        let fault = Arc::clone(&reader.fault);
         let schema =
             Arc::new(Schema::new(columns.iter().map(|column| decoded(self.schema.field(*column))).collect_vec()));
         let file = PartitionedFile::new("scan", self.source.meta.size).with_arrow_schema(Arc::clone(&schema));
-        let parquet = ParquetSource::new(schema).with_parquet_file_reader_factory(Arc::new(fetched));
+        let parquet = ParquetSource::new(schema).with_parquet_file_reader_factory(Arc::new(reader));
         let plan = FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(parquet));
         let plan = plan.with_file(file).with_batch_size(Some(batch_rows)).build();
-        let mut batches =
-            futures::executor::block_on_stream(guarded(self.source, || plan.open(0, Arc::clone(&CONTEXT)))?);
-        let mut left = self.groups()[group];
-        while let Some(batch) = guarded(self.source, || batches.next().transpose())? {
-            left = left.checked_sub(batch.num_rows()).ok_or_else(|| damaged(self.source, &"it has too many rows"))?;
+        let mut batches = guarded(&self.source, || plan.open(0, Arc::clone(&CONTEXT)))?;
+        let mut next = || {
+            let batch = guarded(&self.source, || runtime().block_on(batches.try_next()));
+            batch.map_err(|damage| fault.get().cloned().unwrap_or(damage))
+        };
+        let mut left = usize::try_from(self.footer.row_group(group).num_rows()).unwrap_or(0);
+        while let Some(batch) = next()? {
+            left = left.checked_sub(batch.num_rows()).ok_or_else(|| damaged(&self.source, &"it has too many rows"))?;
             if take(batch)?.is_break() {
                 return Ok(());
             }
         }
-        if left == 0 { Ok(()) } else { Err(damaged(self.source, &"it has too few rows")) }
+        if left == 0 { Ok(()) } else { Err(damaged(&self.source, &"it has too few rows")) }
     }
 
     fn narrowed(&self, group: usize, columns: &[usize]) -> ParquetResult<ParquetMetaData> {
@@ -149,19 +155,11 @@ impl<'a> ParquetFile<'a> {
         Ok(ParquetMetaData::new(FileMetaData::new(file.version(), rows, None, None, schema, None), vec![group]))
     }
 
-    fn fetch(&self, group: &RowGroupMetaData) -> Result<Vec<(u64, Bytes)>> {
-        let chunks = group.columns().iter().map(|chunk| {
-            let start = u64::try_from(chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset())).ok()?;
-            let end = start.checked_add(chunk.compressed_size().try_into().ok()?)?;
-            (end <= self.source.meta.size).then_some((start, end))
-        });
-        let chunks: Vec<(u64, u64)> =
-            chunks.collect::<Option<_>>().ok_or_else(|| damaged(self.source, &"a column lies outside the file"))?;
-        let joined = chunks
-            .into_iter()
-            .sorted_unstable()
-            .coalesce(|a, b| if b.0 <= a.1 + NEAR_BYTES { Ok((a.0, a.1.max(b.1))) } else { Err((a, b)) });
-        joined.map(|(start, end)| Ok((start, self.source.range(start..end)?))).collect()
+    fn bytes_of(&self, chunk: &ColumnChunkMetaData) -> Result<Range<u64>> {
+        let start = u64::try_from(chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset())).ok();
+        let range = start.and_then(|start| Some(start..start.checked_add(chunk.compressed_size().try_into().ok()?)?));
+        let inside = range.filter(|range| range.end <= self.source.meta.size);
+        inside.ok_or_else(|| damaged(&self.source, &"a column lies outside the file"))
     }
 }
 
@@ -183,15 +181,23 @@ fn guarded<T, E: std::fmt::Display>(source: &Source, decode: impl FnOnce() -> Re
     outcome.map_err(|cause| damaged(source, &cause))
 }
 
-/// All that one scan will ask for, so that it never waits.
+/// Fetches from the file's store, and notices if the file changes meanwhile.
 #[derive(Clone, Debug)]
-struct Fetched {
+struct Reader {
     footer: Arc<ParquetMetaData>,
-    /// Each with its offset, ascending.
-    pieces: Arc<[(u64, Bytes)]>,
+    source: Arc<Source>,
+    /// A store's fault, which must not pass for damage to the file.
+    fault: Arc<OnceLock<Error>>,
 }
 
-impl ParquetFileReaderFactory for Fetched {
+impl Reader {
+    async fn fetch(&self, range: Range<u64>) -> ParquetResult<Bytes> {
+        let fetched = self.source.fetch(range).await;
+        fetched.map_err(|fault| ParquetError::General(self.fault.get_or_init(|| fault).to_string()))
+    }
+}
+
+impl ParquetFileReaderFactory for Reader {
     fn create_reader(
         &self,
         _partition: usize,
@@ -203,13 +209,14 @@ impl ParquetFileReaderFactory for Fetched {
     }
 }
 
-impl AsyncFileReader for Fetched {
+impl AsyncFileReader for Reader {
     fn get_bytes(&mut self, range: Range<u64>) -> BoxFuture<'_, ParquetResult<Bytes>> {
-        let before = &self.pieces[..self.pieces.partition_point(|(start, _)| *start <= range.start)];
-        let piece = before.last().filter(|(start, bytes)| range.end - start <= bytes.len() as u64);
-        let bytes =
-            piece.map(|(start, bytes)| bytes.slice((range.start - start) as usize..(range.end - start) as usize));
-        ready(bytes.ok_or_else(|| ParquetError::General("a page lies outside its column".into()))).boxed()
+        self.fetch(range).boxed()
+    }
+
+    fn get_byte_ranges(&mut self, ranges: Vec<Range<u64>>) -> BoxFuture<'_, ParquetResult<Vec<Bytes>>> {
+        let reader = &*self;
+        async move { coalesce_ranges(&ranges, |range| reader.fetch(range), NEAR_BYTES).await }.boxed()
     }
 
     fn get_metadata<'a>(

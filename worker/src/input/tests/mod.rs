@@ -1,6 +1,7 @@
 //! Files in, values out.
 
 mod arbitrary;
+mod conditions;
 mod exports;
 mod layouts;
 mod limits;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 use autogram_common::snapshots::blocks;
 use autogram_common::task::survey::{Dataset, ReadOptions, Survey, SurveyTask};
+use autogram_common::task::{Executor, InProcess};
 use autogram_common::{Error, Result};
 use autogram_kernel::{Block, GONE};
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
@@ -29,6 +31,8 @@ use itertools::Itertools;
 use tempfile::TempDir;
 
 use super::Datasets;
+use super::shared::{Cut, survey_in};
+use crate::Worker;
 
 /// Each variable's values, with spaces between them `-` for a missing one, and `x` outside its life.
 type Values = BTreeMap<String, String>;
@@ -78,11 +82,21 @@ impl Case {
         self.path(name)
     }
 
+    /// Whatever can be read here must come out the same when a cluster shares the reading.
     fn read(&self) -> Result<(Survey, Values)> {
-        let datasets = Datasets::default();
+        let (datasets, stage) = (Datasets::default(), TempDir::new().unwrap());
         let survey = datasets.survey(&self.task)?;
-        let values = values(&datasets, &survey.dataset)?;
-        Ok((survey, values))
+        let here = values(&datasets, &survey.dataset)?;
+        let share_values = survey.catalog.variables.len() * survey.dataset.snapshots / 3;
+        let cut = Cut { scan_bytes: 1, part_bytes: u64::MAX, share_values, fewest_in_share: 1 };
+        let shared = self.shared(&InProcess(Worker::default()), stage.path().to_str().unwrap(), cut).unwrap();
+        assert_eq!(values(&Datasets::default(), &shared.dataset).unwrap(), here);
+        assert_eq!(Survey { dataset: Dataset { stage: None, ..shared.dataset }, ..shared }, survey);
+        Ok((survey, here))
+    }
+
+    fn shared(&self, executor: &dyn Executor, stage: &str, cut: Cut) -> Result<Survey> {
+        survey_in(executor, &SurveyTask { stage: Some(stage.into()), ..self.task.clone() }, cut)
     }
 
     #[track_caller]
@@ -154,7 +168,7 @@ fn gzipped(content: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-fn seeded() -> proptest::test_runner::Config {
+pub(super) fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
 }

@@ -9,6 +9,7 @@ use memchr::{memchr, memchr_iter, memrchr_iter};
 
 use super::workbook;
 use crate::input::limits;
+use crate::input::scan::Part;
 use crate::input::source::Source;
 
 const UTF_8_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -41,13 +42,19 @@ pub(crate) struct Chunks<'a> {
     pub(crate) ends_in_digit: bool,
     /// Whether the file or the user has said what the encoding is.
     declared: bool,
+    /// Whether the text is the file's own bytes, neither compressed nor in another encoding.
+    pub(crate) is_as_stored: bool,
+    /// The bytes of all chunks so far.
+    taken: u64,
+    /// In a part of the file, the double quotes so far.
+    quotes: Option<usize>,
 }
 
 impl<'a> Chunks<'a> {
     pub(crate) fn open(source: &'a Source, encoding: Option<&str>) -> Result<Self> {
         let failure = |cause| source.failure(cause);
         let (start, stream) = peek(source.stream()?).map_err(failure)?;
-        let mut remarks = Vec::new();
+        let (mut remarks, stored) = (Vec::new(), start.clone());
         let (start, stream) = match start[..] {
             [b'P', b'K', 3, 4, ..] => {
                 let text = workbook::as_text(source, &mut remarks)?;
@@ -77,7 +84,24 @@ impl<'a> Chunks<'a> {
             manner,
             warnings: remarks,
             declared,
+            is_as_stored: start == stored && other.is_none(),
+            taken: 0,
+            quotes: None,
         })
+    }
+
+    /// Of the lines that are left, goes on with only those that start in this part of the file.
+    pub(crate) fn keep_to(&mut self, part: Part) -> Result<()> {
+        let share = part.share(self.source.meta.size as usize);
+        let [start, end] = [share.start, share.end].map(|offset| self.source.line_from(self.taken.max(offset as u64)));
+        self.stream = self.source.stream_of(start?..end?);
+        (self.pending, self.ended, self.quotes) = (Vec::new(), false, Some(0));
+        Ok(())
+    }
+
+    /// Whether a part's last line break may belong to a cell.
+    pub(crate) fn ends_in_quotes(&self) -> bool {
+        self.quotes.is_some_and(|quotes| quotes % 2 == 1)
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Chunk>> {
@@ -100,6 +124,8 @@ impl<'a> Chunks<'a> {
         };
         let rest = self.pending.split_off(end);
         let bytes = std::mem::replace(&mut self.pending, rest);
+        self.taken += end as u64;
+        self.quotes = self.quotes.map(|quotes| quotes + memchr_iter(b'"', &bytes).count());
         self.ends_in_digit = bytes.last().map_or(self.ends_in_digit, u8::is_ascii_digit);
         let chunk = Chunk { text: self.decode(bytes)?, first_line: self.line };
         self.line += memchr_iter(b'\n', chunk.text.as_bytes()).count() as u64;

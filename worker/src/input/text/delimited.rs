@@ -9,6 +9,7 @@ use itertools::Itertools;
 use super::cells::Cells;
 use super::chunks::Chunk;
 use super::header::{self, Header, Row};
+use super::plain;
 use super::rows::{Rows, bare};
 use crate::input::cell::number;
 use crate::input::layout::is_datum;
@@ -69,7 +70,26 @@ impl Dialect {
     }
 
     /// The chunk's rows below the header.
-    pub(crate) fn cells(&self, chunk: &Chunk) -> Result<Cells> {
+    pub(crate) fn cells(&self, chunk: Chunk) -> Result<Cells> {
+        let above = (self.header_line + 1).saturating_sub(chunk.first_line);
+        let Some(bounds) = self.plain_bounds(&chunk.text, above as usize) else { return self.parse(&chunk) };
+        let (width, first) = (self.header.len(), chunk.first_line + above);
+        let lines = (first..).take((bounds.len() - 1) / width).collect();
+        Ok(Cells { text: chunk.text, bounds, is_verbatim: true, width, lines, footer: None })
+    }
+
+    /// As [`plain::bounds`] after so many lines, if no row may be blank or a banner.
+    fn plain_bounds(&self, text: &str, lines: usize) -> Option<Vec<usize>> {
+        let width = Some(self.header.len()).filter(|_| self.delimiter != b' ' && self.echoes.is_empty())?;
+        let start = [0].into_iter().chain(memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end + 1)).nth(lines)?;
+        let bounds = plain::bounds(text, start, width, self.delimiter)?;
+        let mut firsts = bounds.windows(2).step_by(width).map(|ends| plain::content(&text[ends[0]..ends[1] - 1]));
+        let is_data =
+            |first: &str| !matches!(first, "" | "\u{1a}") && self.banners.iter().all(|banner| banner[0] != first);
+        firsts.all(is_data).then_some(bounds)
+    }
+
+    fn parse(&self, chunk: &Chunk) -> Result<Cells> {
         let width = self.header.len();
         let named = self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         let mut cells = Cells::new(width, chunk.text.len());

@@ -7,6 +7,7 @@ mod exposition;
 mod header;
 mod json;
 mod line_protocol;
+mod plain;
 mod prometheus;
 mod rows;
 mod samples;
@@ -15,7 +16,7 @@ mod tools;
 mod workbook;
 
 use autogram_common::task::survey::{Decimal, ReadOptions};
-use autogram_common::{Error, Result};
+use autogram_common::{Error, Result, bad_input};
 use rayon::prelude::*;
 
 pub(super) use self::cells::Cells;
@@ -23,8 +24,12 @@ use self::chunks::{Chunk, Chunks};
 use self::delimited::Dialect;
 use super::cell::number::{self, Unreadable};
 use super::cell::{Batch, Fault};
-use super::intake::{Buffers, File, Intake, Table};
+use super::intake::{Buffers, Intake, Table};
+use super::scan::{File, Part};
 use super::source::Source;
+
+/// Cells of a long table that are taken at once, so that their text stays in the cache from column to column.
+const CELLS_AT_ONCE: usize = 1 << 14;
 
 enum Format {
     Delimited(Dialect),
@@ -71,25 +76,50 @@ impl Format {
         }
     }
 
-    fn cells(&self, chunk: &Chunk, source: &Source) -> Result<Cells> {
+    fn cells(&self, chunk: Chunk, source: &Source) -> Result<Cells> {
         let cells = match self {
             Self::Delimited(dialect) => dialect.cells(chunk),
-            Self::Json(keys) => keys.cells(chunk),
+            Self::Json(keys) => keys.cells(&chunk),
         };
         cells.map_err(|error| error.at(&source.location))
     }
 }
 
+/// A part has no line numbers, and may start inside a quoted cell. So at any surprise the file is left to be read whole.
 pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
+    match read_lines(file, intake) {
+        Err(Error::Input(_)) if file.part != Part::WHOLE => _ = intake.found().uncut.insert(file.position),
+        read => read?,
+    }
+    Ok(())
+}
+
+/// Fails for a file that is cut, unless it `bears` that.
+fn check_cut(file: File, bears: bool) -> Result<()> {
+    if bears || file.part == Part::WHOLE { Ok(()) } else { Err(bad_input!("the file cannot be read in parts")) }
+}
+
+fn read_lines(file: File, intake: &Intake) -> Result<()> {
     let source = file.source;
     let mut chunks = Chunks::open(source, intake.options.encoding.as_deref())?;
     let tool = tools::of(&chunks.opening()?).filter(|_| !intake.wants_tables());
-    let may_be_cut = if let Some((tool, delimiter)) = tool {
-        tools::read(tool, delimiter, &mut chunks, source, intake).map(|()| true)?
-    } else if let Some(format) = samples::Format::of(&chunks.start()?).map_err(|error| error.at(&source.location))? {
-        format.read(&mut chunks, source, intake).map(|()| true)?
+    let format = if tool.is_some() {
+        None
     } else {
-        read_table(file, &mut chunks, intake)?
+        samples::Format::of(&chunks.start()?).map_err(|error| error.at(&source.location))?
+    };
+    let is_table = tool.is_none() && format.is_none();
+    check_cut(file, is_table && chunks.is_as_stored)?;
+    if !is_table && intake.condition.as_ref().is_some_and(|condition| !condition.is_about(&source.partitions)) {
+        return Err(bad_input!(
+            "{}: `where` needs a table with named columns, and this is none; choose measures with `value_column`",
+            source.location
+        ));
+    }
+    let may_be_cut = match (tool, format) {
+        (Some((tool, delimiter)), _) => tools::read(tool, delimiter, &mut chunks, source, intake).map(|()| true)?,
+        (_, Some(format)) => format.read(&mut chunks, source, intake).map(|()| true)?,
+        _ => read_table(file, &mut chunks, intake)?,
     };
     let mut found = intake.found();
     if may_be_cut && chunks.ends_in_digit {
@@ -107,19 +137,26 @@ fn read_table(file: File, chunks: &mut Chunks, intake: &Intake) -> Result<bool> 
     let source = file.source;
     let opened = Format::open(source, chunks, intake.options, false)?;
     let opened =
-        opened.map(|(format, first)| format.cells(&first, source).map(|sample| (format, sample))).transpose()?;
-    let Some((format, sample)) = opened.filter(|(_, sample)| sample.rows() > 0 || !chunks.is_spent()) else {
+        opened.map(|(format, first)| format.cells(first, source).map(|sample| (format, sample))).transpose()?;
+    let Some((format, sample)) = opened.filter(|(_, sample)| sample.all().rows() > 0 || !chunks.is_spent()) else {
         intake.found().empty_files.insert(source.location.to_string());
         return Ok(false);
     };
-    let mut table = intake.table(file, format.header(), &sample)?;
+    let mut table = intake.table(file, format.header(), &sample.all())?;
     let decimal =
         intake.options.decimal.map_or_else(|| decimal_mark(&format, &table, &sample), |given| Ok(Some(given)))?;
     table.set_decimal(decimal);
-    let first_values = table.roles.values.iter().take(100).flat_map(|column| sample.texts(*column)).take(10_000);
-    let grouped = decimal == Some(Decimal::Point) && first_values.into_iter().any(|cell| cell.contains(','));
-    let footer = take_all(&table, sample, chunks, |chunk| format.cells(chunk, source))?;
+    let has_comma = |cell: &str| cell.contains(',');
+    let grouped = decimal == Some(Decimal::Point)
+        && table.roles.values.iter().take(100).flat_map(|column| sample.column(*column)).take(10_000).any(has_comma);
     let (mut manners, is_delimited) = (Vec::new(), matches!(format, Format::Delimited(_)));
+    check_cut(file, is_delimited && !table.roles.time.is_empty())?;
+    if file.part != Part::WHOLE {
+        chunks.keep_to(file.part)?;
+    }
+    let first = (file.part.index == 0).then_some(sample);
+    let footer = take_all(&table, first, chunks, |chunk| format.cells(chunk, source))?;
+    check_cut(file, footer.is_none() && !chunks.ends_in_quotes())?;
     manners.extend(footer.map(|line| format!("a footer on line {line}")));
     manners.extend((decimal == Some(Decimal::Comma)).then(|| "decimal commas (`decimal`)".into()));
     manners.extend(grouped.then(|| "commas between thousands (`decimal`)".into()));
@@ -136,38 +173,54 @@ fn read_table(file: File, chunks: &mut Chunks, intake: &Intake) -> Result<bool> 
 /// the line of any footer.
 fn take_all(
     table: &Table,
-    first: Cells,
+    first: Option<Cells>,
     chunks: &mut Chunks,
-    split: impl Fn(&Chunk) -> Result<Cells> + Sync,
+    split: impl Fn(Chunk) -> Result<Cells> + Sync,
 ) -> Result<Option<u64>> {
-    let mut buffers: Vec<Buffers> = (0..rayon::current_num_threads()).map(|_| Buffers::default()).collect();
-    let (mut wave, mut rows, mut footer) = (vec![first], 0, None);
-    while !wave.is_empty() {
+    let mut buffers: Vec<Buffers> = (0..table.file.threads).map(|_| Buffers::default()).collect();
+    let (mut wave, mut rows, mut footer) = (Vec::from_iter(first), 0, None);
+    loop {
         let mut starts = Vec::new();
         for cells in &wave {
             starts.push(rows);
-            rows += cells.rows();
+            rows += cells.lines.len();
             footer = footer.or(cells.footer);
         }
         let taken = wave.into_par_iter().zip(starts).zip(&mut buffers);
         let taken: Vec<Result<()>> =
-            taken.map(|((cells, start), buffers)| table.take_chunk(&cells, start, buffers)).collect();
+            taken.map(|((cells, start), buffers)| take(table, &cells, start, buffers)).collect();
         taken.into_iter().collect::<Result<()>>()?;
         let next =
             std::iter::from_fn(|| chunks.next().transpose()).take(buffers.len()).collect::<Result<Vec<Chunk>>>()?;
-        wave = next.par_iter().map(&split).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        if next.is_empty() {
+            return buffers.par_iter_mut().try_for_each(|buffers| table.flush(buffers)).map(|()| footer);
+        }
+        wave = next.into_par_iter().map(&split).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
     }
-    buffers.par_iter_mut().try_for_each(|buffers| table.flush(buffers))?;
-    Ok(footer)
+}
+
+/// `before` counts the table's rows before these.
+fn take(table: &Table, cells: &Cells, before: usize, buffers: &mut Buffers) -> Result<()> {
+    let rows = cells.lines.len();
+    let at_once = if table.roles.is_long() { CELLS_AT_ONCE.div_ceil(cells.width) } else { rows.max(1) };
+    for start in (0..rows).step_by(at_once) {
+        table.take(&cells.excerpt(start..rows.min(start + at_once)), before + start, buffers)?;
+    }
+    // The same thread's next chunk is then from much later.
+    if table.file.threads > 1 { table.pause(buffers) } else { Ok(()) }
 }
 
 /// `None` if the first rows have no number with a mark in it.
 fn decimal_mark(format: &Format, table: &Table, sample: &Cells) -> Result<Option<Decimal>> {
-    let cells = || table.roles.values.iter().flat_map(|column| sample.texts(*column));
+    let cells = || table.roles.values.iter().flat_map(|column| sample.column(*column));
     let delimiter = match format {
         Format::Delimited(dialect) => dialect.delimiter,
         Format::Json(_) => return Ok(Some(Decimal::Point)),
     };
+    let has = |mark: u8| memchr::memchr(mark, sample.text.as_bytes()).is_some();
+    if !has(b'.') && (!has(b',') || delimiter == b',' && sample.is_verbatim) {
+        return Ok(None);
+    }
     if let Some(decimal) = number::decimal_mark(cells()) {
         return Ok(Some(decimal));
     }
@@ -176,10 +229,10 @@ fn decimal_mark(format: &Format, table: &Table, sample: &Cells) -> Result<Option
     let small = |cell: &str| !cell.contains('.') && number::plain(cell).is_some();
     if delimiter == b';' && !cells().any(ungrouped) && cells().any(|cell| small(cell) && cell != "0") {
         for column in &table.roles.values {
-            let texts = sample.texts(*column);
+            let texts: Vec<&str> = sample.column(*column).collect();
             if let Some(row) = texts.iter().position(|cell| cell.contains('.') && number::is_ambiguous(cell)) {
                 return Err(table.refusal(
-                    sample,
+                    &sample.all(),
                     *column,
                     Fault { row, cause: Unreadable::Ambiguous.message(texts[row]) },
                 ));
@@ -194,5 +247,5 @@ fn decimal_mark(format: &Format, table: &Table, sample: &Cells) -> Result<Option
 pub(super) fn whole(source: &Source, encoding: Option<&str>) -> Result<Option<(Vec<String>, Cells)>> {
     let options = ReadOptions { encoding: encoding.map(Into::into), ..ReadOptions::default() };
     let opened = Format::open(source, &mut Chunks::open(source, encoding)?, &options, true)?;
-    opened.map(|(format, all)| Ok((format.header().to_vec(), format.cells(&all, source)?))).transpose()
+    opened.map(|(format, all)| Ok((format.header().to_vec(), format.cells(all, source)?))).transpose()
 }

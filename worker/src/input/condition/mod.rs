@@ -1,0 +1,215 @@
+//! The user's SQL condition on rows, which DataFusion plans and evaluates.
+
+mod plan;
+
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::ops::ControlFlow::{Break, Continue};
+use std::sync::Arc;
+
+use autogram_common::text::{quoted, some_of, suggestion};
+use autogram_common::{Error, Result, bad_input};
+use datafusion::arrow::array::{
+    ArrayRef, AsArray, BooleanArray, Float64Array, RecordBatch, RecordBatchOptions, StringArray,
+    TimestampMillisecondArray,
+};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr as Sql, visit_expressions};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
+use itertools::Itertools;
+
+use self::plan::plan;
+use super::cell::time::NO_TIME;
+use super::cell::{Batch, Stored, number};
+use super::layout::Roles;
+
+/// Names, keywords and operators in a condition. Planning takes stack for each, and none for a list's values.
+const MOST_WORDS: usize = 100;
+
+/// The `key=value` folders that a file lies in.
+type Partitions = [(String, String)];
+
+pub(super) struct Condition(Sql);
+
+/// Where a column of the condition comes from.
+enum Operand {
+    /// The row's time, which is in this column.
+    Time(usize),
+    Number(usize),
+    Text(usize),
+    Folder(String),
+}
+
+/// A condition for one table.
+pub(super) struct RowTest {
+    pub(super) predicate: Arc<dyn PhysicalExpr>,
+    pub(super) schema: SchemaRef,
+    /// For each field of the schema.
+    operands: Vec<Operand>,
+}
+
+fn refusal(cause: impl Display) -> Error {
+    bad_input!("`where`: {cause}")
+}
+
+fn names(sql: &Sql) -> BTreeSet<String> {
+    let mut names = BTreeSet::new();
+    let _ = visit_expressions(sql, |part| {
+        if let Sql::Identifier(name) = part {
+            names.insert(name.value.clone());
+        }
+        Continue::<()>(())
+    });
+    names
+}
+
+fn folder<'a>(partitions: &'a Partitions, name: &str) -> Option<&'a String> {
+    partitions.iter().find(|own| own.0 == name).map(|own| &own.1)
+}
+
+impl Condition {
+    pub(super) fn parse(text: &str) -> Result<Self> {
+        let tokens = Tokenizer::new(&GenericDialect, text).tokenize().map_err(refusal)?;
+        let is_listed = |token: &&Token| {
+            matches!(token, Token::Whitespace(_) | Token::Comma | Token::Number(..) | Token::SingleQuotedString(_))
+        };
+        if tokens.iter().filter(|token| !is_listed(token)).count() > MOST_WORDS {
+            return Err(refusal(format!("over the limit of {MOST_WORDS} names and operators; list values with IN")));
+        }
+        let mut parser = Parser::new(&GenericDialect).with_tokens(tokens);
+        let sql = parser.parse_expr().map_err(refusal)?;
+        parser.expect_token(&Token::EOF).map_err(refusal)?;
+        let call = visit_expressions(&sql, |part| {
+            if let Sql::Function(call) = part { Break(call.to_string()) } else { Continue(()) }
+        });
+        call.break_value()
+            .map_or(Ok(Self(sql)), |call| Err(refusal(format!("{call}: there are no functions, only operators"))))
+    }
+
+    /// Whether these folders' names settle it.
+    pub(super) fn is_about(&self, partitions: &Partitions) -> bool {
+        names(&self.0).iter().all(|name| folder(partitions, name).is_some())
+    }
+
+    /// Whether a row of a file in these folders may pass.
+    pub(super) fn admits_folder(&self, partitions: &Partitions) -> Result<bool> {
+        match &self.0 {
+            Sql::Nested(inner) => Self((**inner).clone()).admits_folder(partitions),
+            Sql::BinaryOp { left, op: BinaryOperator::And, right } => Ok(Self((**left).clone())
+                .admits_folder(partitions)?
+                && Self((**right).clone()).admits_folder(partitions)?),
+            _ if !self.is_about(partitions) => Ok(true),
+            sql => {
+                let values = names(sql).into_iter().filter_map(|name| Some((folder(partitions, &name)?.clone(), name)));
+                let (values, names): (Vec<_>, Vec<_>) = values.unzip();
+                let test =
+                    RowTest::new(sql, names.into_iter().zip(values.iter().cloned().map(Operand::Folder)).collect())?;
+                let passed = test.passes(values.iter().map(|value| texts([value.as_str()])).collect(), 1)?;
+                Ok(passed.true_count() == 1)
+            }
+        }
+    }
+
+    /// A label is text, and the time a timestamp. Any other column is numbers if its `sample` is.
+    pub(super) fn bind(
+        &self,
+        header: &[String],
+        roles: &Roles,
+        sample: &dyn Batch,
+        partitions: &Partitions,
+    ) -> Result<RowTest> {
+        let is_numbers = |column: usize| {
+            let cells = || sample.texts(column).into_iter().filter(|cell| !number::is_missing(cell));
+            let spells_numbers = || cells().next().is_some() && cells().all(number::is_number);
+            roles.values.contains(&column) || sample.stored(column) == Stored::Number || spells_numbers()
+        };
+        let operand = |name: &str| match (header.iter().position(|own| own == name), folder(partitions, name)) {
+            (Some(column), _) if roles.time == [column] => Ok(Operand::Time(column)),
+            (Some(column), _) if !roles.keys().contains(&column) && is_numbers(column) => Ok(Operand::Number(column)),
+            (Some(column), _) => Ok(Operand::Text(column)),
+            (None, Some(value)) => Ok(Operand::Folder(value.clone())),
+            (None, None) => {
+                let known = || header.iter().chain(partitions.iter().map(|own| &own.0)).map(String::as_str);
+                let (hint, known) = (suggestion(name, known()), some_of(known()));
+                Err(refusal(format!(
+                    "no column is named {}{hint}; text goes in single quotes, and there are {known}",
+                    quoted(name)
+                )))
+            }
+        };
+        let operands = names(&self.0).into_iter().map(|name| operand(&name).map(|operand| (name, operand)));
+        RowTest::new(&self.0, operands.collect::<Result<_>>()?)
+    }
+}
+
+/// An empty cell is null.
+fn texts<'a>(cells: impl IntoIterator<Item = &'a str>) -> ArrayRef {
+    Arc::new(cells.into_iter().map(|cell| Some(cell).filter(|cell| !cell.is_empty())).collect::<StringArray>())
+}
+
+impl RowTest {
+    fn new(sql: &Sql, operands: Vec<(String, Operand)>) -> Result<Self> {
+        let field = |(name, operand): &(String, Operand)| match operand {
+            Operand::Time(_) => Field::new(name, DataType::Timestamp(TimeUnit::Millisecond, None), true),
+            Operand::Number(_) => Field::new(name, DataType::Float64, true),
+            Operand::Text(_) | Operand::Folder(_) => Field::new(name, DataType::Utf8, true),
+        };
+        let schema = Arc::new(Schema::new(operands.iter().map(field).collect_vec()));
+        let predicate = plan(sql, &schema).map_err(|cause| refusal(cause.strip_backtrace()))?;
+        Ok(Self { predicate, schema, operands: operands.into_iter().map(|own| own.1).collect() })
+    }
+
+    /// The table's columns that it reads.
+    pub(super) fn columns(&self) -> impl Iterator<Item = usize> {
+        self.schema.fields().iter().filter_map(|field| Some(self.column(field.name())?.0))
+    }
+
+    /// The position in the table of a column that it reads, and the type that it sees.
+    pub(super) fn column(&self, name: &str) -> Option<(usize, &DataType)> {
+        let (position, field) = self.schema.column_with_name(name)?;
+        match self.operands[position] {
+            Operand::Time(column) | Operand::Number(column) | Operand::Text(column) => {
+                Some((column, field.data_type()))
+            }
+            Operand::Folder(_) => None,
+        }
+    }
+
+    /// Takes their time from the rows that do not pass.
+    pub(super) fn apply(
+        &self,
+        batch: &dyn Batch,
+        numbers: impl Fn(usize) -> Result<Vec<f64>>,
+        times: &mut [i64],
+        file: impl Display,
+    ) -> Result<()> {
+        let array = |operand: &Operand| -> Result<ArrayRef> {
+            Ok(match operand {
+                Operand::Time(_) => {
+                    let times = times.iter().map(|time| (*time != NO_TIME).then_some(*time));
+                    Arc::new(times.collect::<TimestampMillisecondArray>())
+                }
+                Operand::Number(column) => {
+                    let values = numbers(*column)?.into_iter().map(|value| value.is_finite().then_some(value));
+                    Arc::new(values.collect::<Float64Array>())
+                }
+                Operand::Text(column) => texts(batch.texts(*column)),
+                Operand::Folder(value) => texts(std::iter::repeat_n(value.as_str(), times.len())),
+            })
+        };
+        let arrays = self.operands.iter().map(array).collect::<Result<_>>()?;
+        let passed = self.passes(arrays, times.len()).map_err(|error| error.at(file))?;
+        times.iter_mut().zip(&passed).filter(|own| own.1 != Some(true)).for_each(|own| *own.0 = NO_TIME);
+        Ok(())
+    }
+
+    fn passes(&self, arrays: Vec<ArrayRef>, rows: usize) -> Result<BooleanArray> {
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), arrays, &options).map_err(refusal)?;
+        let passed = self.predicate.evaluate(&batch).and_then(|passed| passed.into_array(rows));
+        Ok(passed.map_err(|cause| refusal(cause.strip_backtrace()))?.as_boolean().clone())
+    }
+}

@@ -1,0 +1,58 @@
+//! What a scan learns about its files, besides their values.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::names::SeriesId;
+
+/// What the files turned out to be. Sets keep it free of the order in which threads got there.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Found {
+    pub(super) times: BTreeSet<String>,
+    pub(super) series: BTreeSet<String>,
+    pub(super) labels: BTreeSet<String>,
+    pub(super) values: BTreeSet<String>,
+    pub(super) ignored: BTreeSet<String>,
+    /// How the files were saved, where that is not the plainest way.
+    pub(super) manners: BTreeSet<String>,
+    pub(super) warnings: BTreeSet<String>,
+    /// The measures whose source says what they are, and whether that is a counter.
+    pub(super) declared: BTreeMap<String, bool>,
+    /// As [`Reading`](autogram_common::task::survey::Reading) has them.
+    pub(super) from_prometheus: bool,
+    pub(super) unnamed: BTreeSet<String>,
+    pub(super) empty_files: BTreeSet<String>,
+    /// For each file without times, its position among the files, and its variables.
+    pub(super) untimed: BTreeMap<usize, Vec<SeriesId>>,
+    /// The positions of files that were cut, but can only be read whole.
+    pub(super) uncut: BTreeSet<usize>,
+    pub(super) rows_without_time: usize,
+    /// The first file with a date, and where that is, for a message.
+    pub(super) first_date: Option<(usize, String)>,
+}
+
+impl Found {
+    /// Adds what another scan found. Its series must be numbered as these are.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.times.extend(other.times);
+        self.series.extend(other.series);
+        self.labels.extend(other.labels);
+        self.values.extend(other.values);
+        self.ignored.extend(other.ignored);
+        self.manners.extend(other.manners);
+        self.warnings.extend(other.warnings);
+        self.declared.extend(other.declared);
+        self.from_prometheus |= other.from_prometheus;
+        self.unnamed.extend(other.unnamed);
+        self.empty_files.extend(other.empty_files);
+        self.untimed.extend(other.untimed);
+        self.uncut.extend(other.uncut);
+        self.rows_without_time += other.rows_without_time;
+        self.first_date = self.first_date.take().into_iter().chain(other.first_date).min();
+    }
+
+    pub(super) fn renumber(&mut self, ids: &[SeriesId]) {
+        self.untimed.values_mut().flatten().for_each(|id| *id = ids[*id as usize]);
+    }
+}
