@@ -45,7 +45,8 @@ macro_rules! exporter {
         wanted($signal).then(|| {
             let _runtime = autogram_store::runtime().enter();
             let secure = setting($signal, "ENDPOINT").is_some_and(|endpoint| endpoint.starts_with("https://"));
-            let (builder, timeout) = (<$exporter>::builder(), timeout($signal).unwrap_or(EXPORT_TIMEOUT));
+            let (builder, timeout) =
+                (<$exporter>::builder(), setting($signal, "TIMEOUT").and_then(timeout).unwrap_or(EXPORT_TIMEOUT));
             match setting($signal, "PROTOCOL").is_some_and(|protocol| protocol.trim().eq_ignore_ascii_case("grpc")) {
                 true if secure => builder
                     .with_tonic()
@@ -101,7 +102,7 @@ impl Telemetry {
 
 impl Drop for Telemetry {
     fn drop(&mut self) {
-        let limit = timeout("TRACES").max(timeout("METRICS")).unwrap_or(FLUSH);
+        let limit = variable("OTEL_EXPORTER_OTLP_TIMEOUT").and_then(timeout).unwrap_or(FLUSH);
         // The providers' own limits are longer, so each flushes on a thread that can be left behind.
         let (flushing, flushed) = mpsc::channel::<()>();
         if let Some((provider, flushing)) = self.traces.take().zip(Some(flushing.clone())) {
@@ -123,8 +124,8 @@ fn setting(signal: &str, name: &str) -> Option<String> {
 }
 
 /// In milliseconds, where 0 means no limit.
-fn timeout(signal: &str) -> Option<Duration> {
-    let milliseconds = setting(signal, "TIMEOUT")?.trim().parse().ok()?;
+fn timeout(text: String) -> Option<Duration> {
+    let milliseconds = text.trim().parse().ok()?;
     Some(if milliseconds == 0 { NO_LIMIT } else { Duration::from_millis(milliseconds) })
 }
 

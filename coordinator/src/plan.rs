@@ -5,13 +5,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use autogram_common::Result;
+use autogram_common::catalog::Catalog;
 use autogram_common::control::{Control, Controls, contenders};
 use autogram_common::evidence::Evidence;
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
 use autogram_common::scored::Scored;
 use autogram_common::snapshots::{BLOCK, blocks};
-use autogram_common::space::{Fits, Proposals, Scopes, Space};
+use autogram_common::space::{Candidate, Fits, Proposals, Scopes, Space};
 use autogram_common::task::score::{ControlTask, ProposeTask, ScoreTask, Search};
 use autogram_common::task::survey::{Dataset, Survey};
 use autogram_common::task::{Executor, Outcome, Task};
@@ -29,6 +30,12 @@ const MIN_FORMS: u64 = 16;
 /// Pairs of leaves that one task of proposing compares: a second or two of work.
 const PAIRS_A_TASK: usize = 1 << 20;
 
+/// Whether each scope is sampled by tasks of its own. That reads blocks again, which pays only where several
+/// workers share scopes with many bindings.
+fn is_split_by_scope(dataset: &Dataset, catalog: &Catalog) -> bool {
+    dataset.stage.is_some() && catalog.variables.len() * BLOCK > MAX_VALUES / 2
+}
+
 /// Lets the data propose forms. `progress` hears the share done.
 pub fn propose(
     executor: &dyn Executor,
@@ -43,19 +50,21 @@ pub fn propose(
         .zip(families)
         .filter(|(_, family)| family.first().is_some_and(|member| survey.reading.is_counter(catalog.name(member.1))));
     let rates: Arc<[String]> = rates.map(|(signal, _)| signal.name.clone()).sorted().collect();
-    let pairs: usize = scopes.unguarded().iter().map(|scope| scope.leaves.len().pow(2)).sum();
-    let parts = pairs.div_ceil(PAIRS_A_TASK).max(1);
-    let task = |part| {
-        Task::Propose(ProposeTask {
-            dataset: survey.dataset.clone(),
-            rates: Arc::clone(&rates),
-            grammar: Arc::clone(&grammar),
-            part,
-            parts,
-        })
+    let (all, is_split) = (scopes.unguarded(), is_split_by_scope(&survey.dataset, catalog));
+    let groups = if is_split {
+        (0..all.len()).map(|scope| scope..scope + 1).collect()
+    } else {
+        std::iter::once(0..all.len()).collect_vec()
     };
+    let tasks = groups.into_iter().flat_map(|scopes: Range<usize>| {
+        let pairs: usize = all[scopes.clone()].iter().map(|scope| scope.leaves.len().pow(2)).sum();
+        let (dataset, rates, grammar) = (survey.dataset.clone(), Arc::clone(&rates), Arc::clone(&grammar));
+        let first =
+            ProposeTask { dataset, rates, grammar, scopes, part: 0, parts: pairs.div_ceil(PAIRS_A_TASK).max(1) };
+        (0..first.parts).map(move |part| Task::Propose(ProposeTask { part, ..first.clone() }))
+    });
     let mut proposals = Proposals::default();
-    run(executor, (0..parts).map(task).collect(), progress, |_, outcome| {
+    run(executor, tasks.collect(), progress, |_, outcome| {
         let Outcome::Propose(part) = outcome else { return None };
         proposals.merge(part);
         Some(())
@@ -107,7 +116,7 @@ pub fn score(
     Ok(Scored::new(space, fits, evidence, Controls::Terms(controls), trivial, dataset.snapshots))
 }
 
-/// Each task draws its own sample, so the cut depends on the contenders alone.
+/// Each task draws its own sample of a scope, so the cut within one depends on the contenders alone.
 fn control(
     executor: &dyn Executor,
     search: &Search,
@@ -118,7 +127,10 @@ fn control(
 ) -> Result<BTreeMap<usize, Control>> {
     let contenders = contenders(space, evidence);
     let by_form = contenders.chunk_by(|a, b| a.form == b.form).collect_vec();
-    let tasks = by_form.chunks(MAX_FORMS).map(|forms| {
+    let is_split = is_split_by_scope(&search.dataset, &space.grounding.catalog);
+    let together =
+        |a: &&[Candidate], b: &&[Candidate]| !is_split || space.forms[a[0].form].scope == space.forms[b[0].form].scope;
+    let tasks = by_form.chunks(MAX_FORMS).flat_map(|forms| forms.chunk_by(together)).map(|forms| {
         let fits = fits_of(fits, forms[0][0].form..forms[forms.len() - 1][0].form + 1);
         Task::Control(ControlTask { search: search.clone(), candidates: forms.concat(), fits })
     });

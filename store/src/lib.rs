@@ -3,6 +3,7 @@
 //! This crate is internal to Autogram and has no stable interface.
 
 mod fault;
+mod federation;
 mod location;
 mod remote;
 pub mod run;

@@ -6,11 +6,13 @@ use std::time::Duration;
 use autogram_common::{Result, bad_input};
 use object_store::aws::AmazonS3Builder;
 use object_store::azure::MicrosoftAzureBuilder;
-use object_store::gcp::GoogleCloudStorageBuilder;
+use object_store::gcp::{GcpCredentialProvider, GoogleCloudStorageBuilder};
 use object_store::http::HttpBuilder;
 use object_store::path::Path;
 use object_store::{BackoffConfig, ClientOptions, ObjectStore, ObjectStoreScheme, RetryConfig};
 use url::{Position, Url};
+
+use crate::federation;
 
 /// How long one request is tried again while a store fails.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -63,20 +65,24 @@ pub(crate) fn open(text: &str) -> Result<(Service, Arc<dyn ObjectStore>, Path)> 
             service.advice()
         ));
     }
-    let store = build(service, &url).map_err(|cause| match cause.to_string() {
-        cause if cause.contains("external_account") => bad_input!(
-            "credentials of the type external_account are not supported; give a service account's key, or use the machine's or pod's own account"
-        ),
-        cause => bad_input!("{cause}; {}", service.advice()),
-    })?;
-    Ok((service, store, path))
+    let store = match build(service, &url, None) {
+        Err(cause) if cause.to_string().contains("external_account") => {
+            build(service, &url, Some(federation::credentials()?))
+        }
+        built => built,
+    };
+    Ok((service, store.map_err(|cause| bad_input!("{cause}; {}", service.advice()))?, path))
 }
 
 fn unknown_scheme() -> autogram_common::Error {
     bad_input!("give a path, or a URL such as s3://BUCKET/PATH, gs://BUCKET/PATH or az://CONTAINER/PATH")
 }
 
-fn build(service: Service, url: &Url) -> object_store::Result<Arc<dyn ObjectStore>> {
+fn build(
+    service: Service,
+    url: &Url,
+    federated: Option<GcpCredentialProvider>,
+) -> object_store::Result<Arc<dyn ObjectStore>> {
     let backoff = BackoffConfig { max_backoff: Duration::from_secs(2), ..BackoffConfig::default() };
     let retry = RetryConfig { backoff, max_retries: usize::MAX, retry_timeout: PATIENCE };
     // The four builders have the same methods, but no trait in common.
@@ -87,7 +93,12 @@ fn build(service: Service, url: &Url) -> object_store::Result<Arc<dyn ObjectStor
     }
     Ok(match service {
         Service::S3 => built!(AmazonS3Builder::from_env(), url.as_str(), options("aws_")),
-        Service::Gcs => built!(GoogleCloudStorageBuilder::from_env(), url.as_str(), options("google_")),
+        Service::Gcs => {
+            let builder = federated
+                .into_iter()
+                .fold(GoogleCloudStorageBuilder::from_env(), GoogleCloudStorageBuilder::with_credentials);
+            built!(builder, url.as_str(), options("google_"))
+        }
         Service::Azure => built!(MicrosoftAzureBuilder::from_env(), url.as_str(), options("azure_")),
         Service::Http => built!(HttpBuilder::new(), &url[..Position::BeforePath], defaults().with_allow_http(true)),
     })

@@ -18,7 +18,7 @@ pub(crate) fn proxy(task: &ProxyTask) -> Result<Proxy> {
     let Generated { data, grammar, planted, incidental } = Generated::new(*task)?;
     let (catalog, blocks) = (data.catalog(), Block::cut(&data.series));
     let scopes = Scopes::new(Grounding::new(grammar, Arc::new(catalog.clone()))?)?;
-    let proposals = propose(&scopes, &[], History::InMemory(&blocks), 0, 1)?;
+    let proposals = propose(&scopes, 0..scopes.unguarded().len(), &[], History::InMemory(&blocks), 0, 1)?;
     let space = scopes.space(&proposals)?;
     let forms = 0..space.forms.len();
     let fits = space.fits(autogram_kernel::middles(&space, forms.clone(), &blocks));

@@ -112,7 +112,8 @@ impl Worker<'_> {
                 info!(cause, "waiting for a coordinator");
                 next_reminder = since.elapsed() + REMINDERS;
             }
-            tokio::time::sleep(RETRY).await;
+            // Processes that were started together are seldom far apart.
+            tokio::time::sleep(since.elapsed().clamp(RETRY / 16, RETRY)).await;
         }
         info!("the job has ended");
         Ok(None)

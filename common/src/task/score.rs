@@ -17,6 +17,8 @@ pub struct ProposeTask {
     pub grammar: Arc<str>,
     /// The signals that are counters' rates, sorted.
     pub rates: Arc<[String]>,
+    /// Positions among the scopes that have no guard.
+    pub scopes: Range<usize>,
     pub part: usize,
     pub parts: usize,
 }

@@ -4,7 +4,7 @@ use autogram_store::runtime;
 use nix::sys::signal::Signal;
 use object_store::ObjectStoreExt;
 
-use super::job::{HEAD_START, Job, Reference, score_tasks, scored, stores_head_start};
+use super::job::{EARLY_REPORTS, HEAD_START, Job, Reference, done, score_tasks, scored, stores_head_start};
 use super::process::{Process, free_address, until};
 use super::proxy::{Proxy, Store};
 use super::relay::Relay;
@@ -13,7 +13,7 @@ use super::services::{Etcd, S3, s3_variables};
 /// A job whose coordinator was ended by this signal after its head start, and the worker that outlived it.
 fn interrupted(signal: Signal) -> (Job, Process, Process) {
     let job = Job::new();
-    let relay = Relay::allowing(1 + HEAD_START, &job.address);
+    let relay = Relay::allowing(EARLY_REPORTS, &job.address);
     let (mut coordinator, mut worker) = (job.coordinator(""), job.worker(&relay.address));
     relay.holds(1);
     stores_head_start(&mut coordinator);
@@ -39,10 +39,31 @@ fn a_restarted_coordinator_resumes() {
 }
 
 #[test]
+fn a_coordinator_that_is_killed_while_reading_resumes_its_scans() {
+    for loses_shards in [false, true] {
+        let job = Job::in_files(4);
+        let relay = Relay::allowing(1 + 3, &job.address);
+        let (mut first, mut worker) = (job.coordinator(""), job.worker(&relay.address));
+        relay.holds(1);
+        first.until("three scans are stored", |first| first.events("outcome stored").len() == 3);
+        first.kill();
+        worker.logs("coordinator lost");
+        relay.open();
+        for file in S3.list(&format!("{}/run/.autogram-work/stage", job.folder)).into_iter().filter(|_| loses_shards) {
+            runtime().block_on(S3.bucket.delete(&file.into())).unwrap();
+        }
+        let mut second = job.coordinator("");
+        assert_eq!(job.succeeds([&mut second, &mut worker])["tasks_resumed"], 3);
+        assert_eq!(done(&second, "scan").len(), if loses_shards { 1 + 4 } else { 1 });
+    }
+}
+
+#[test]
 fn a_stored_outcome_that_was_cut_short_is_run_again() {
     let (job, mut first, mut worker) = interrupted(Signal::SIGTERM);
     first.exits(3, &["stopped by SIGTERM"]);
-    let file = job.stored().remove(0);
+    let latest = first.events("outcome stored").pop().unwrap();
+    let file = latest["file"].as_str().unwrap().trim_start_matches("s3://bucket/").to_owned();
     let whole = S3.get(&file);
     S3.put(&file, &whole[..whole.len() - 1]);
     let mut second = job.coordinator("");
@@ -76,7 +97,7 @@ impl Elected {
     /// Returns with the head start stored and one task in flight.
     fn start() -> Self {
         let (job, etcd, store) = (Job::new(), Etcd::start(), Proxy::start(Store::Working));
-        let relay = Relay::allowing(1 + HEAD_START, &job.address);
+        let relay = Relay::allowing(EARLY_REPORTS, &job.address);
         let worker = Process::start(&mut job.command(&format!("worker --etcd {}", etcd.url)));
         let flags = format!("--etcd {} --lease 4 --advertise {}", etcd.url, relay.address);
         let mut leader = Process::start(job.mine(&job.address, &flags).envs(s3_variables(&store.address)));
@@ -176,4 +197,37 @@ fn workers_that_are_alive_but_cannot_connect_are_reported() {
     until("the worker is listed", || etcd.contents().contains("/workers/"));
     let mut coordinator = job.coordinator(&format!("--etcd {} --advertise {nowhere} --lease 2 --wait 5", etcd.url));
     coordinator.exits(3, &[&format!("no workers for 5 s; etcd lists 1 live worker; check that http://{nowhere} can")]);
+}
+
+/// A leader with a short lease and a standby. After `upset` the leader must keep its place for several leases, and finish.
+fn outlasts(flags: &str, upset: impl FnOnce()) {
+    let job = Job::new();
+    let relay = Relay::allowing(EARLY_REPORTS, &job.address);
+    let start = |mut command: std::process::Command| Process::start(command.env("AUTOGRAM_ETCD_PASSWORD", "sesame"));
+    let mut leader = start(job.mine(&job.address, &format!("{flags} --lease 6 --advertise {}", relay.address)));
+    let mut worker = start(job.command(&format!("worker {flags}")));
+    relay.holds(1);
+    let mut standby = start(job.mine(&free_address(), flags));
+    standby.logs("standing by");
+    upset();
+    std::thread::sleep(std::time::Duration::from_secs(14));
+    let mut late = start(job.command(&format!("worker {flags}")));
+    relay.holds(2);
+    relay.open();
+    job.succeeds([&mut leader, &mut worker, &mut late, &mut standby]);
+    assert!(standby.events("elected").is_empty());
+}
+
+#[test]
+fn one_frozen_member_of_three_deposes_nobody() {
+    let members = Etcd::members(3);
+    let urls: Vec<&str> = members.iter().map(|member| member.url.as_str()).collect();
+    outlasts(&format!("--etcd {}", urls.join(",")), || members[0].freeze());
+}
+
+#[test]
+fn a_new_user_of_etcd_ends_no_job() {
+    let keys = crate::sandbox::Sandbox::new();
+    let etcd = Etcd::signing_tokens(&keys, "sesame");
+    outlasts(&format!("--etcd {} --etcd-user root", etcd.url), || etcd.add_user("other"));
 }

@@ -12,8 +12,12 @@ use crate::sandbox::Sandbox;
 
 /// Cuts the job into some dozens of tasks, by forms and by blocks.
 pub(super) const TASK_SIZE: u32 = 15_000;
-/// How many outcomes are stored before a fault: the proposals, and then scores. The survey's report comes before them.
+/// The stored outcomes of reading one small file: a scan, the pace and the rates. The survey's is not stored.
+pub(super) const READING: usize = 3;
+/// How many more are stored before a fault: the proposals, and then scores.
 pub(super) const HEAD_START: usize = 4;
+/// The workers' reports up to there.
+pub(super) const EARLY_REPORTS: usize = 1 + READING + HEAD_START;
 
 /// Simulated data, and the report of a local run on it, uncut.
 pub(super) struct Reference {
@@ -32,10 +36,18 @@ impl Reference {
     }
 }
 
+/// The data's rows in so many files, each with the header.
+pub(super) fn pieces(count: usize) -> Vec<String> {
+    let lines: Vec<&str> = REFERENCE.data.split_inclusive('\n').collect();
+    lines[1..].chunks((lines.len() - 1).div_ceil(count)).map(|rows| lines[0].to_owned() + &rows.concat()).collect()
+}
+
 pub(super) struct Job {
     pub(super) sandbox: Sandbox,
     /// In the bucket. It holds `wan.csv`, and will hold `run/`.
     pub(super) folder: String,
+    /// The file or folder in there that is mined.
+    input: &'static str,
     /// Where the coordinator listens.
     pub(super) address: String,
 }
@@ -45,7 +57,17 @@ impl Job {
         static JOBS: AtomicUsize = AtomicUsize::new(0);
         let folder = format!("job{}", JOBS.fetch_add(1, Ordering::Relaxed));
         S3.put(&format!("{folder}/wan.csv"), REFERENCE.data.as_str());
-        Self { sandbox: Sandbox::new(), folder, address: free_address() }
+        Self { sandbox: Sandbox::new(), folder, input: "wan.csv", address: free_address() }
+    }
+
+    /// With its data in so many files, each of which is a scan.
+    pub(super) fn in_files(count: usize) -> Self {
+        let job = Self { input: "polls", ..Self::new() };
+        pieces(count)
+            .into_iter()
+            .zip(0..)
+            .for_each(|(text, number)| S3.put(&format!("{}/polls/{number}.csv", job.folder), text));
+        job
     }
 
     /// The binary, with the store's keys and a log record for every task.
@@ -56,9 +78,9 @@ impl Job {
     }
 
     pub(super) fn mine(&self, address: &str, flags: &str) -> Command {
-        let place = format!("s3://bucket/{}", self.folder);
+        let (place, input) = (format!("s3://bucket/{}", self.folder), self.input);
         self.command(&format!(
-            "mine {place}/wan.csv --out {place}/run --task-size {TASK_SIZE} --listen {address} {flags}"
+            "mine {place}/{input} --out {place}/run --task-size {TASK_SIZE} --listen {address} {flags}"
         ))
     }
 
@@ -88,10 +110,14 @@ impl Job {
     }
 }
 
-/// The score tasks whose outcomes a coordinator took from workers.
-pub(super) fn scored(coordinator: &Process) -> Vec<String> {
+/// The tasks of one kind whose outcomes a coordinator took from workers.
+pub(super) fn done(coordinator: &Process, kind: &str) -> Vec<String> {
     let tasks = coordinator.events("task done").into_iter().map(|event| event["task"].as_str().unwrap().to_owned());
-    tasks.filter(|task| task.starts_with("score")).collect()
+    tasks.filter(|task| task.starts_with(kind)).collect()
+}
+
+pub(super) fn scored(coordinator: &Process) -> Vec<String> {
+    done(coordinator, "score")
 }
 
 /// How many score tasks the job has.
@@ -102,5 +128,6 @@ pub(super) fn score_tasks(coordinator: &Process) -> usize {
 
 /// Waits until the head start's outcomes are in the store.
 pub(super) fn stores_head_start(coordinator: &mut Process) {
-    coordinator.until("outcomes are stored", |coordinator| coordinator.events("outcome stored").len() == HEAD_START);
+    coordinator
+        .until("outcomes are stored", |coordinator| coordinator.events("outcome stored").len() == READING + HEAD_START);
 }

@@ -8,5 +8,6 @@ mod proxy;
 mod refusals;
 mod relay;
 pub(crate) mod services;
+mod stores;
 mod telemetry;
 mod workers;

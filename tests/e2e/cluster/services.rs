@@ -129,24 +129,62 @@ impl Etcd {
         };
         let server = flags(["trusted-ca-file", "cert-file", "key-file"]);
         let mut etcd = Self::launch("https", &server, flags(["cacert", "cert", "key"]));
-        for step in [&format!("user add root:{password}"), "role add root", "user grant-role root root", "auth enable"]
-        {
-            output(&mut etcd.control(step));
-        }
-        etcd.access.push(format!("--user=root:{password}"));
+        etcd.demand(password);
         etcd
     }
 
+    /// With a password for `root`, and tokens that are JWTs. Its key is kept in the sandbox.
+    pub(super) fn signing_tokens(sandbox: &Sandbox, password: &str) -> Self {
+        for step in ["genrsa -out jwt.key 2048", "rsa -in jwt.key -pubout -out jwt.pub"] {
+            output(tool("openssl").args(step.split(' ')).current_dir(sandbox.path("")));
+        }
+        let (public, private) = (sandbox.path("jwt.pub"), sandbox.path("jwt.key"));
+        let flag =
+            format!("--auth-token=jwt,pub-key={},priv-key={},sign-method=RS256", public.display(), private.display());
+        let mut etcd = Self::launch("http", &[flag], Vec::new());
+        etcd.demand(password);
+        etcd
+    }
+
+    /// Of one cluster.
+    pub(super) fn members(count: usize) -> Vec<Self> {
+        let peers: Vec<String> = (0..count).map(|_| format!("http://{}", free_address())).collect();
+        let members: Vec<Self> = (0..count).map(|own| Self::member("http", &[], Vec::new(), &peers, own)).collect();
+        members.iter().for_each(Self::await_health);
+        members
+    }
+
     fn launch(scheme: &str, flags: &[String], access: Vec<String>) -> Self {
-        let (url, peer) = (format!("{scheme}://{}", free_address()), format!("http://{}", free_address()));
-        let (folder, mut command) = (TempDir::new().unwrap(), tool("etcd"));
-        command.arg("--data-dir").arg(folder.path().join("data")).args(flags).arg("--bcrypt-cost=4");
-        command.args(["--listen-client-urls", &url, "--advertise-client-urls", &url, "--listen-peer-urls", &peer]);
-        command.args(["--initial-advertise-peer-urls", &peer, "--initial-cluster", &format!("default={peer}")]);
-        command.args(["--heartbeat-interval=20", "--election-timeout=200"]);
-        let etcd = Self { url, server: Process::start(&mut command), command, access, folder };
+        let etcd = Self::member(scheme, flags, access, &[format!("http://{}", free_address())], 0);
         etcd.await_health();
         etcd
+    }
+
+    fn member(scheme: &str, flags: &[String], access: Vec<String>, peers: &[String], own: usize) -> Self {
+        let (url, peer) = (format!("{scheme}://{}", free_address()), &peers[own]);
+        let all: Vec<String> = peers.iter().zip(0..).map(|(peer, number)| format!("m{number}={peer}")).collect();
+        let (folder, mut command) = (TempDir::new().unwrap(), tool("etcd"));
+        command.arg("--data-dir").arg(folder.path().join("data")).args(flags).arg("--bcrypt-cost=4");
+        command.args(["--listen-client-urls", &url, "--advertise-client-urls", &url, "--listen-peer-urls", peer]);
+        command.args(["--initial-advertise-peer-urls", peer, "--initial-cluster", &all.join(",")]);
+        command.args([&format!("--name=m{own}"), "--heartbeat-interval=20", "--election-timeout=200"]);
+        Self { url, server: Process::start(&mut command), command, access, folder }
+    }
+
+    fn demand(&mut self, password: &str) {
+        for step in [&format!("user add root:{password}"), "role add root", "user grant-role root root", "auth enable"]
+        {
+            output(&mut self.control(step));
+        }
+        self.access.push(format!("--user=root:{password}"));
+    }
+
+    pub(super) fn add_user(&self, name: &str) {
+        output(&mut self.control(&format!("user add {name}:{name}")));
+    }
+
+    pub(super) fn freeze(&self) {
+        self.server.signal(nix::sys::signal::Signal::SIGSTOP);
     }
 
     pub(super) fn kill(&mut self) {

@@ -47,7 +47,9 @@ fn a_collector_gets_one_trace_from_both_sides_and_the_metrics() {
     until("the collector starts", || TcpStream::connect(&grpc).and(TcpStream::connect(&http)).is_ok());
     let start = |mut command: std::process::Command, service, protocol, address| {
         command.env("OTEL_EXPORTER_OTLP_ENDPOINT", format!("http://{address}")).env("OTEL_SERVICE_NAME", service);
-        Process::start(command.env("OTEL_EXPORTER_OTLP_PROTOCOL", protocol).env("OTEL_EXPORTER_OTLP_TIMEOUT", "60000"))
+        // The specification ignores a name's case, and takes a timeout of zero for none.
+        command.env("OTEL_TRACES_EXPORTER", "OTLP").env("OTEL_EXPORTER_OTLP_TIMEOUT", "0");
+        Process::start(command.env("OTEL_EXPORTER_OTLP_PROTOCOL", protocol))
     };
     let mut coordinator = start(job.mine(&job.address, ""), "the-coordinator", "grpc", &grpc);
     // One worker is lost, so that there is a retry to count.

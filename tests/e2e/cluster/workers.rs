@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use autogram_proto::worker_message::Body;
 use nix::sys::signal::Signal;
 
-use super::job::{HEAD_START, Job, REFERENCE, TASK_SIZE, score_tasks, scored};
+use super::job::{EARLY_REPORTS, HEAD_START, Job, READING, REFERENCE, TASK_SIZE, done, score_tasks, scored};
 use super::process::{Process, free_address, until};
 use super::proxy::{Proxy, Store};
 use super::relay::Relay;
@@ -16,7 +16,7 @@ use crate::sandbox::Sandbox;
 fn one_two_and_five_workers_give_the_local_report() {
     for count in [1, 2, 5] {
         let job = Job::new();
-        let relay = Relay::allowing(2, &job.address);
+        let relay = Relay::allowing(READING + 2, &job.address);
         let mut workers: Vec<_> = (0..count).map(|_| job.worker(&relay.address)).collect();
         workers.iter_mut().for_each(|worker| _ = worker.logs("waiting for a coordinator"));
         let mut coordinator = job.coordinator("");
@@ -60,7 +60,7 @@ fn fitting_and_calibration_are_tasks_too() {
 #[test]
 fn a_killed_workers_task_goes_to_another() {
     let job = Job::new();
-    let relay = Relay::allowing(1 + HEAD_START, &job.address);
+    let relay = Relay::allowing(EARLY_REPORTS, &job.address);
     let (mut coordinator, mut victim, mut survivor) =
         (job.coordinator(""), job.worker(&relay.address), job.worker(&relay.address));
     relay.holds(2);
@@ -75,7 +75,7 @@ fn a_killed_workers_task_goes_to_another() {
 #[test]
 fn a_worker_frozen_past_its_lease_is_not_counted_twice() {
     let job = Job::new();
-    let (slow, fast) = (Relay::allowing(1 + HEAD_START, &job.address), Relay::allowing(0, &job.address));
+    let (slow, fast) = (Relay::allowing(EARLY_REPORTS, &job.address), Relay::allowing(0, &job.address));
     let (mut coordinator, mut sleeper) = (job.coordinator("--lease 4"), job.worker(&slow.address));
     slow.holds(1);
     let mut other = job.worker(&fast.address);
@@ -99,7 +99,7 @@ fn a_worker_frozen_past_its_lease_is_not_counted_twice() {
 #[test]
 fn all_workers_may_be_killed_and_replaced() {
     let job = Job::new();
-    let relay = Relay::allowing(1 + HEAD_START, &job.address);
+    let relay = Relay::allowing(EARLY_REPORTS, &job.address);
     let mut coordinator = job.coordinator("");
     let first = [job.worker(&relay.address), job.worker(&relay.address)];
     relay.holds(2);
@@ -116,7 +116,7 @@ fn all_workers_may_be_killed_and_replaced() {
 #[test]
 fn a_straggler_is_overtaken_by_a_second_copy() {
     let job = Job::new();
-    let stuck = Relay::allowing(2, &job.address);
+    let stuck = Relay::allowing(READING + 2, &job.address);
     let (mut coordinator, mut straggler) = (job.coordinator(""), job.worker(&stuck.address));
     stuck.holds(1);
     let mut other = job.worker(&job.address);
@@ -153,7 +153,7 @@ fn sigterm_hands_a_task_back_at_no_cost() {
 #[test]
 fn the_store_may_fail_for_some_seconds() {
     let job = Job::new();
-    let relay = Relay::allowing(1 + HEAD_START, &job.address);
+    let relay = Relay::allowing(EARLY_REPORTS, &job.address);
     let (writes, reads) = (Proxy::start(Store::Working), Proxy::start(Store::Failing));
     let mut coordinator = Process::start(job.mine(&job.address, "").envs(s3_variables(&writes.address)));
     let mut first = job.worker(&relay.address);
@@ -177,7 +177,7 @@ fn the_store_may_fail_for_some_seconds() {
 #[test]
 fn a_task_that_kills_every_worker_fails_the_job() {
     let job = Job::new();
-    let relay = Relay::allowing(1 + HEAD_START, &job.address);
+    let relay = Relay::allowing(EARLY_REPORTS, &job.address);
     let mut coordinator = job.coordinator("--attempts 3");
     for attempt in 1..=3 {
         let mut worker = job.worker(&relay.address);
@@ -186,7 +186,7 @@ fn a_task_that_kills_every_worker_fails_the_job() {
         coordinator.until("it is missed", |coordinator| coordinator.events("worker lost").len() == attempt);
     }
     coordinator.exits(3, &["score task 4 of", "failed 3 times", "was lost while running it", "memory"]);
-    assert_eq!(job.stored().len(), HEAD_START);
+    assert_eq!(job.stored().len(), READING + HEAD_START);
 }
 
 #[test]
@@ -195,4 +195,35 @@ fn waiting_for_the_other_side_is_reported_and_ends() {
     let mut worker = Process::start(&mut job.command(&format!("worker --wait 1 --coordinator {}", free_address())));
     job.coordinator("--wait 2").exits(3, &["no workers; waiting for one", "no workers for 2 s", "autogram worker"]);
     worker.exits(3, &["waiting for a coordinator", "no coordinator for 1 s", "refused"]);
+    let mut idle = job.command(&format!("worker --wait 1 --leave-if-idle --coordinator {}", free_address()));
+    Process::start(&mut idle).exits(0, &["no coordinator came"]);
+}
+
+#[test]
+fn a_worker_may_be_killed_in_any_step_of_reading() {
+    let job = Job::in_files(4);
+    let (relay, mut coordinator) = (Relay::allowing(0, &job.address), job.coordinator(""));
+    // Each worker finishes so many tasks, and dies in the next.
+    for (victims, (finishes, dies_in)) in (1..).zip([(0, "survey"), (2, "scan"), (3, "pace"), (1, "rates")]) {
+        relay.allow(finishes);
+        let mut victim = job.worker(&relay.address);
+        relay.holds(victims);
+        victim.kill();
+        coordinator
+            .until("it is missed", |coordinator| coordinator.events("task will be tried again").len() == victims);
+        assert_eq!(victim.events("task started").last().unwrap()["kind"], dies_in);
+    }
+    assert_eq!(job.succeeds([&mut job.worker(&job.address), &mut coordinator])["retries"], 4);
+    assert_eq!(done(&coordinator, "scan").len(), 4);
+}
+
+#[test]
+fn a_local_run_heeds_sigterm_as_the_first_process_of_a_container_must() {
+    let (job, store) = (Job::new(), Proxy::start(Store::Hanging));
+    let mut command = job.command(&format!("mine s3://bucket/{}/wan.csv", job.folder));
+    let mut mine = Process::start(command.envs(s3_variables(&store.address)));
+    until("it reads", || store.requests_hit() > 0);
+    mine.signal(Signal::SIGTERM);
+    // A process that the signal itself had ended would have no status.
+    mine.exits(143, &[]);
 }

@@ -154,3 +154,21 @@ fn no_model_is_called_unless_one_is_asked_for() {
     assert_eq!(run(&format!("induce hosts.csv --endpoint {}", mock.url)), Some(2));
     assert_eq!(mock.requests().len(), 0);
 }
+
+#[test]
+fn a_small_context_neither_refuses_the_default_nor_cuts_the_prompt_in_silence() {
+    let too_many =
+        error(400, "x: y", "This model's maximum context length is 8192 tokens. However, you requested 18000");
+    let (ran, seen) = call(&hosts(), "induce hosts.csv", "openai", vec![too_many.clone(), good("openai")]);
+    assert_eq!(ran.status, Some(0), "{}", ran.stderr);
+    assert!(seen.iter().map(|seen| seen.body["max_tokens"].as_u64()).eq([Some(16_000), None]));
+    fails("openai", too_many, 2, 2, "maximum context length");
+
+    let reading = |tokens: usize| {
+        let choice = json!({"message": {"content": grammar().to_string()}, "finish_reason": "stop"});
+        Reply::json(200, json!({"choices": [choice], "usage": {"prompt_tokens": tokens}}))
+    };
+    let bytes = prompt(&seen[0]).len();
+    assert_eq!(call(&hosts(), "induce hosts.csv", "openai", vec![reading(bytes / 4)]).0.status, Some(0));
+    fails("openai", reading(bytes / 8), 2, 1, "OLLAMA_CONTEXT_LENGTH");
+}

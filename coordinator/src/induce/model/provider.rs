@@ -11,6 +11,11 @@ use super::http::{Endpoint, MAX_QUOTE};
 use super::shapes::clipped;
 use super::{Answer, Provider, schema};
 
+/// No tokenizer needs fewer tokens than one for so many bytes of a prompt, which is full of names and digits.
+const MOST_BYTES_A_TOKEN: usize = 6;
+/// What vLLM says when the prompt and `max_tokens` together are more than its context.
+const CONTEXT_TOO_SMALL: [&str; 2] = ["maximum context length", "max_model_len"];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Api {
     OpenAi,
@@ -123,7 +128,30 @@ impl Server {
         body
     }
 
-    fn answer(&self, reply: &Value) -> Result<Answer> {
+    /// Where `max_tokens` does not fit the context, the reply may have what is left of that, which is less.
+    fn post(&self, prompt: &str) -> Result<Value> {
+        let mut body = self.request(prompt);
+        match self.endpoint.post(&body) {
+            Err(Error::Input(cause))
+                if self.api == Api::OpenAi && CONTEXT_TOO_SMALL.iter().any(|words| cause.contains(words)) =>
+            {
+                body.as_object_mut().expect("a request is an object").retain(|key, _| !key.starts_with("max_"));
+                self.endpoint.post(&body)
+            }
+            reply => reply,
+        }
+    }
+
+    fn answer(&self, prompt: &str, reply: &Value) -> Result<Answer> {
+        // Ollama drops what its context has no room for, and only its count of tokens shows that.
+        let read = reply["usage"]["prompt_tokens"].as_u64().filter(|tokens| *tokens > 0);
+        if let Some(tokens) = read.filter(|tokens| *tokens < (prompt.len() / MOST_BYTES_A_TOKEN) as u64) {
+            return Err(bad_input!(
+                "the server read only {tokens} tokens of a prompt of {} bytes, so it has cut the prompt short; raise its \
+                 context size, which for Ollama is OLLAMA_CONTEXT_LENGTH",
+                prompt.len()
+            ));
+        }
         let ending = if self.api == Api::OpenAi { completion(reply) } else { message(reply) };
         let model = reply["model"].as_str().or(self.model.as_deref()).unwrap_or("an unnamed model");
         match ending {
@@ -152,8 +180,8 @@ impl Provider for Server {
     }
 
     fn ask(&self, prompt: &str) -> Result<Answer> {
-        let reply = self.endpoint.post(&self.request(prompt));
-        reply.and_then(|reply| self.answer(&reply)).map_err(|error| error.at(self.endpoint.shown()))
+        let reply = self.post(prompt);
+        reply.and_then(|reply| self.answer(prompt, &reply)).map_err(|error| error.at(self.endpoint.shown()))
     }
 }
 
