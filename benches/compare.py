@@ -9,112 +9,14 @@ import json
 import os
 import re
 import shlex
-import shutil
-import socket
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-Command = Sequence[str | Path]
-
-
-@dataclass
-class Cost:
-    seconds: float
-    cpu: float
-    mib: float
-    output: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.seconds:8.3f} s {self.cpu:8.2f} s CPU {self.mib:7.0f} MiB"
-
-
-def run(command: Command, others: Sequence[Command] = (), env: dict[str, str] | None = None) -> Cost:
-    """The cost of `command`, which must succeed, while `others` run beside it."""
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        main, *rest = (
-            subprocess.Popen(each, stdout=log, stderr=log, env=os.environ | (env or {})) for each in [command, *others]
-        )
-        _, status, usage = os.wait4(main.pid, 0)
-        seconds = time.perf_counter() - start
-        for other in rest:
-            other.terminate()
-            other.wait()
-        log.seek(0)
-        if status != 0:
-            sys.exit(f"{command} failed:\n{log.read()}")
-        return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, log.read())
-
-
-def cargo_bench(name: str) -> str:
-    command = ["cargo", "bench", "--locked", "--no-run", "--bench", name, "--message-format", "json"]
-    built = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=HERE).stdout
-    artifacts = (json.loads(line) for line in built.splitlines())
-    return next(each["executable"] for each in artifacts if each.get("target", {}).get("name") == name)
-
-
-@dataclass
-class Bench:
-    binary: Path
-    data: Path
-    runs: int
-
-    def wan(self, network: str, snapshots: int, long: bool = False) -> Path:
-        file = self.data / f"wan-{network}-{snapshots}{'-long' * long}.parquet"
-        if not file.exists():
-            part = file.with_suffix(".part")
-            run([sys.executable, HERE / "wan.py", network, part, "--snapshots", str(snapshots), *["--long"] * long])
-            part.rename(file)
-        return file
-
-    def fleet(self, hours: int = 24, form: str = "parquet") -> Path:
-        """A folder with `polls` and `links.csv`, for 1,000 routers."""
-        folder = self.data / f"fleet-{hours}-{form}"
-        if not folder.exists():
-            part = folder.with_suffix(".part")
-            run([sys.executable, HERE / "fleet.py", part, "--hours", str(hours), "--format", form])
-            part.rename(folder)
-        return folder
-
-    def mine(self, file: Path, *flags: str | Path) -> Command:
-        return [self.binary, "mine", file, "--out", self.data / "run", *flags]
-
-    def stored(self, name: str) -> dict:
-        return json.loads((self.data / "run" / name).read_text())
-
-    def side_by_side(self, commands: dict[str, Command | Callable[[], Cost]]) -> list[Cost]:
-        rounds = [[each() if callable(each) else run(each) for each in commands.values()] for _ in range(self.runs)]
-        medians = []
-        for name, costs in zip(commands, zip(*rounds)):
-            seconds, cpu, mib = (
-                statistics.median(getattr(c, part) for c in costs) for part in ("seconds", "cpu", "mib")
-            )
-            medians.append(Cost(seconds, cpu, mib, "".join(cost.output for cost in costs)))
-            print(f"  {name:44}{medians[-1]}", flush=True)
-        return medians
-
-    def describe_run(self) -> None:
-        report, stages = self.stored("report.json"), self.stored("run.json")["seconds"]
-        laws = [
-            rule for rule in report["invariants"] if rule["status"] == "core" and rule["kind"] in ("equality", "zero")
-        ]
-        sizes = {file.name: f"{file.stat().st_size / 1e6:.1f} MB" for file in sorted((self.data / "run").glob("*.*"))}
-        print(f"  {report['search']}, {len(laws)} core equalities\n  last run's stages: {dict(stages)}\n  {sizes}")
-        if crew := self.stored("run.json")["cluster"]:
-            print(f"  {crew}")
-
-    def baseline(self, file: Path) -> Cost:
-        # Where these are set, they hold NumPy's BLAS to an older and slower kernel.
-        unset = ["env", "-u", "OPENBLAS_CORETYPE", "-u", "OPENBLAS_L2_SIZE"]
-        return run([*unset, sys.executable, HERE / "baseline.py", file])
+import production
+from harness import HERE, Bench, cargo_bench, on_workers, run
 
 
 def wide(bench: Bench) -> None:
@@ -208,18 +110,6 @@ def rescore(bench: Bench) -> None:
     print(f"  as long as {sweep.seconds / fresh.seconds:.2f} fresh runs")
 
 
-def on_workers(bench: Bench, workers: int, file: Path, *flags: str | Path) -> Cost:
-    """The coordinator's cost, with its share of all CPU time as the output."""
-    shutil.rmtree(bench.data / "run", ignore_errors=True)
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    worker: Command = [bench.binary, "worker", "--coordinator", address, "--threads", "1"]
-    before = os.times()
-    cost = run(bench.mine(file, *flags, "--listen", address), [worker] * workers)
-    cost.output = f"{cost.cpu / (sum(os.times()[2:4]) - sum(before[2:4]))}\n"
-    return cost
-
-
 def cluster(bench: Bench) -> None:
     """One-thread workers on loopback; CPU and memory are the coordinator's"""
     job = (bench.wan("geant", 14000), "--level", "3")
@@ -258,14 +148,6 @@ def build(bench: Bench) -> None:
     print(f"  {seconds[0] / seconds[1]:.0%} of the time")
 
 
-def watch(bench: Bench) -> None:
-    """1,000 polls of 10,000 links, one at a time, against mining a day of them"""
-    fleet = bench.fleet()
-    (mine,) = bench.side_by_side({"mine": bench.mine(fleet / "polls", "--topology", fleet / "links.csv")})
-    said = run([cargo_bench("watch"), bench.data / "run", fleet / "polls", "1000"]).output
-    print(f"{said}  a poll takes {float(said.split()[-1]) / mine.seconds:.1%} of mining's time")
-
-
 def detection(bench: Bench) -> None:
     """What check flags on simulated GEANT"""
     print(run([sys.executable, HERE / "detection.py", bench.binary]).output)
@@ -284,13 +166,17 @@ def main() -> None:
         cluster,
         limit,
         build,
-        watch,
+        production.day,
+        production.days,
+        production.workers,
+        production.projection,
+        production.watch,
         detection,
     ]
     comparisons = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of autogram")
-    parser.add_argument("--data", type=Path, required=True, help="a folder with 15 GB to spare")
+    parser.add_argument("--data", type=Path, required=True, help="a folder with 30 GB to spare")
     parser.add_argument("--only", default=",".join(comparisons), help="some of %(default)s")
     parser.add_argument("--runs", type=int, default=5)
     args = parser.parse_args()

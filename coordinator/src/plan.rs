@@ -1,5 +1,6 @@
 //! Cuts a search into tasks, and merges what comes back.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -51,8 +52,11 @@ pub fn propose(
         .filter(|(_, family)| family.first().is_some_and(|member| survey.reading.is_counter(catalog.name(member.1))));
     let rates: Arc<[String]> = rates.map(|(signal, _)| signal.name.clone()).sorted().collect();
     let (all, is_split) = (scopes.unguarded(), is_split_by_scope(&survey.dataset, catalog));
+    // The largest go first, so that no worker is left with one at the end.
+    let largest_first = (0..all.len())
+        .sorted_by_key(|scope| Reverse(all[*scope].reads.iter().map(|reads| reads.all().len()).sum::<usize>()));
     let groups = if is_split {
-        (0..all.len()).map(|scope| scope..scope + 1).collect()
+        largest_first.map(|scope| scope..scope + 1).collect()
     } else {
         std::iter::once(0..all.len()).collect_vec()
     };

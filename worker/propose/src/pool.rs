@@ -68,8 +68,11 @@ impl<'a> Pool<'a> {
         for side in proposals.iter_mut().flat_map(|proposal| &mut proposal.sides).filter(|side| side.len() > 1) {
             *side = self.gathered(std::mem::take(side), &passing);
         }
-        proposals.retain(|proposal| self.says_something(proposal) && !self.is_of_one_entity(proposal));
-        proposals.into_iter().map(in_order).sorted().dedup().collect()
+        let distinct = proposals.into_iter().map(in_order).sorted().dedup().collect_vec();
+        distinct
+            .into_par_iter()
+            .filter(|proposal| self.says_something(proposal) && !self.is_of_one_entity(proposal))
+            .collect()
     }
 
     fn columns(&self, sample: &Sample, leaves: &[usize]) -> Vec<Column> {

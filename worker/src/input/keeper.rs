@@ -15,7 +15,7 @@ use super::spill::Spilled;
 use super::step::{self, Glance};
 
 /// All that a survey does with values.
-pub(super) trait Keeper {
+pub(super) trait Keeper: Send {
     /// Reads all files, in place of any that were read before. Each has a [`turn`](super::scan::File::turn).
     fn scan(&mut self, request: &Request, turns: &[usize]) -> Result<Scanned>;
 
@@ -24,6 +24,9 @@ pub(super) trait Keeper {
     /// Makes the blocks of at least the `changed` series, and their summaries. All three slices have every series.
     fn write(&mut self, pass: &Pass, names: &[String], changed: &[bool], summaries: &mut [SeriesSummary])
     -> Result<()>;
+
+    /// Gives back the room of the polls, once the blocks are final.
+    fn release(&mut self);
 }
 
 /// Keeps them on this machine's disk.
@@ -39,8 +42,6 @@ impl<'a> OnDisk<'a> {
     }
 
     pub(super) fn into_blocks(self) -> Blocks {
-        // The system takes a while to free a large file, and nothing has to wait for that.
-        rayon::spawn(move || drop(self.spilled));
         self.blocks.expect("a survey writes its blocks")
     }
 
@@ -75,5 +76,9 @@ impl Keeper for OnDisk<'_> {
             self.blocks.take().map_or_else(|| Blocks::new(&spilled, names.len(), pass.grid.times.len()), Ok)?;
         let sounds_counted = |id: SeriesId| is_counted(&names[id as usize]);
         pass.write(&spilled, &sounds_counted, changed, self.blocks.insert(blocks), summaries)
+    }
+
+    fn release(&mut self) {
+        self.spilled = None;
     }
 }

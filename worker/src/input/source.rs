@@ -221,7 +221,7 @@ impl Read for Pieces {
     }
 }
 
-pub(super) fn count(bytes: u64) {
+fn count(bytes: u64) {
     tracing::trace!(monotonic_counter.autogram.bytes_read = bytes);
 }
 

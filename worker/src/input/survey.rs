@@ -106,6 +106,17 @@ impl Inputs {
         if history.ids.is_empty() {
             return Err(at_all(&self.files, bad_input!("no numeric column has a value")));
         }
+        // Freeing a large file takes as long as this does.
+        rayon::join(|| self.describe(&data, history, options, remarks), || keeper.release()).0
+    }
+
+    fn describe(
+        &self,
+        data: &Ingested,
+        history: History,
+        options: ReadOptions,
+        remarks: Vec<String>,
+    ) -> Result<(Survey, Vec<SeriesId>)> {
         let names: Vec<&str> = history.names.iter().map(String::as_str).collect();
         let (snapshots, dated) = (history.grid.times.len(), data.timing == Timing::Dated);
         let reading = Reading {
@@ -120,7 +131,7 @@ impl Inputs {
             unnamed: data.found.unnamed.iter().cloned().collect(),
             options: ReadOptions { date_order: data.date_order, ..options }.into(),
         };
-        let mut notes = notes::notes(&data, &history, &names, &reading);
+        let mut notes = notes::notes(data, &history, &names, &reading);
         notes.extend(remarks);
         if !self.skipped.is_empty() {
             notes.push(format!(

@@ -8,6 +8,7 @@ use autogram_common::labels;
 use autogram_common::words::mentions;
 use autogram_common::words::vocabulary::DEVICES;
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::family::{Families, Family, Origin, Slot, Source, Value, shared};
@@ -17,6 +18,8 @@ use super::roles;
 
 /// A label with more values than this is a key, whatever they are.
 const MAX_WORDS: usize = 16;
+/// Names that are parsed side by side, before they are laid out in order.
+const PARSED_AT_ONCE: usize = 1 << 13;
 
 /// The variables that have the same labels, whatever their measure.
 struct Table<'a> {
@@ -81,8 +84,9 @@ impl Part<'_> {
 
 fn tables<'a>(layout: &mut Families, catalog: &'a Catalog, variables: &[Variable]) -> Vec<Table<'a>> {
     let mut tables: BTreeMap<Vec<&str>, Table> = BTreeMap::new();
+    let parsed = |variable: &Variable| Some((*variable, labels::parse(catalog.name(*variable))?));
     for (variable, mut name) in
-        variables.iter().filter_map(|variable| Some((*variable, labels::parse(catalog.name(*variable))?)))
+        variables.chunks(PARSED_AT_ONCE).flat_map(|some| some.par_iter().filter_map(parsed).collect::<Vec<_>>())
     {
         name.labels.sort_by_key(|label| label.0);
         name.labels.dedup_by_key(|label| label.0);

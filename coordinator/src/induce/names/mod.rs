@@ -27,6 +27,7 @@ use autogram_common::grammar::{FORMAT, Grammar};
 use autogram_common::ground::Grounding;
 use autogram_common::text::{counted, some_of, thousands};
 use autogram_common::{Result, bad_input, labels};
+use rayon::prelude::*;
 
 pub(crate) use self::budget::fit;
 use self::family::{Families, Family};
@@ -61,8 +62,9 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
         return Err(bad_input!("there are no variables to find a grammar for"));
     }
     let metadata = Metadata::of(catalog);
-    let (with_labels, without): (Vec<_>, Vec<_>) =
-        (0..catalog.variables.len() as Variable).partition(|variable| labels::parse(catalog.name(*variable)).is_some());
+    let (with_labels, without): (Vec<_>, Vec<_>) = (0..catalog.variables.len() as Variable)
+        .into_par_iter()
+        .partition(|variable| labels::parse(catalog.name(*variable)).is_some());
     let mut layout = plain::lay_out(catalog, &without, &metadata);
     let ignored = labelled::lay_out(&mut layout, catalog, &with_labels, &metadata);
     let mut notes = Vec::new();

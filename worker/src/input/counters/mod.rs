@@ -12,8 +12,9 @@ use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::words::lower_words;
 use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
+use itertools::Itertools;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) use self::family::ByMeasure;
 pub(super) use self::rate::{NEIGHBOURS, Rater, repeated_hour};
@@ -215,13 +216,12 @@ pub(super) fn listed(names: &[&str], counters: &[bool]) -> Vec<String> {
     if !counters.contains(&true) {
         return Vec::new();
     }
-    let mut whole: FxHashMap<&str, bool> = FxHashMap::default();
-    for (name, counter) in names.iter().zip(counters) {
-        *whole.entry(family::measure(name).unwrap_or(name)).or_insert(true) &= counter;
-    }
-    let counted = names.iter().zip(counters).filter(|(_, counter)| **counter);
-    let mut listed: Vec<&str> =
-        counted.map(|(name, _)| family::measure(name).filter(|measure| whole[measure]).unwrap_or(name)).collect();
+    // Names are sorted, so those of one measure are nearly always neighbours.
+    let measures = names.iter().map(|name| family::measure(name).unwrap_or(name)).zip(counters);
+    let mixed: FxHashSet<&str> = measures.clone().filter(|own| !own.1).map(|own| own.0).dedup().collect();
+    let counted = measures.zip(names).filter(|own| *own.0.1);
+    let mut listed =
+        counted.map(|((measure, _), name)| if mixed.contains(measure) { *name } else { measure }).dedup().collect_vec();
     listed.sort_unstable();
     listed.dedup();
     listed.into_iter().map(Into::into).collect()

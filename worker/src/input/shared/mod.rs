@@ -18,6 +18,7 @@ use autogram_common::task::{Executor, Outcome, Task};
 use autogram_common::{Error, Result};
 use autogram_store::Location;
 use itertools::Itertools;
+use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -203,7 +204,7 @@ impl Keeper for Shared<'_> {
             let (needed, pass) = pass.narrowed(own.clone());
             let first = needed.partition_point(|id| *id < own.start) as SeriesId;
             let (sounds_counted, excerpts) = (needed.iter().map(&mut sounds_counted).collect(), self.excerpts(&needed));
-            Rates { pass, sounds_counted, own: first..first + own.len() as SeriesId, excerpts }
+            Rates { share: *share, pass, sounds_counted, own: first..first + own.len() as SeriesId, excerpts }
         });
         let answers: Vec<Rated> = self.ask(Step::Rates, requests)?;
         self.share_size = size;
@@ -213,5 +214,11 @@ impl Keeper for Shared<'_> {
             self.shares[share] = files;
         }
         Ok(())
+    }
+
+    fn release(&mut self) {
+        // What is left behind goes with the whole folder, when the job ends.
+        let shards = self.lists.iter().flat_map(|list| &list.1).collect_vec();
+        shards.into_par_iter().for_each(|shard| drop(shard.remove(self.folder)));
     }
 }

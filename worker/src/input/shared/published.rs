@@ -2,7 +2,7 @@
 //!
 //! A Parquet file has a share of the series over a span of blocks, in one column, with a row group for each block.
 //! For each series that has the value just before the block, then those in it. The index is written last, and has
-//! a digest of every row group.
+//! a checksum of every row group.
 
 use std::ops::ControlFlow::Continue;
 use std::ops::Range;
@@ -34,8 +34,6 @@ const FILE_VALUES: usize = 1 << 22;
 /// Series that are encoded or decoded at once, so that they stay in the cache.
 const BATCH_SERIES: usize = 256;
 
-type Digest = [u8; 32];
-
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Index {
     pub(super) format: u32,
@@ -55,7 +53,7 @@ pub(super) struct BlockFile {
     name: String,
     first_block: usize,
     /// For each block.
-    digests: Vec<Digest>,
+    checksums: Vec<u32>,
     #[serde(skip)]
     opened: OnceLock<ParquetFile>,
 }
@@ -65,24 +63,26 @@ pub(crate) struct Published {
     pub(crate) index: Index,
 }
 
-/// A file is named by its content, so two workers may write it at once.
+/// A file is named by its place and its content, so a task's second copy cannot undo a later pass.
 pub(super) fn write_share(
     folder: &Location,
     from: &Blocks,
     own: Range<SeriesId>,
+    share: usize,
     snapshots: usize,
 ) -> Result<Vec<BlockFile>> {
     let ids = own.collect_vec();
     let span = (FILE_VALUES / BLOCK / ids.len()).max(1);
     let files = (0..blocks(snapshots)).into_par_iter().step_by(span).map(|first_block| {
-        let (bytes, digests) = encode(from, &ids, first_block..blocks(snapshots).min(first_block + span), snapshots)?;
-        let name = format!("blocks-{}.parquet", &blake3::hash(digests.as_flattened()).to_hex()[..32]);
-        folder.join(&name).write(bytes).map(|()| BlockFile { name, first_block, digests, opened: OnceLock::new() })
+        let (bytes, checksums) = encode(from, &ids, first_block..blocks(snapshots).min(first_block + span), snapshots)?;
+        let content = blake3::hash(bytemuck::cast_slice(&checksums));
+        let name = format!("blocks-{share}-{first_block}-{}.parquet", &content.to_hex()[..16]);
+        folder.join(&name).write(bytes).map(|()| BlockFile { name, first_block, checksums, opened: OnceLock::new() })
     });
     files.collect()
 }
 
-fn encode(from: &Blocks, ids: &[SeriesId], span: Range<usize>, snapshots: usize) -> Result<(Vec<u8>, Vec<Digest>)> {
+fn encode(from: &Blocks, ids: &[SeriesId], span: Range<usize>, snapshots: usize) -> Result<(Vec<u8>, Vec<u32>)> {
     let failure = |cause: ParquetError| Error::Fatal(format!("cannot encode a block: {cause}"));
     let schema = Arc::new(Schema::new(vec![Field::new("value", DataType::Float64, false)]));
     let properties = WriterProperties::builder()
@@ -95,9 +95,9 @@ fn encode(from: &Blocks, ids: &[SeriesId], span: Range<usize>, snapshots: usize)
     if let Some(before) = span.start.checked_sub(1) {
         from.lasts(before, ids, &all, &mut lasts)?;
     }
-    let mut digests = Vec::new();
+    let mut checksums = Vec::new();
     for index in span {
-        let (length, mut digest) = (BLOCK.min(snapshots - index * BLOCK), blake3::Hasher::new());
+        let (length, mut checksum) = (BLOCK.min(snapshots - index * BLOCK), crc32fast::Hasher::new());
         from.rows(index, ids, &all, &mut rows)?;
         for (rows, lasts) in rows.chunks(BATCH_SERIES).zip(lasts.chunks_mut(BATCH_SERIES)) {
             let mut values = Vec::with_capacity(rows.len() * (length + 1));
@@ -105,14 +105,14 @@ fn encode(from: &Blocks, ids: &[SeriesId], span: Range<usize>, snapshots: usize)
                 values.push(std::mem::replace(last, row[length - 1]));
                 values.extend_from_slice(&row[..length]);
             }
-            digest.update(bytemuck::cast_slice(&values));
+            checksum.update(bytemuck::cast_slice(&values));
             let batch = RecordBatch::try_new(Arc::clone(&schema), vec![Arc::new(Float64Array::from(values))]);
             batch.map_err(Into::into).and_then(|batch| writer.write(&batch)).map_err(failure)?;
         }
         writer.flush().map_err(failure)?;
-        digests.push(digest.finalize().into());
+        checksums.push(checksum.finalize());
     }
-    Ok((writer.into_inner().map_err(failure)?, digests))
+    Ok((writer.into_inner().map_err(failure)?, checksums))
 }
 
 impl Index {
@@ -166,15 +166,15 @@ impl BlockFile {
             // A second copy of its task may write it again, with the same content and another tag.
             source.meta.e_tag = None;
             let opened = ParquetFile::open(&source)?;
-            if opened.groups().len() != self.digests.len() || opened.schema.fields().len() != 1 {
+            if opened.groups().len() != self.checksums.len() || opened.schema.fields().len() != 1 {
                 return Err(damaged());
             }
             drop(self.opened.set(opened));
         }
-        let (mut digest, mut places) = (blake3::Hasher::new(), places.iter_mut());
+        let (mut checksum, mut places) = (crc32fast::Hasher::new(), places.iter_mut());
         self.opened.wait().scan(group, &[0], BATCH_SERIES * (snapshots + 1), |batch| {
             let values = batch.column(0).as_primitive_opt::<Float64Type>().ok_or_else(damaged)?.values();
-            digest.update(bytemuck::cast_slice(values));
+            checksum.update(bytemuck::cast_slice(values));
             for (values, place) in values.chunks_exact(snapshots + 1).zip(&mut places) {
                 let Some((row, before)) = place else { continue };
                 **before = values[0];
@@ -183,6 +183,6 @@ impl BlockFile {
             }
             Ok(Continue(()))
         })?;
-        if digest.finalize() == self.digests[group] { Ok(()) } else { Err(damaged()) }
+        if checksum.finalize() == self.checksums[group] { Ok(()) } else { Err(damaged()) }
     }
 }

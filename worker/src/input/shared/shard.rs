@@ -11,13 +11,14 @@ use bytemuck::cast_slice;
 use bytes::Bytes;
 use futures::StreamExt;
 use itertools::Itertools;
+use object_store::coalesce_ranges;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::input::names::SeriesId;
 use crate::input::runs::{Packer, Polls, covering, unpack};
 use crate::input::scan::Part;
-use crate::input::source;
+use crate::input::source::Source;
 use crate::input::spill::{Gathered, Spill, Spilled};
 
 /// A shard is sorted in memory.
@@ -28,10 +29,13 @@ const BAND_VALUES: u64 = 1 << 18;
 const SEGMENT_FENCES: usize = 8;
 /// Shards that are fetched at once.
 const REQUESTS: usize = 8;
+/// Segments that lie closer than this are fetched together.
+const NEAR_BYTES: u64 = 256 << 10;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Shard {
     name: String,
+    size: u64,
     segments: Vec<Segment>,
 }
 
@@ -108,15 +112,20 @@ impl Shard {
         });
         let segments = segments.collect_vec();
         let digest = blake3::hash(segments.iter().map(|segment| segment.checksum).collect_vec().as_flattened());
-        let name = format!("shard-{}", &digest.to_hex()[..32]);
-        folder.join(&name).write(Bytes::from_owner(Words(words))).map(|()| Self { name, segments })
+        let (name, size) = (format!("shard-{}", &digest.to_hex()[..32]), offset(words.len()));
+        folder.join(&name).write(Bytes::from_owner(Words(words))).map(|()| Self { name, size, segments })
+    }
+
+    pub(super) fn remove(&self, folder: &Location) -> Result<()> {
+        folder.join(&self.name).remove()
     }
 
     /// `None` if it has none of them.
     pub(super) fn excerpt(&self, stretches: &[Stretch]) -> Option<Excerpt> {
         let needed = stretches.iter().flat_map(|own| covering(&self.segments, |segment| segment.first, &own.series));
         let segments = needed.sorted_unstable().dedup().map(|segment| self.segments[segment].clone()).collect_vec();
-        let shard = Some(Self { name: self.name.clone(), segments }).filter(|shard| !shard.segments.is_empty())?;
+        let shard = Some(Self { name: self.name.clone(), size: self.size, segments })
+            .filter(|shard| !shard.segments.is_empty())?;
         Some(Excerpt { shard, stretches: stretches.into() })
     }
 }
@@ -145,9 +154,10 @@ pub(super) fn stretches(own: &[SeriesId], wanted: &[SeriesId]) -> Vec<Stretch> {
 /// A spill of the wanted series, each numbered by its position among them.
 pub(super) fn load(folder: &Location, excerpts: &[Excerpt]) -> Result<Spilled> {
     let fetches = excerpts.iter().map(|excerpt| async {
-        let file = folder.join(&excerpt.shard.name);
-        let ranges = excerpt.shard.segments.iter().map(|segment| segment.bytes.clone()).collect_vec();
-        (file.store().get_ranges(file.path(), &ranges).await.map_err(|cause| file.failure(cause)), file)
+        let Shard { name, size, segments } = &excerpt.shard;
+        let source = Source::known(folder.join(name), *size, None);
+        let ranges = segments.iter().map(|segment| segment.bytes.clone()).collect_vec();
+        (coalesce_ranges(&ranges, |range| source.fetch(range), NEAR_BYTES).await, source.location)
     });
     let mut fetched = futures::stream::iter(fetches).buffered(REQUESTS);
     let (spill, mut words) = (Spill::new()?, Vec::new());
@@ -155,13 +165,14 @@ pub(super) fn load(folder: &Location, excerpts: &[Excerpt]) -> Result<Spilled> {
         excerpts.iter().zip(std::iter::from_fn(|| runtime().block_on(fetched.next())))
     {
         let damaged = |cause: String| Error::Damaged { file: file.to_string(), cause };
-        let pieces = pieces.map_err(|error| if let Error::Input(cause) = error { damaged(cause) } else { error })?;
+        let is_lost = |error: &Error| error.is_bad_input() || *error == file.changed();
+        let pieces = pieces.map_err(|error| if is_lost(&error) { damaged(error.to_string()) } else { error })?;
         let (mut runs, mut pushed) = (spill.runs(), Ok(()));
         for (segment, bytes) in shard.segments.iter().zip(pieces) {
             if checksum(&bytes) != segment.checksum {
                 return Err(damaged("a checksum is wrong".into()));
             }
-            source::count(bytes.len() as u64);
+
             words.clear();
             words.extend(bytes.as_chunks().0.iter().map(|word| u64::from_ne_bytes(*word)));
             unpack(&words, |polls| {

@@ -52,6 +52,7 @@ pub(super) struct Pace {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Rates {
+    pub(super) share: usize,
     pub(super) pass: Pass,
     /// For each series of the excerpts, whether its name is of something counted.
     pub(super) sounds_counted: Vec<bool>,
@@ -151,7 +152,7 @@ impl Pace {
 
 impl Rates {
     fn run(&self, folder: &Location) -> Result<Rated> {
-        let Self { pass, sounds_counted, own, excerpts } = self;
+        let Self { share, pass, sounds_counted, own, excerpts } = self;
         let (series, snapshots) = (sounds_counted.len(), pass.grid.times.len());
         let spilled = Arc::new(shard::load(folder, excerpts)?);
         let (mut blocks, mut summaries) =
@@ -159,6 +160,6 @@ impl Rates {
         let changed = (0..series as SeriesId).map(|id| own.contains(&id)).collect_vec();
         pass.write(&spilled, &|id| sounds_counted[id as usize], &changed, &mut blocks, &mut summaries)?;
         let summaries = summaries.drain(own.start as usize..own.end as usize).collect();
-        Ok((summaries, write_share(folder, &blocks, own.clone(), snapshots)?))
+        Ok((summaries, write_share(folder, &blocks, own.clone(), *share, snapshots)?))
     }
 }
