@@ -21,7 +21,7 @@ wheel:
 	@deploy/setup.sh wheel
 	PATH="$$(deploy/setup.sh path)/../maturin/bin:$$PATH" maturin build --release --out $(TARGET)/wheels
 
-## Every test, with real etcd, S3, Prometheus, OTLP and browser processes on loopback.
+## Every test, with real etcd, object store, Prometheus, OTLP and browser processes on loopback.
 test:
 	@deploy/setup.sh test
 	AUTOGRAM_PYTHON="$(PYTHON)" PATH="$$(deploy/setup.sh path):$$PATH" cargo test --workspace --locked --no-fail-fast

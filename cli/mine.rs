@@ -42,7 +42,7 @@ pub(crate) struct Args {
     /// The share of sound snapshots on which `check` may raise an alarm, over all rules together
     #[arg(long, value_name = "SHARE", default_value_t = DEFAULT_FALSE_ALARMS, value_parser = values::share, allow_negative_numbers = true)]
     false_alarms: f64,
-    /// Form-points in one task. It changes no result
+    /// Form-points in one task; a cluster's tasks of reading are in proportion. It changes no result
     #[arg(long, value_name = "N", default_value_t = DEFAULT_TASK_SIZE, value_parser = clap::value_parser!(u64).range(1..))]
     task_size: u64,
     /// Rules that you already trust, one a line. Half may widen the grammar, and recall is reported for all

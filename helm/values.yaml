@@ -59,7 +59,7 @@ workers:
   threads: 2
   # Pods that may fail, over all workers.
   backoffLimit: 20
-  # The worker that reads the data needs about 24 bytes of scratch space for each value.
+  # A worker needs up to 24 bytes of scratch space for each value of the largest file that cannot be cut, such as a compressed one.
   resources:
     requests: { cpu: "2", memory: 2Gi, ephemeral-storage: 4Gi }
     limits: { memory: 4Gi }

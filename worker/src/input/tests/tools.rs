@@ -35,7 +35,8 @@ fn each_tools_export_is_read_however_it_is_saved() {
         [r#"LogicalDisk Disk Reads/sec{host="PC",logicaldisk="_Total"}"#, r#"Memory Available MBytes{host="PC"}"#],
     ];
     for (text, [first, second]) in SAMPLES.into_iter().zip(names) {
-        for bytes in savings(text) {
+        let titled = format!("Last week\n{}{text}", "Site,Amsterdam\n".repeat(6)).into_bytes();
+        for bytes in savings(text).into_iter().chain([titled]) {
             let case = Case::of(bytes);
             case.gives(&[(first, "5.5 3"), (second, "7 2")]);
             assert_eq!(case.survey().times, [START * 1000, START * 1000 + 10_000]);
@@ -88,4 +89,9 @@ fn a_uuid_in_parquet_is_a_label() {
         (r#"load{vm="00000000-0000-0000-0000-000000000000"}"#, "5"),
         (r#"load{vm="abababab-abab-abab-abab-abababababab"}"#, "7"),
     ]);
+}
+
+#[test]
+fn thousands_that_a_spreadsheet_has_parted_are_read() {
+    assert_eq!(Case::of(PERFMON.replace("5.5", "1,005.5")).values().into_values().next().unwrap(), "1005.5 3");
 }

@@ -24,6 +24,10 @@ fn zipped(parts: &[(&str, String)]) -> Vec<u8> {
 
 /// Its sheets are an empty one, one with these rows, and one more.
 pub(super) fn workbook(rows: &str) -> Vec<u8> {
+    with_sheets(["", rows, ROWS])
+}
+
+fn with_sheets([first, second, third]: [&str; 3]) -> Vec<u8> {
     const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let sheets = (1..=3).map(|sheet| format!(r#"<sheet name="Tab {sheet}" sheetId="{sheet}" r:id="s{sheet}"/>"#));
     let link =
@@ -42,9 +46,9 @@ pub(super) fn workbook(rows: &str) -> Vec<u8> {
             "xl/styles.xml",
             r#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>"#.into(),
         ),
-        ("xl/worksheets/1.xml", sheet("")),
-        ("xl/worksheets/2.xml", sheet(rows)),
-        ("xl/worksheets/3.xml", sheet(ROWS)),
+        ("xl/worksheets/1.xml", sheet(first)),
+        ("xl/worksheets/2.xml", sheet(second)),
+        ("xl/worksheets/3.xml", sheet(third)),
     ])
 }
 
@@ -53,7 +57,14 @@ fn the_first_sheet_with_cells_is_read_and_the_others_are_named() {
     let case = Case::named("book.xlsx", workbook(ROWS));
     case.gives(&[("café", "5.5 -"), ("out", "7 -")]);
     assert_eq!(case.survey().times, [START * 1000, (START + 43_200) * 1000]);
-    case.notes(r#"and not "Tab 3""#);
+    case.notes(r#"and not "Tab 1", "Tab 3""#);
+}
+
+#[test]
+fn a_cover_is_passed_over() {
+    let row = |row: usize| format!(r#"<row r="{row}"><c r="A{row}"><v>{}</v></c></row>"#, row % 2);
+    let table = format!(r#"<row r="1"><c r="A1" t="s"><v>2</v></c></row>{}"#, (2..8).map(row).join(""));
+    Case::named("book.xlsx", with_sheets(["", ROWS, &table])).gives(&[("out", "0 1 0 1 0 1")]);
 }
 
 #[test]

@@ -117,7 +117,7 @@ fn read_lines(file: File, intake: &Intake) -> Result<()> {
         ));
     }
     let may_be_cut = match (tool, format) {
-        (Some((tool, delimiter)), _) => tools::read(tool, delimiter, &mut chunks, source, intake).map(|()| true)?,
+        (Some(export), _) => tools::read(export, &mut chunks, source, intake).map(|()| true)?,
         (_, Some(format)) => format.read(&mut chunks, source, intake).map(|()| true)?,
         _ => read_table(file, &mut chunks, intake)?,
     };

@@ -1,4 +1,4 @@
-//! An Excel workbook, whose first sheet is read as the CSV file that Excel would save.
+//! An Excel workbook, one of whose sheets is read as the CSV file that Excel would save.
 
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -8,12 +8,16 @@ use autogram_common::{Result, bad_input};
 use bytes::Bytes;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
+use crate::input::cell::number;
 use crate::input::limits;
 use crate::input::source::Source;
 
+/// A sheet with no more rows that have a number is a cover or a summary.
+const COVER_ROWS: usize = 5;
+
 type Workbook = Xlsx<Cursor<Bytes>>;
 
-/// The first visible sheet that has cells. The others are named in a warning.
+/// The first visible sheet that is more than a cover, or else the first that has cells. The others are named in a warning.
 pub(super) fn as_text(source: &Source, warnings: &mut Vec<String>) -> Result<String> {
     limits::check_document(source.meta.size).map_err(|error| error.at(&source.location))?;
     let bytes = source.range(0..source.meta.size)?;
@@ -22,18 +26,23 @@ pub(super) fn as_text(source: &Source, warnings: &mut Vec<String>) -> Result<Str
         let sheets = workbook.sheets_metadata().iter();
         let shown = sheets.filter(|sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible);
         let names: Vec<String> = shown.map(|sheet| sheet.name.clone()).collect();
-        for (position, name) in names.iter().enumerate() {
+        let mut chosen: Option<(&String, String)> = None;
+        for name in &names {
             let text = sheet(&mut workbook, name)?;
-            if !text.is_empty() {
-                let others = &names[position + 1..];
-                warnings.extend((!others.is_empty()).then(|| {
-                    let others = some_of(others.iter().map(String::as_str));
-                    format!("only the sheet {name:?} of {} was read, and not {others}", source.location)
-                }));
-                return Ok(text);
+            let is_table = text.lines().filter(|line| line.split(',').any(number::is_number)).nth(COVER_ROWS).is_some();
+            if is_table || (chosen.is_none() && !text.is_empty()) {
+                chosen = Some((name, text));
+            }
+            if is_table {
+                break;
             }
         }
-        Ok(String::new())
+        let Some((name, text)) = chosen else { return Ok(String::new()) };
+        warnings.extend((names.len() > 1).then(|| {
+            let others = some_of(names.iter().filter(|other| *other != name).map(String::as_str));
+            format!("only the sheet {name:?} of {} was read, and not {others}", source.location)
+        }));
+        Ok(text)
     }));
     read.unwrap_or_else(|_| Err(damaged("its cells cannot be read"))).map_err(|error| error.at(&source.location))
 }

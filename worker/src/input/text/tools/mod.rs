@@ -14,7 +14,7 @@ use crate::input::intake::Intake;
 use crate::input::source::Source;
 
 /// The first row of a tool's table is within so many lines.
-const FIRST_LINES: usize = 5;
+const FIRST_LINES: usize = 20;
 
 pub(super) trait Tool {
     /// For the user.
@@ -24,20 +24,27 @@ pub(super) trait Tool {
     fn take(&mut self, row: &[&str], sink: &mut Sink) -> Result<()>;
 }
 
-/// The tool that wrote a file that opens so, and its delimiter.
-pub(super) fn of(opening: &str) -> Option<(Box<dyn Tool>, u8)> {
-    opening.lines().take(FIRST_LINES).find_map(|line| {
+/// A tool's table, and where it starts.
+pub(super) struct Export {
+    tool: Box<dyn Tool>,
+    delimiter: u8,
+    /// Above it only the tool's own annotations count, and not a title that someone has added.
+    header_line: u64,
+}
+
+/// Of a file that opens so.
+pub(super) fn of(opening: &str) -> Option<Export> {
+    opening.lines().take(FIRST_LINES).zip(1..).find_map(|(line, header_line)| {
         [b',', b';', b'\t'].into_iter().find_map(|delimiter| {
             let row: Vec<&str> = line.split(delimiter as char).map(|cell| cell.trim().trim_matches('"')).collect();
             let tool = flux::open(&row).or_else(|| perfmon::open(&row)).or_else(|| sadf::open(&row, delimiter))?;
-            Some((tool, delimiter))
+            Some(Export { tool, delimiter, header_line })
         })
     })
 }
 
 pub(super) fn read(
-    mut tool: Box<dyn Tool>,
-    delimiter: u8,
+    Export { mut tool, delimiter, header_line }: Export,
     chunks: &mut Chunks,
     source: &Source,
     intake: &Intake,
@@ -47,7 +54,9 @@ pub(super) fn read(
         let mut rows = Rows::new(&chunk, delimiter);
         while let Some(line) = rows.advance() {
             let row: Vec<&str> = rows.record.iter().map(bare).collect();
-            tool.take(&row, &mut sink).map_err(|error| error.at(format!("line {line}")).at(&source.location))?;
+            if line >= header_line || row[0].starts_with("#datatype") {
+                tool.take(&row, &mut sink).map_err(|error| error.at(format!("line {line}")).at(&source.location))?;
+            }
         }
     }
     intake.found().manners.insert(tool.name().into());
@@ -73,5 +82,5 @@ fn header(row: &[&str]) -> Vec<String> {
 
 /// These tools never part thousands, so a comma is a locale's decimal mark.
 fn with_point(number: &str) -> std::borrow::Cow<'_, str> {
-    if number.contains(',') { number.replace(',', ".").into() } else { number.into() }
+    if number.contains(',') && !number.contains('.') { number.replace(',', ".").into() } else { number.into() }
 }
