@@ -42,6 +42,7 @@ make_root() {
   debootstrap --variant=minbase --include=ca-certificates,git,make "$SUITE" "$root" ${mirror:+"$mirror"} > "$work/debootstrap.log"
   # How this machine reaches its package sources.
   for file in /etc/hosts /etc/resolv.conf /etc/pip.conf /usr/local/share/ca-certificates; do carry $file; done
+  carry "$HOME/.npmrc" /root/.npmrc
   carry "${CARGO_HOME:-$HOME/.cargo}/config.toml" /root/.cargo/config.toml
   chroot "$root" update-ca-certificates > /dev/null
   cp -a "$(rustc --print sysroot)"/{bin,lib} "$root/usr/local/"

@@ -136,3 +136,14 @@ impl Shift {
         (moved - self.tilt.drag * self.tilt.excess(tilt)) * support.sqrt()
     }
 }
+
+/// A rule that did not stay as it was, and so raises no alarm.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Drift {
+    /// Its position in the core.
+    pub rule: usize,
+    /// The later snapshots in which it raised one.
+    pub alarms: usize,
+    /// Where it drifts. Empty for everywhere.
+    pub bindings: Vec<Vec<String>>,
+}

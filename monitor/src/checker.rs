@@ -16,10 +16,10 @@ use crate::alarms::position;
 use crate::coverage::{self, Coverage};
 use crate::incident::{Incident, Incidents};
 use crate::judge::{self, Memory};
+use crate::levels::Levels;
 use crate::names::Changes;
 use crate::naming::{self, Naming};
 use crate::verdict::{Grade, Verdict};
-use crate::watch::Levels;
 use crate::watched::{Point, Watched};
 use crate::window::Window;
 

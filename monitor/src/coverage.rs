@@ -5,7 +5,7 @@ use autogram_common::rule::{Argument, Leaf};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use crate::watch::Levels;
+use crate::levels::Levels;
 
 #[derive(Clone, Debug, Default)]
 pub struct Coverage {

@@ -5,11 +5,10 @@ use std::collections::BTreeSet;
 use autogram_common::ground::Grounding;
 use rayon::prelude::*;
 
-use crate::alarms::{Alarms, Exception, Limits};
+use crate::alarms::{Alarms, Drift, Exception, Limits};
 use crate::limits::{self, Span, Tail, UNREACHABLE};
 use crate::profile::Profiled;
 use crate::shifts;
-use crate::trial::Drift;
 
 /// The part of the false alarms that may go to snapshots set aside as incidents.
 const INCIDENTS_PART: f64 = 0.6;

@@ -5,8 +5,8 @@ use autogram_common::text;
 
 use crate::blame::Suspect;
 use crate::judge::Graded;
+use crate::levels::Levels;
 use crate::verdict::{Alarm, Grade, Repair, Verdict, Violation};
-use crate::watch::Levels;
 use crate::watched::{Breach, Watched};
 
 /// The format of a verdict's line.

@@ -7,7 +7,7 @@ use autogram_common::task::profile::{RuleTotals, STRETCH};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use crate::alarms::{Alarms, Shift};
+use crate::alarms::{Alarms, Drift, Shift};
 use crate::cumulative::Sums;
 use crate::learn;
 use crate::profile::{Profiled, Profiler};
@@ -24,17 +24,6 @@ pub struct Trial {
     /// Those of them with an alarm from anything that did not drift.
     pub alarms: usize,
     pub drifts: Vec<Drift>,
-}
-
-/// A rule that did not stay as it was, and so raises no alarm.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Drift {
-    /// Its position in the core.
-    pub rule: usize,
-    /// The later snapshots in which it raised one.
-    pub alarms: usize,
-    /// Where it drifts. Empty for everywhere.
-    pub bindings: Vec<Vec<String>>,
 }
 
 /// The first snapshot of the later third, or the end of a history that is too short to have one.

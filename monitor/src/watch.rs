@@ -2,49 +2,28 @@
 
 use std::ops::RangeInclusive;
 
-use autogram_common::space::{Kind, Space};
+use autogram_common::Result;
+use autogram_common::space::Space;
 use autogram_common::task::Executor;
 use autogram_common::task::profile::Probe;
 use autogram_common::task::survey::Survey;
-use autogram_common::{Result, bad_input};
 use autogram_store::run::{self, File, RunFolder};
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::alarms::Alarms;
 use crate::coverage::Coverage;
 use crate::diagnosis::Diagnosis;
 use crate::learn;
+use crate::levels::{ALARMS, FORMAT, Levels};
 use crate::profile::{Profiled, Profiler};
-use crate::trial::{self, Drift, Trial};
+use crate::trial::{self, Trial};
 
-const ALARMS: &str = "alarms.json";
 const DIAGNOSTICS: &str = "diagnostics.json";
-/// The format of both files. Format 1 is the same, but that no rule has a constant or a member.
-const FORMAT: u32 = 2;
 
 pub const DEFAULT_FALSE_ALARMS: f64 = 0.002;
 /// What [`Levels::false_alarms`] may be.
 pub const FALSE_ALARMS: RangeInclusive<f64> = 1e-9..=0.1;
-
-/// `alarms.json`: all that `check` needs to judge a snapshot.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Levels {
-    format: u32,
-    /// The share of sound snapshots that may raise an alarm, over all rules together.
-    pub false_alarms: f64,
-    /// Positions of snapshots that were faults themselves, and were not learnt from.
-    pub incidents: Vec<u32>,
-    /// The core.
-    pub rules: Vec<Probe>,
-    /// For each rule, the points that a snapshot usually has.
-    pub usual_points: Vec<u32>,
-    pub alarms: Alarms,
-    /// `None` in format 1, and for a history that is too short.
-    #[serde(default)]
-    pub trial: Option<Trial>,
-}
 
 /// `diagnostics.json`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -123,37 +102,5 @@ impl Watch {
     /// [`Self::suspicious`], with each rule's first few bindings on one line.
     pub fn culprits(&self, most_each: usize) -> Vec<(&Probe, String)> {
         self.suspicious().map(|(probe, diagnosis)| (probe, diagnosis.culprits(most_each).join("; "))).collect()
-    }
-}
-
-impl Levels {
-    /// Whether a rule relates variables and can raise an alarm. Only such rules make a snapshot ok.
-    pub fn is_watched_relation(&self, rule: usize) -> bool {
-        !matches!(self.rules[rule].kind, Kind::Sign | Kind::Zero) && self.alarms.watches(rule)
-    }
-
-    pub fn drifts(&self) -> &[Drift] {
-        self.trial.as_ref().map_or(&[], |trial| &trial.drifts)
-    }
-
-    pub fn read(folder: &RunFolder) -> Result<Self> {
-        let levels: Self = folder.read(ALARMS, FORMAT)?.ok_or_else(|| {
-            bad_input!(
-                "{}: there is no {ALARMS} here. Alarm levels are learnt from the data, so a re-scored report has none; mine again with the settings that you want",
-                folder.location()
-            )
-        })?;
-        let rules = levels.rules.len();
-        let mut terms = levels.alarms.shifts.iter().flat_map(|shift| &shift.terms);
-        if [levels.usual_points.len(), levels.alarms.limits.len()] != [rules; 2]
-            || terms.any(|term| term.probe >= rules)
-            || levels.drifts().iter().any(|drift| drift.rule >= rules)
-        {
-            return Err(bad_input!(
-                "{}: its limits do not match its rules; mine the data again",
-                folder.location().join(ALARMS)
-            ));
-        }
-        Ok(levels)
     }
 }

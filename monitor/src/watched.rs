@@ -12,8 +12,8 @@ use rayon::prelude::*;
 
 use crate::alarms::Alarms;
 use crate::coverage;
+use crate::levels::Levels;
 use crate::names::{Changes, incomplete, regrounded};
-use crate::watch::Levels;
 
 pub(super) struct Watched<'a> {
     pub(super) grounding: Grounding,

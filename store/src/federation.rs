@@ -16,8 +16,8 @@ use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
 use crate::chain;
-use crate::remote::SILENCE;
 
+const TIMEOUT: Duration = Duration::from_secs(30);
 const SCOPE: &str = "https://www.googleapis.com/auth/cloud-platform";
 /// How long a service account's token lasts. Any token is renewed halfway through its life.
 const LIFETIME_SECONDS: u64 = 3600;
@@ -80,7 +80,7 @@ impl Account {
 
     /// A token of Google's, and the seconds that it lasts.
     async fn exchange(&self) -> Result<(String, u64), String> {
-        let client = Client::builder().timeout(SILENCE).redirect(redirect::Policy::none());
+        let client = Client::builder().timeout(TIMEOUT).redirect(redirect::Policy::none());
         let client = client.build().map_err(|cause| chain(&cause))?;
         let project =
             self.workforce_pool_user_project.as_ref().map(|project| json!({"userProject": project}).to_string());

@@ -15,7 +15,6 @@ use url::Url;
 
 use crate::fault::{self, redacted};
 use crate::remote::{self, Service};
-use crate::transfer::{Download, PART_BYTES, upload_in_parts};
 
 /// The process's one async runtime. It is for waiting on I/O, never for computing.
 pub fn runtime() -> &'static Runtime {
@@ -104,19 +103,6 @@ impl Location {
         Ok(text.into_owned())
     }
 
-    pub fn read_if_present(&self) -> Result<Option<Bytes>> {
-        if self.local().is_some() {
-            return self.unless_missing(runtime().block_on(async { self.store.get(&self.path).await?.bytes().await }));
-        }
-        let answer = self.unless_missing(runtime().block_on(self.store.get(&self.path)))?;
-        answer.map(|answer| Download::new(self.clone(), answer).whole()).transpose()
-    }
-
-    pub fn download(&self) -> Result<Download> {
-        let answer = runtime().block_on(self.store.get(&self.path)).map_err(|cause| self.failure(cause))?;
-        Ok(Download::new(self.clone(), answer))
-    }
-
     /// For a file that is not what it was a moment ago.
     pub fn changed(&self) -> Error {
         Error::Retryable(format!("{self}: the file changed while it was being read"))
@@ -125,17 +111,6 @@ impl Location {
     /// `None` if there is no such file.
     pub fn head(&self) -> Result<Option<ObjectMeta>> {
         self.unless_missing(runtime().block_on(self.store.head(&self.path)))
-    }
-
-    /// Replaces the file at once: a reader sees all of the old one or all of the new.
-    pub fn write(&self, bytes: impl Into<Bytes>) -> Result<()> {
-        let bytes = bytes.into();
-        let written = if self.local().is_none() && bytes.len() > PART_BYTES {
-            runtime().block_on(upload_in_parts(self, bytes))
-        } else {
-            runtime().block_on(self.store.put(&self.path, bytes.into())).map(drop)
-        };
-        written.map_err(|cause| self.failure(cause))
     }
 
     /// Removes the file if it is there.
@@ -175,7 +150,7 @@ impl Location {
         self.fault(&cause).unwrap_or_else(|| bad_input!("{self}: no such file"))
     }
 
-    fn unless_missing<T>(&self, result: object_store::Result<T>) -> Result<Option<T>> {
+    pub(crate) fn unless_missing<T>(&self, result: object_store::Result<T>) -> Result<Option<T>> {
         result.map(Some).or_else(|cause| self.fault(&cause).map_or(Ok(None), Err))
     }
 

@@ -1,4 +1,4 @@
-//! Large files to and from a store, in pieces that may each be tried again.
+//! Files to and from a store. Large ones go in pieces that may each be tried again.
 
 use std::io::{self, Read};
 
@@ -12,7 +12,7 @@ use crate::remote::SILENCE;
 use crate::{Location, chain, runtime};
 
 /// The size of an upload's parts. A store must take one before it has been silent for too long.
-pub(crate) const PART_BYTES: usize = 8 << 20;
+const PART_BYTES: usize = 8 << 20;
 /// A download is given up after so many breaks with no byte between them.
 const MOST_BREAKS: u32 = 3;
 
@@ -23,7 +23,34 @@ pub fn is_same_version(a: &ObjectMeta, b: &ObjectMeta) -> bool {
     a.size == b.size && tag(a).zip(tag(b)).is_none_or(|(a, b)| a == b || a.is_empty() || b.is_empty())
 }
 
-pub(crate) async fn upload_in_parts(location: &Location, bytes: Bytes) -> object_store::Result<()> {
+impl Location {
+    pub fn read_if_present(&self) -> Result<Option<Bytes>> {
+        if self.local().is_some() {
+            return self
+                .unless_missing(runtime().block_on(async { self.store().get(self.path()).await?.bytes().await }));
+        }
+        let answer = self.unless_missing(runtime().block_on(self.store().get(self.path())))?;
+        answer.map(|answer| Download::new(self.clone(), answer).whole()).transpose()
+    }
+
+    pub fn download(&self) -> Result<Download> {
+        let answer = runtime().block_on(self.store().get(self.path())).map_err(|cause| self.failure(cause))?;
+        Ok(Download::new(self.clone(), answer))
+    }
+
+    /// Replaces the file at once: a reader sees all of the old one or all of the new.
+    pub fn write(&self, bytes: impl Into<Bytes>) -> Result<()> {
+        let bytes = bytes.into();
+        let written = if self.local().is_none() && bytes.len() > PART_BYTES {
+            runtime().block_on(upload_in_parts(self, bytes))
+        } else {
+            runtime().block_on(self.store().put(self.path(), bytes.into())).map(drop)
+        };
+        written.map_err(|cause| self.failure(cause))
+    }
+}
+
+async fn upload_in_parts(location: &Location, bytes: Bytes) -> object_store::Result<()> {
     let mut upload =
         WriteMultipart::new_with_chunk_size(location.store().put_multipart(location.path()).await?, PART_BYTES);
     for start in (0..bytes.len()).step_by(PART_BYTES) {
@@ -46,11 +73,11 @@ pub struct Download {
 }
 
 impl Download {
-    pub(crate) fn new(location: Location, answer: GetResult) -> Self {
+    fn new(location: Location, answer: GetResult) -> Self {
         Self { location, meta: answer.meta.clone(), pieces: answer.into_stream(), piece: Bytes::new(), received: 0 }
     }
 
-    pub(crate) fn whole(mut self) -> Result<Bytes> {
+    fn whole(mut self) -> Result<Bytes> {
         let pieces: Vec<Bytes> = std::iter::from_fn(|| self.next().transpose()).collect::<Result<_>>()?;
         Ok(if let [only] = &pieces[..] { only.clone() } else { pieces.concat().into() })
     }

@@ -9,8 +9,7 @@ use rustc_hash::FxHashMap;
 use super::cell::Numbers;
 use super::cell::number::Number;
 use super::names::SeriesId;
-use super::runs::Polls;
-use super::series::{ABSENT, is_absent};
+use super::series::{ABSENT, Polls, is_absent};
 use super::spill::Spill;
 use super::tile::Members;
 

@@ -9,7 +9,8 @@ use rustc_hash::FxHashMap;
 use super::found::Found;
 use super::keeper::Keeper;
 use super::listing::{Entry, at_all};
-use super::scan::{Request, Scanned};
+use super::request::Request;
+use super::scan::Scanned;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Timing {

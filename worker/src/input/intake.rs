@@ -17,7 +17,7 @@ use super::found::Found;
 use super::heap::Heap;
 use super::layout::{Roles, words};
 use super::names::{self, BETWEEN_LABELS, Columns, Entities, Names, SeriesId};
-use super::scan::{File, Request};
+use super::request::{File, Request};
 use super::source::Source;
 use super::spill::Spill;
 use super::tile::Members;

@@ -7,16 +7,17 @@ use itertools::{Itertools, izip};
 
 use super::blocks::Blocks;
 use super::counters::is_counted;
+use super::glance::{Glance, glance};
 use super::names::SeriesId;
 use super::pass::{Pass, SeriesSummary};
-use super::scan::{Part, Request, Scanned, scan};
+use super::request::{Part, Request};
+use super::scan::{Scanned, scan};
 use super::source::Source;
 use super::spill::Spilled;
-use super::step::{self, Glance};
 
 /// All that a survey does with values.
 pub(super) trait Keeper: Send {
-    /// Reads all files, in place of any that were read before. Each has a [`turn`](super::scan::File::turn).
+    /// Reads all files, in place of any that were read before. Each has a [`turn`](super::request::File::turn).
     fn scan(&mut self, request: &Request, turns: &[usize]) -> Result<Scanned>;
 
     fn glance(&self, sample: &[SeriesId]) -> Result<Vec<Glance>>;
@@ -61,7 +62,7 @@ impl Keeper for OnDisk<'_> {
     }
 
     fn glance(&self, sample: &[SeriesId]) -> Result<Vec<Glance>> {
-        step::glance(self.spilled(), sample)
+        glance(self.spilled(), sample)
     }
 
     fn write(

@@ -14,6 +14,7 @@ mod coarse;
 mod condition;
 mod counters;
 mod found;
+mod glance;
 mod grid;
 mod heap;
 mod history;
@@ -30,6 +31,7 @@ mod names;
 mod notes;
 mod parquet;
 mod pass;
+mod request;
 mod scan;
 mod shared;
 

@@ -10,7 +10,7 @@ use bytemuck::cast_slice;
 
 use super::names::SeriesId;
 use super::scratch::{Extent, Scratch};
-use super::series::Series;
+use super::series::{Polls, Series};
 
 /// Words from one entry of a run's index to the next, at least.
 const FENCE_WORDS: usize = 512;
@@ -19,16 +19,6 @@ const GROUP_WORDS: usize = 1 << 14;
 /// What a header has room for.
 const MOST_POLLS: usize = (1 << 24) - 1;
 const MOST_MEMBERS: usize = (1 << 7) - 1;
-
-/// Some polls of one series, as they were read.
-#[derive(Clone, Copy)]
-pub(super) struct Polls<'a> {
-    pub(super) id: SeriesId,
-    pub(super) times: &'a [i64],
-    pub(super) values: &'a [f64],
-    /// Each value's [`rest`](super::cell::number::Number::rest), as far as the last that has one.
-    pub(super) rests: &'a [i32],
-}
 
 #[derive(Clone, Copy, Default)]
 struct Header {

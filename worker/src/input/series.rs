@@ -4,7 +4,6 @@ use itertools::Itertools;
 
 use super::cell::number::Number;
 use super::names::SeriesId;
-use super::runs::Polls;
 
 /// Fills a cell for which no row was read. It is a NaN that no parser or arithmetic makes.
 pub(super) const ABSENT: f64 = f64::from_bits(0x7ffc_ab5e_0000_0001);
@@ -22,6 +21,16 @@ fn is_ascending(times: &[i64]) -> bool {
 fn is_finite(values: &[f64]) -> bool {
     let exponent = f64::INFINITY.to_bits();
     values.iter().fold(0, |signs, value| signs | ((value.to_bits() & exponent) + (1 << 52))) >> 63 == 0
+}
+
+/// Some polls of one series, as they were read.
+#[derive(Clone, Copy)]
+pub(super) struct Polls<'a> {
+    pub(super) id: SeriesId,
+    pub(super) times: &'a [i64],
+    pub(super) values: &'a [f64],
+    /// Each value's [`Number::rest`], as far as the last that has one.
+    pub(super) rests: &'a [i32],
 }
 
 /// After [`Self::tidy`], times ascend strictly and every value is finite.

@@ -14,9 +14,9 @@ use rustc_hash::FxHashSet;
 use super::cell::Numbers;
 use super::cell::number::Number;
 use super::names::SeriesId;
-use super::runs::{Packer, Polls, Run};
+use super::runs::{Packer, Run};
 use super::scratch::Scratch;
-use super::series::{ABSENT, Series};
+use super::series::{ABSENT, Polls, Series};
 use super::tile::{self, Members, Tile, Window};
 
 /// Tiles of one time that are read back together.

@@ -3,29 +3,16 @@
 use autogram_common::Result;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use itertools::Itertools;
-use rayon::prelude::*;
 
 use super::coarse::{Cause, Coarseness};
 use super::grid::{Grid, Pace};
 use super::ingest::{Ingested, Timing};
 use super::keeper::Keeper;
 use super::names::SeriesId;
-use super::spill::{Gathered, Spilled};
 
 /// The pace of polling is judged from about this many series, and at most this many values.
 const PACED_SERIES: usize = 128;
 const PACED_VALUES: usize = 1 << 17;
-
-/// What one series shows of the polling.
-pub(super) type Glance = (Option<Pace>, Option<Coarseness>);
-
-pub(super) fn glance(spilled: &Spilled, sample: &[SeriesId]) -> Result<Vec<Glance>> {
-    let each = sample.par_iter().map_init(Gathered::default, |gathered, id| {
-        let series = &spilled.gather(*id..id + 1, gathered)?.series[0];
-        Ok((Pace::of(series), Coarseness::of(series)))
-    });
-    each.collect()
-}
 
 /// `ids` are in the order of names, so that the same series are looked at on every run. With the grid
 /// comes why its step is longer than that of the polls, if it is.

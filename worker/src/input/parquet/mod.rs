@@ -20,7 +20,7 @@ use super::cell::{Batch, Stored};
 use super::intake::{Intake, Table};
 use super::layout::words;
 use super::limits;
-use super::scan::File;
+use super::request::File;
 use super::source::Source;
 
 const SAMPLE_ROWS: usize = 1 << 14;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::input::listing::Entry;
-use crate::input::scan::Part;
+use crate::input::request::Part;
 
 /// What takes a worker as long as one byte of input, and as one value of the grid, in form-points.
 const POINTS_A_BYTE: u64 = 10;

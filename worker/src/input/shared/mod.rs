@@ -27,28 +27,21 @@ use self::cut::Piece;
 pub(super) use self::published::Published;
 use self::published::{BlockFile, Index};
 use self::shard::{Excerpt, Shard, stretches};
-use self::steps::{Pace, Rated, Rates, Scan, Shards, names_file};
+use self::steps::{Pace, Rated, Rates, Scan, Shards, decode, encode, names_file};
 pub(crate) use self::steps::{begin, step};
 use super::counters::{ByMeasure, is_counted};
+use super::glance::Glance;
 use super::keeper::Keeper;
 use super::listing::{Entry, at_all};
 use super::names::SeriesId;
 use super::pass::{Pass, SeriesSummary};
-use super::scan::{Part, Request, Scanned};
-use super::step::Glance;
+use super::request::{Part, Request};
+use super::scan::Scanned;
 use super::survey::{FORMAT, Inputs};
 use super::{folder, limits};
 
 /// How often reading begins before damage to its files ends the job.
 const ATTEMPTS: u32 = 3;
-
-fn encode(data: &impl Serialize) -> Vec<u8> {
-    postcard::to_stdvec(data).expect("it is plain data")
-}
-
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    postcard::from_bytes(bytes).map_err(|cause| Error::Fatal(format!("a malformed step of reading: {cause}")))
-}
 
 /// Has the input read. With a stage that is done in many tasks, each about as long as `task_size` form-points.
 pub fn survey(executor: &dyn Executor, task: &SurveyTask, task_size: u64) -> Result<Survey> {

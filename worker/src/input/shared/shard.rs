@@ -16,8 +16,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::input::names::SeriesId;
-use crate::input::runs::{Packer, Polls, covering, unpack};
-use crate::input::scan::Part;
+use crate::input::request::Part;
+use crate::input::runs::{Packer, covering, unpack};
+use crate::input::series::Polls;
 use crate::input::source::Source;
 use crate::input::spill::{Gathered, Spill, Spilled};
 

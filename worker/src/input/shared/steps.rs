@@ -17,21 +17,21 @@ use serde::{Deserialize, Serialize};
 use super::cut::Piece;
 use super::published::{BlockFile, Published, write_share};
 use super::shard::{self, Excerpt, Shard};
-use super::{decode, encode};
 use crate::input::blocks::Blocks;
+use crate::input::glance::{Glance, glance};
 use crate::input::listing::Entry;
 use crate::input::names::SeriesId;
 use crate::input::pass::{Pass, SeriesSummary};
-use crate::input::scan::{Request, Scanned};
+use crate::input::request::Request;
+use crate::input::scan::Scanned;
 use crate::input::source::Source;
-use crate::input::step::{Glance, glance};
 use crate::input::survey::Inputs;
 use crate::input::{folder, scan};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Scan {
     pub(super) request: Request,
-    /// Each with its [`turn`](crate::input::scan::File::turn).
+    /// Each with its [`turn`](crate::input::request::File::turn).
     pub(super) files: Vec<(Entry, Piece, usize)>,
 }
 
@@ -162,4 +162,12 @@ impl Rates {
         let summaries = summaries.drain(own.start as usize..own.end as usize).collect();
         Ok((summaries, write_share(folder, &blocks, own.clone(), *share, snapshots)?))
     }
+}
+
+pub(super) fn encode(data: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(data).expect("it is plain data")
+}
+
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|cause| Error::Fatal(format!("a malformed step of reading: {cause}")))
 }

@@ -9,7 +9,7 @@ use memchr::{memchr, memchr_iter, memrchr_iter};
 
 use super::workbook;
 use crate::input::limits;
-use crate::input::scan::Part;
+use crate::input::request::Part;
 use crate::input::source::Source;
 
 const UTF_8_MARK: &[u8] = "\u{feff}".as_bytes();

@@ -25,7 +25,7 @@ use self::delimited::Dialect;
 use super::cell::number::{self, Unreadable};
 use super::cell::{Batch, Fault};
 use super::intake::{Buffers, Intake, Table};
-use super::scan::{File, Part};
+use super::request::{File, Part};
 use super::source::Source;
 
 /// Cells of a long table that are taken at once, so that their text stays in the cache from column to column.

@@ -2,7 +2,7 @@
 
 use autogram_common::{Result, bad_input};
 
-use super::{Tool, fitted, header, with_point};
+use super::tool::{Tool, fitted, header, with_point};
 use crate::input::cell::number::is_number;
 use crate::input::text::sink::Sink;
 

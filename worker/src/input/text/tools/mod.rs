@@ -3,10 +3,11 @@
 mod flux;
 mod perfmon;
 mod sadf;
+mod tool;
 
-use autogram_common::text::counted;
-use autogram_common::{Result, bad_input};
+use autogram_common::Result;
 
+use self::tool::Tool;
 use super::chunks::Chunks;
 use super::rows::{Rows, bare};
 use super::sink::Sink;
@@ -15,14 +16,6 @@ use crate::input::source::Source;
 
 /// The first row of a tool's table is within so many lines.
 const FIRST_LINES: usize = 20;
-
-pub(super) trait Tool {
-    /// For the user.
-    fn name(&self) -> &'static str;
-
-    /// Takes a row that is not blank, be it a header or data.
-    fn take(&mut self, row: &[&str], sink: &mut Sink) -> Result<()>;
-}
 
 /// A tool's table, and where it starts.
 pub(super) struct Export {
@@ -61,26 +54,4 @@ pub(super) fn read(
     }
     intake.found().manners.insert(tool.name().into());
     sink.finish()
-}
-
-/// A row without the empty cells that a spreadsheet adds to it, if it then fits its header.
-fn fitted<'r, 'c>(row: &'r [&'c str], width: usize) -> Result<&'r [&'c str]> {
-    match row.split_at_checked(width) {
-        Some((cells, rest)) if width > 0 && rest.iter().all(|cell| cell.is_empty()) => Ok(cells),
-        _ => Err(bad_input!(
-            "it has {}, but its header has {width}; mend or remove the line",
-            counted(row.len(), "cell")
-        )),
-    }
-}
-
-/// A header without such cells.
-fn header(row: &[&str]) -> Vec<String> {
-    let width = row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-    row[..width].iter().map(|cell| cell.to_string()).collect()
-}
-
-/// These tools never part thousands, so a comma is a locale's decimal mark.
-fn with_point(number: &str) -> std::borrow::Cow<'_, str> {
-    if number.contains(',') && !number.contains('.') { number.replace(',', ".").into() } else { number.into() }
 }

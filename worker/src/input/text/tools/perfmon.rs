@@ -3,7 +3,7 @@
 use autogram_common::Result;
 use autogram_common::task::survey::DateOrder;
 
-use super::{Tool, fitted, header, with_point};
+use super::tool::{Tool, fitted, header, with_point};
 use crate::input::names::SeriesId;
 use crate::input::text::sink::Sink;
 

@@ -3,7 +3,7 @@
 use autogram_common::{Result, bad_input};
 use rustc_hash::FxHashSet;
 
-use super::{Tool, fitted, header, with_point};
+use super::tool::{Tool, fitted, header, with_point};
 use crate::input::cell::number::is_number;
 use crate::input::layout::is_datum;
 use crate::input::text::sink::Sink;
