@@ -6,7 +6,6 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 use autogram_common::catalog::Catalog;
-use autogram_common::ground::Grounding;
 use autogram_common::space::{Fits, Space};
 use autogram_common::task::survey::SurveyTask;
 use autogram_common::{logic, snapshots};
@@ -32,10 +31,7 @@ fn data() -> (Arc<Catalog>, Vec<Block>) {
 
 fn stages(criterion: &mut Criterion) {
     let (catalog, blocks) = data();
-    let grounding = |level| {
-        let induced = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap();
-        Grounding::new(induced.grammar, Arc::clone(&catalog)).unwrap()
-    };
+    let grounding = |level| Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap().grounding;
     let (space, wide, fits) = (Space::new(grounding(1)).unwrap(), Space::new(grounding(3)).unwrap(), Fits::new());
     let forms = 0..space.forms.len();
     let bindings: usize = space.forms.iter().map(|form| space.scope(form).bindings.len()).sum();

@@ -13,9 +13,10 @@ use autogram_common::task::profile::{Limit, Probe, ProfileTask, RuleTotals};
 use autogram_common::task::survey::Dataset;
 use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
+use rayon::prelude::*;
 
 /// A task reads no more values than this, unless one block has more.
-const MAX_VALUES: usize = 1 << 23;
+const MAX_VALUES: usize = 1 << 24;
 /// Rules times snapshots in a task, which keeps its outcome to some megabytes.
 const MAX_MOMENTS: usize = 1 << 19;
 
@@ -74,7 +75,7 @@ impl Profiler<'_> {
                 _ => return Err(Outcome::mismatch()),
             };
             while let Some(later) = early.remove(&next) {
-                all[pieces[next].0].iter_mut().zip(later).for_each(|(all, later)| all.append(later));
+                all[pieces[next].0].par_iter_mut().zip(later).for_each(|(all, later)| all.append(later));
                 next += 1;
             }
             Ok(())

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
 use autogram_common::grammar::Grammar;
+use autogram_common::ground::Grounding;
 
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
@@ -23,7 +24,8 @@ pub struct Widen<'a> {
 }
 
 pub struct Induced {
-    pub grammar: Grammar,
+    /// The grammar, matched with the names.
+    pub grounding: Grounding,
     /// Lines for the user, such as a scope whose terms were lowered.
     pub notes: Vec<String>,
     /// Each call to a model: prompt, reply and model. A run keeps them.

@@ -32,9 +32,9 @@ pub struct Searchable {
 pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: Option<&Known>) -> Result<Searchable> {
     let request = Request { catalog, level, widen: None };
     let first = inducer.induce(request)?;
-    let ground = |grammar| Scopes::new(Grounding::new(grammar, Arc::clone(catalog))?);
+
     let mut best =
-        Searchable { scopes: ground(first.grammar)?, reinductions: 0, notes: first.notes, calls: first.calls };
+        Searchable { scopes: Scopes::new(first.grounding)?, reinductions: 0, notes: first.notes, calls: first.calls };
     let steering =
         known.into_iter().flat_map(Known::steering).filter(|rule| could_be_enumerated(rule, catalog)).collect_vec();
     if steering.is_empty() {
@@ -50,11 +50,11 @@ pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: O
         let widen = Widen { previous: &previous.grounding.grammar, shapes: &shapes };
         let induced = inducer.induce(Request { widen: Some(widen), ..request })?;
         best.calls.extend(induced.calls);
-        if induced.grammar == previous.grounding.grammar {
+        if induced.grounding.grammar == previous.grounding.grammar {
             break;
         }
         best.reinductions += 1;
-        let widened = ground(induced.grammar)
+        let widened = Scopes::new(induced.grounding)
             .and_then(|scopes| Ok((holds_all_and_more(scopes.enumerated()?, previous)?, scopes)));
         let (wider, scopes) = match widened {
             Ok(wider) => wider,

@@ -154,7 +154,7 @@ fn only_the_shapes_of_steering_rules_reach_the_inducer() {
 #[test]
 fn a_grammar_that_loses_a_candidate_is_refused() {
     let (steered, _) =
-        steered(&[("in[x] ~= 8 * out[x]", Half::Steering)], |induced| drop(induced.grammar.scopes.remove(0)));
+        steered(&[("in[x] ~= 8 * out[x]", Half::Steering)], |induced| drop(induced.grounding.grammar.scopes.remove(0)));
     assert_eq!(steered.scopes.grounding.grammar.level, 1);
     assert!(steered.notes[0].contains("was refused: the new grammar loses the candidate sum("), "{:?}", steered.notes);
 }

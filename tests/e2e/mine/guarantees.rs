@@ -18,7 +18,7 @@ use proptest::test_runner::RngSeed;
 fn scored(wan: Wan, level: u8) -> Arc<Scored> {
     let data = wan.generate();
     let catalog = Arc::new(data.catalog());
-    let mut grammar = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap().grammar;
+    let mut grammar = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap().grounding.grammar;
     grammar.scopes.iter_mut().for_each(|scope| scope.terms = Some(2));
     let space = Space::new(Grounding::new(grammar, catalog).unwrap()).unwrap();
     let forms = 0..space.forms.len();

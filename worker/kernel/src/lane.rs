@@ -1,5 +1,6 @@
 //! One side of a form at one binding, ready to be compared.
 
+use autogram_common::histogram::WIDEST;
 use autogram_common::snapshots::BLOCK;
 
 use crate::Row;
@@ -21,11 +22,30 @@ pub(crate) struct Lane {
     pub(crate) nonzero: u64,
     /// Of those, the ones too large or too small for their rough value to be trusted.
     pub(crate) extreme: u64,
+    /// The least rough value that is not zero, and the greatest size of any. Only the SIMD path sets them.
+    pub(crate) least: f32,
+    pub(crate) greatest: f32,
 }
 
 impl Lane {
-    pub(crate) const EMPTY: Self =
-        Self { exact: [0.0; BLOCK], rough: [0.0; BLOCK], hundredth: [0.0; BLOCK], present: 0, nonzero: 0, extreme: 0 };
+    pub(crate) const EMPTY: Self = Self {
+        exact: [0.0; BLOCK],
+        rough: [0.0; BLOCK],
+        hundredth: [0.0; BLOCK],
+        present: 0,
+        nonzero: 0,
+        extreme: 0,
+        least: 0.0,
+        greatest: 0.0,
+    };
+
+    /// Whether, at each of the `graded` points, it is positive and surely beyond the widest ceiling above the other.
+    #[inline(always)]
+    pub(crate) fn towers_over(&self, other: &Self, graded: u64) -> bool {
+        /// Clear of that ceiling by more than any rounding.
+        const SHARE: f32 = 0.99 - WIDEST as f32;
+        other.greatest < SHARE * self.least && graded & !self.nonzero | self.extreme | other.extreme == 0
+    }
 
     /// Fills in the rest from `exact`, one value at a time.
     pub(crate) fn describe(&mut self, live: u64) {
@@ -55,11 +75,13 @@ pub fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// A bit for each flag. Each must be 0 or 1.
+/// A bit for each of 64 positions that passes. It goes by way of bytes, a loop that any processor vectorises.
 #[inline(always)]
-pub fn packed(flags: &[u8; 64]) -> u64 {
+pub fn mask(passes: impl Fn(usize) -> bool) -> u64 {
     /// Multiplying by it moves the low bit of each byte into the top byte.
     const GATHER: u64 = 0x0102_0408_1020_4080;
+    let mut flags = [0; 64];
+    flags.iter_mut().enumerate().for_each(|(at, flag)| *flag = u8::from(passes(at)));
     let eighths = flags.as_chunks::<8>().0.iter().map(|flags| u64::from_le_bytes(*flags).wrapping_mul(GATHER) >> 56);
     eighths.rev().fold(0, |bits, eighth| bits << 8 | eighth)
 }

@@ -20,7 +20,7 @@ pub use beyond::{Beyond, SETTLING};
 pub use block::{Block, GONE, Row};
 pub use control::controls;
 pub use fit::middles;
-pub use lane::{bits, packed};
+pub use lane::{bits, mask};
 pub use leaves::{live, value};
 pub use sample::{Sample, sampled_blocks};
 pub use score::{Instructions, score, score_with};

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::block::is_gone;
 use crate::leaves::{live, value};
-use crate::{Block, Row, bits};
+use crate::{Block, Row, bits, mask};
 
 /// About so many values are read for a sample, and small data is sampled whole.
 const VALUES: usize = 1 << 22;
@@ -90,7 +90,10 @@ fn choose(scope: &GroundScope, block: &Block, snapshots: u64, share: usize) -> V
     if count <= 2 * share {
         return order().collect();
     }
-    let moves = |row: &Row| !bits(snapshots).map(|at| row[at]).filter(|value| value.is_finite()).all_equal();
+    let moves = |row: &Row| {
+        let present = snapshots & mask(|at| row[at].is_finite());
+        bits(present).next().is_some_and(|first| present & mask(|at| row[at] != row[first]) != 0)
+    };
     let moving = (&scope.leaves, &scope.reads).into_par_iter().map(|(leaf, reads)| {
         let present = order().filter(|binding| !reads.at(*binding).is_empty());
         present.filter(|binding| moves(&value(leaf, reads.at(*binding), block))).take(share).collect_vec()

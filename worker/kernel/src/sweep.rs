@@ -8,7 +8,7 @@ use autogram_common::stats::{Bracket, bracket};
 use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, Moment, Probe, residual};
 use rayon::prelude::*;
 
-use crate::{Block, Row, bits, leaves, packed};
+use crate::{Block, Row, bits, leaves, mask};
 
 /// Bindings that one thread takes at a time.
 const PIECE: usize = 4096;
@@ -86,8 +86,8 @@ impl<'a> Grounded<'a> {
         let (left, right) = leaves::sides(&self.scope, &self.sides, block, binding as usize, own);
         let (mut graded, mut failing) = (0, 0);
         if self.blind.binary_search(&binding).is_err() {
-            graded = mask(&left, &right, |left, right| self.probe.grades(left, right));
-            failing = mask(&left, &right, |left, right| self.probe.fails(left, right));
+            graded = mask(|at| self.probe.grades(left[at], right[at]));
+            failing = mask(|at| self.probe.fails(left[at], right[at]));
         }
         Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
     }
@@ -139,7 +139,7 @@ impl<'a> Grounded<'a> {
             found: Vec::new(),
         };
         let stride = self.scope.bindings.len().div_ceil(SAMPLE);
-        for binding in bindings.filter(|binding| !self.plainly_holds(block, *binding)) {
+        for binding in bindings.filter(|binding| !self.plainly_holds(block, live, *binding)) {
             let points = self.points(block, live, binding as u32);
             bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);
             bits(points.failing).for_each(|at| piece.failing[at] += 1);
@@ -153,15 +153,19 @@ impl<'a> Grounded<'a> {
         piece
     }
 
-    /// Whether a sign holds throughout a binding, read in place. Signs have most of a run's points.
-    fn plainly_holds(&self, block: &Block, binding: usize) -> bool {
-        let ([leaf], Kind::Sign, Op::AtLeast) = (&self.scope.leaves[..], self.probe.kind, self.probe.rule.op) else {
+    /// Whether a sign or a zero holds throughout a binding, read in place. They have most of a run's points.
+    fn plainly_holds(&self, block: &Block, live: u64, binding: usize) -> bool {
+        let ([leaf], true) = (&self.scope.leaves[..], self.blind.is_empty() && self.probe.rule.right.is_zero()) else {
             return false;
         };
-        let [variable] = self.scope.reads[0].at(binding) else { return false };
-        let row = &block.rows[*variable as usize][..block.len];
-        let plain = !leaf.delta && self.blind.is_empty() && self.probe.rule.right.is_zero();
-        plain && row.iter().fold(true, |holds, value| holds & (*value >= 0.0) & (*value < f64::INFINITY))
+        let ([variable], false) = (self.scope.reads[0].at(binding), leaf.delta) else { return false };
+        let row = &block.rows[*variable as usize];
+        let holding = match (self.probe.kind, self.probe.rule.op) {
+            (Kind::Sign, Op::AtLeast) => mask(|at| (row[at] >= 0.0) & (row[at] < f64::INFINITY)),
+            (Kind::Zero, Op::Equal | Op::Near) => mask(|at| row[at] == 0.0),
+            _ => return false,
+        };
+        holding & live == live
     }
 }
 
@@ -175,14 +179,6 @@ impl<T> Piece<T> {
         }
         self.sample.push((points.binding, residuals));
     }
-}
-
-/// A bit for each snapshot that passes. It goes by way of bytes, a loop that any processor vectorises.
-#[inline(always)]
-fn mask(left: &Row, right: &Row, passes: impl Fn(f64, f64) -> bool) -> u64 {
-    let mut flags = [0; BLOCK];
-    itertools::izip!(&mut flags, left, right).for_each(|(flag, left, right)| *flag = u8::from(passes(*left, *right)));
-    packed(&flags)
 }
 
 /// [`Moment::level`], and the binding with the median residual. Quantiles are interpolated.

@@ -40,6 +40,17 @@ fn history() -> impl Strategy<Value = Vec<Block>> {
     series.prop_map(|series| Block::cut(&series))
 }
 
+/// Each variable stays near a level of its own, or is zero or missing. Some levels are just beyond the widest ceiling of others.
+fn levels() -> impl Strategy<Value = Vec<Block>> {
+    let share = prop_oneof![30 => 0.99..1.0, 1 => Just(0.0), 1 => Just(f64::NAN)];
+    let level = prop::sample::select(vec![100.0, 77.0, 75.0, 73.0, 5.0, -80.0, 0.0, 1e35]);
+    let series = (1..100usize).prop_flat_map(move |len| {
+        prop::collection::vec((level.clone(), prop::collection::vec(share.clone(), len)), VARIABLES)
+    });
+    let scaled = |(level, shares): (f64, Vec<f64>)| shares.iter().map(|share| level * share).collect();
+    series.prop_map(move |series| Block::cut(&series.into_iter().map(scaled).collect::<Vec<_>>()))
+}
+
 fn merged(mut first: Vec<Evidence>, second: &[Evidence]) -> Vec<Evidence> {
     first.iter_mut().zip(second).for_each(|(first, second)| first.merge(second));
     first
@@ -49,10 +60,12 @@ proptest! {
     #![proptest_config(Config { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, ..Config::default() })]
 
     #[test]
-    fn simd_equals_scalar(blocks in history()) {
+    fn simd_equals_scalar(mixed in history(), apart in levels()) {
         let space = space();
-        let with = |instructions| score_with(instructions, &space, &Fits::new(), 0..space.forms.len(), &blocks);
-        prop_assert!(with(Instructions::Best) == with(Instructions::Scalar));
+        for blocks in [mixed, apart] {
+            let with = |instructions| score_with(instructions, &space, &Fits::new(), 0..space.forms.len(), &blocks);
+            prop_assert!(with(Instructions::Best) == with(Instructions::Scalar));
+        }
     }
 
     #[test]

@@ -43,19 +43,41 @@ impl<S: Simd> Vector<S> {
         f32x8::from_slice(self.0, &values.as_chunks::<WIDTH>().0[start % BLOCK / WIDTH])
     }
 
+    /// The difference of the sides, a hundredth of the larger, and the miss.
     #[inline(always)]
-    fn sort(self, pair: Pair<'_>, slots: &mut Slots) -> Sorted {
+    fn compare(self, pair: Pair<'_>, start: usize) -> (f32x8<S>, f32x8<S>, u32x8<S>) {
+        let difference = self.load(&pair.left.rough, start) - self.load(&pair.right.rough, start);
+        let hundredth = self.load(&pair.left.hundredth, start).max(self.load(&pair.right.hundredth, start));
+        let error = difference.abs().max(hundredth * f32x8::splat(self.0, 100.0 * MISS_FLOOR));
+        (difference, hundredth, error.bitcast::<u32x8<S>>() >> MISS_SHIFT)
+    }
+
+    /// Most forms compare quantities of different sizes, and then only the miss needs each point.
+    #[inline(always)]
+    fn sort_if_apart(self, pair: Pair<'_>, graded: u64) -> Option<Sorted> {
+        let is_below = pair.right.towers_over(pair.left, graded);
+        if !is_below && !pair.left.towers_over(pair.right, graded) {
+            return None;
+        }
+        let mut miss = u32x8::splat(self.0, 0);
+        for start in (0..BLOCK / WIDTH).map(|chunk| chunk * WIDTH) {
+            miss += self.compare(pair, start).2;
+        }
+        Some(Sorted { far: graded, near: 0, negative: if is_below { graded } else { 0 }, miss: miss.reduce_sum() })
+    }
+
+    /// Both sides must be zero after the first so many `POINTS`.
+    #[inline(always)]
+    fn sort<const POINTS: usize>(self, pair: Pair<'_>, slots: &mut Slots) -> Sorted {
         let simd = self.0;
         let splat = |value: f32| f32x8::splat(simd, value);
         let (mut far, mut near, mut negative, mut miss) = (0, 0, 0, u32x8::splat(simd, 0));
         // From the top down, so that each mask only has to move up to make room.
-        for start in (0..BLOCK / WIDTH).rev().map(|chunk| chunk * WIDTH) {
-            let difference = self.load(&pair.left.rough, start) - self.load(&pair.right.rough, start);
-            let hundredth = self.load(&pair.left.hundredth, start).max(self.load(&pair.right.hundredth, start));
-            let error = difference.abs();
-            miss += error.max(hundredth * splat(100.0 * MISS_FLOOR)).bitcast::<u32x8<S>>() >> MISS_SHIFT;
+        for start in (0..POINTS / WIDTH).rev().map(|chunk| chunk * WIDTH) {
+            let (difference, hundredth, own) = self.compare(pair, start);
+            miss += own;
 
-            let percent = error / hundredth;
+            let percent = difference.abs() / hundredth;
             let (least, most) = (percent - splat(100.0 * SLACK), percent + splat(100.0 * SLACK));
 
             let beyond = most.simd_ge(splat(100.0 * WIDEST as f32));
@@ -70,6 +92,33 @@ impl<S: Simd> Vector<S> {
         }
         let trusted = !(pair.left.extreme | pair.right.extreme);
         Sorted { far: far & trusted, near: near & trusted, negative, miss: miss.reduce_sum() }
+    }
+
+    /// Counts the points that are not surely far apart.
+    #[inline(always)]
+    fn count_near(self, pair: Pair<'_>, graded: u64, held_out: &HeldOut, tally: &mut FormCounts) -> Sorted {
+        const HALF: usize = BLOCK / 2;
+        let (mut slots, is_short) = ([0; BLOCK], (pair.left.nonzero | pair.right.nonzero) >> HALF == 0);
+        let sorted = if is_short { self.sort::<HALF>(pair, &mut slots) } else { self.sort::<BLOCK>(pair, &mut slots) };
+        for (slot, half) in slots.iter_mut().zip(&held_out.slots) {
+            *slot = *slot & (SLOTS as i32 - 1) | half;
+        }
+        let halves = tally.halves.as_flattened_mut();
+        bits(graded & sorted.near).for_each(|at| halves[slots[at] as usize % (2 * SLOTS)] += 1);
+        bits(graded & sorted.doubtful()).for_each(|at| halves[held_out.slots[at] as usize + pair.slot(at)] += 1);
+        sorted
+    }
+
+    /// Sets [`Lane::least`] and [`Lane::greatest`].
+    #[inline(always)]
+    fn describe_range(self, lane: &mut Lane) {
+        let (zero, none) = (f32x8::splat(self.0, 0.0), f32x8::splat(self.0, f32::INFINITY));
+        let (mut least, mut greatest) = (none, zero);
+        for start in (0..BLOCK / WIDTH).map(|chunk| chunk * WIDTH) {
+            let values = self.load(&lane.rough, start);
+            (least, greatest) = (least.min(values.simd_eq(zero).select(none, values)), greatest.max(values.abs()));
+        }
+        (lane.least, lane.greatest) = (least.reduce_min(), greatest.reduce_max());
     }
 
     /// Describes the values that single precision takes for zero, tiny, huge or missing.
@@ -120,21 +169,19 @@ impl<S: Simd> Counter for Vector<S> {
         if live & !ordinary != 0 {
             self.describe_rest(lane, live & !ordinary);
         }
+        self.describe_range(lane);
     }
 
     #[inline(always)]
     fn count(self, pair: Pair<'_>, held_out: &HeldOut, tally: &mut FormCounts) {
-        let (mut slots, graded) = ([0; BLOCK], pair.graded());
-        let sorted = self.sort(pair, &mut slots);
-        for (slot, half) in slots.iter_mut().zip(&held_out.slots) {
-            *slot = *slot & (SLOTS as i32 - 1) | half;
-        }
+        let graded = pair.graded();
+        let sorted = match self.sort_if_apart(pair, graded) {
+            Some(sorted) => sorted,
+            None => self.count_near(pair, graded, held_out, tally),
+        };
         let one_sided: u64 = bits(pair.left.present ^ pair.right.present).map(|at| pair.miss(at)).sum();
         tally.miss += u64::from(sorted.miss) - one_sided;
         sorted.count_far(graded & !held_out.mask, &mut tally.halves[0]);
         sorted.count_far(graded & held_out.mask, &mut tally.halves[1]);
-        let halves = tally.halves.as_flattened_mut();
-        bits(graded & sorted.near).for_each(|at| halves[slots[at] as usize % (2 * SLOTS)] += 1);
-        bits(graded & sorted.doubtful()).for_each(|at| halves[held_out.slots[at] as usize + pair.slot(at)] += 1);
     }
 }

@@ -4,7 +4,7 @@ use autogram_common::grammar::Grammar;
 use autogram_common::ground::GroundScope;
 use autogram_common::snapshots::held_out;
 use autogram_common::space::Redundant;
-use autogram_kernel::{Block, Sample, bits, value};
+use autogram_kernel::{Block, Sample, bits, mask, value};
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -61,23 +61,25 @@ impl<'a> Suspects<'a> {
     /// Clears the suspects that move, or differ from their original, in a block's fit half.
     pub fn observe(&mut self, block: &Block) {
         let held_out = held_out(block.index);
-        let fit = || bits(!held_out).take_while(|at| *at < block.len);
+        let fit = !held_out & mask(|at| at < block.len);
         let row = |leaf: u16, binding: usize| {
             value(&self.scope.leaves[usize::from(leaf)], self.scope.reads[usize::from(leaf)].at(binding), block)
         };
         self.steady.retain_mut(|(leaf, firsts)| {
             firsts.par_iter_mut().enumerate().with_min_len(BINDINGS_A_THREAD).all(|(binding, first)| {
                 let row = row(*leaf, binding);
-                fit().map(|at| row[at]).filter(|value| value.is_finite()).all(|value| {
-                    *first = if first.is_nan() { value } else { *first };
-                    (value - *first).abs() <= rounding(value.abs())
-                })
+                bits(fit & mask(|at| row[at] != *first)).map(|at| row[at]).filter(|value| value.is_finite()).all(
+                    |value| {
+                        *first = if first.is_nan() { value } else { *first };
+                        (value - *first).abs() <= rounding(value.abs())
+                    },
+                )
             })
         });
         self.copies.retain(|(copy, original)| {
             (0..self.scope.bindings.len()).into_par_iter().with_min_len(BINDINGS_A_THREAD).all(|binding| {
                 let (a, b) = (row(*copy, binding), row(*original, binding));
-                fit().all(|at| a[at] == b[at] || !(a[at].is_finite() || b[at].is_finite()))
+                bits(fit).all(|at| a[at] == b[at] || !(a[at].is_finite() || b[at].is_finite()))
             })
         });
     }

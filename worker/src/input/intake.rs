@@ -36,13 +36,26 @@ pub(super) struct Intake<'a> {
     pub(super) seen: Seen,
     entities: Mutex<FxHashMap<Columns, Arc<Entities>>>,
     pub(super) found: Mutex<Found>,
+    /// Those that no thread is using.
+    buffers: Mutex<Vec<Buffers>>,
 }
 
 impl<'a> Intake<'a> {
     pub(super) fn new(Request { options, period, condition, earlier }: &'a Request) -> Result<Self> {
-        let (names, seen, entities, found) = Default::default();
+        let (names, seen, entities, found, buffers) = Default::default();
         let condition = condition.as_deref().map(Condition::parse).transpose()?;
-        Ok(Self { options, period: *period, condition, earlier, names, spill: Spill::new()?, seen, entities, found })
+        Ok(Self {
+            options,
+            period: *period,
+            condition,
+            earlier,
+            names,
+            spill: Spill::new()?,
+            seen,
+            entities,
+            found,
+            buffers,
+        })
     }
 
     pub(super) fn found(&self) -> MutexGuard<'_, Found> {
@@ -126,7 +139,7 @@ pub(super) struct Table<'a> {
     variables: Variables,
 }
 
-/// Memory that one thread reuses from batch to batch.
+/// Memory that one thread reuses from batch to batch, and from file to file.
 #[derive(Default)]
 pub(super) struct Buffers {
     heap: Heap,
@@ -203,7 +216,7 @@ impl Table<'_> {
         Ok(times)
     }
 
-    /// Takes all columns of a batch. [`Self::flush`] must follow the last one.
+    /// Takes all columns of a batch.
     pub(super) fn take(&self, batch: &dyn Batch, first_row: usize, buffers: &mut Buffers) -> Result<()> {
         let times = self.times(batch, first_row)?;
         match &self.variables {
@@ -214,11 +227,19 @@ impl Table<'_> {
 
     /// Writes what is better not mixed with rows from much later.
     pub(super) fn pause(&self, buffers: &mut Buffers) -> Result<()> {
-        if buffers.heap.is_scattered() { self.flush(buffers) } else { Ok(()) }
+        if buffers.heap.is_scattered() { buffers.heap.flush(&self.intake.spill) } else { Ok(()) }
     }
 
-    pub(super) fn flush(&self, buffers: &mut Buffers) -> Result<()> {
-        buffers.heap.flush(&self.intake.spill)
+    /// They must be given to [`Self::finish`].
+    pub(super) fn buffers(&self) -> Buffers {
+        self.intake.buffers.lock().expect("no holder panics").pop().unwrap_or_default()
+    }
+
+    /// Writes what is left in them.
+    pub(super) fn finish(&self, mut buffers: Buffers) -> Result<()> {
+        buffers.heap.flush(&self.intake.spill)?;
+        self.intake.buffers.lock().expect("no holder panics").push(buffers);
+        Ok(())
     }
 
     /// Takes a range of a wide table's value columns.

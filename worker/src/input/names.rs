@@ -186,7 +186,12 @@ impl Entities {
         names.count_labels(&pairs)?;
         pairs.extend(fixed.iter().map(|(label, value)| (label.as_str(), value.as_str())));
         let named = series.filter(|series| !series.is_empty());
-        let ids = names.ids(measures.iter().map(|measure| spell(named.unwrap_or(measure), &pairs)))?;
+        // All measures have the same labels, unless one brings some of its own.
+        let labels = spell("", &pairs);
+        let measures = measures.iter().map(|measure| named.unwrap_or(measure));
+        let ids = names.ids(measures.map(|own| {
+            if own.trim_end().ends_with('}') { spell(own, &pairs) } else { [own.trim(), &labels].concat() }
+        }))?;
         known.is_scattered |= ids.windows(2).any(|pair| pair[0] + 1 != pair[1]);
         known.ids.extend(ids);
         let position = known.positions.len();

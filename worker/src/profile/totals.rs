@@ -18,31 +18,38 @@ pub(super) fn of_block(
     let first = block.index * BLOCK;
     let own = snapshots.start.saturating_sub(first)..block.len.min(snapshots.end - first);
     let live = live & own.clone().fold(0, |mask, at| mask | 1 << at);
+    let bindings = rule.scope.bindings.len();
+    let Some(limits) = limits else {
+        let swept = rule.sweep(block, live, |points, found| found.push(tally(rule.probe, points, first)));
+        return RuleTotals {
+            bindings,
+            moments: swept.moments[own].into(),
+            by_binding: swept.found,
+            alarms: Vec::new(),
+        };
+    };
     let swept = rule.sweep(block, live, |points, found| {
-        let beyond =
-            limits.map(|limits| rule.beyond(points, block.len, limits[points.binding as usize])).unwrap_or_default();
-        found.push((tally(rule.probe, points, first), beyond.point | beyond.lasting));
+        let beyond = rule.beyond(points, block.len, limits[points.binding as usize]);
+        found.extend(bits(beyond.point | beyond.lasting).map(|at| (points.binding, (first + at) as u32)));
     });
-    let alarms = swept
-        .found
-        .iter()
-        .flat_map(|(tally, mask)| bits(*mask).map(|at| (tally.binding, (first + at) as u32)))
-        .collect();
-    let by_binding = swept.found.into_iter().map(|found| found.0).collect();
-    RuleTotals { bindings: rule.scope.bindings.len(), moments: swept.moments[own].into(), by_binding, alarms }
+    RuleTotals { bindings, moments: swept.moments[own].into(), by_binding: Vec::new(), alarms: swept.found }
 }
 
 fn tally(probe: &Probe, points: &Points, first_snapshot: usize) -> BindingTotals {
     let counted = if probe.has_margin() { points.graded } else { points.failing };
     let mut tally = BindingTotals::default();
     (tally.binding, tally.points, tally.failing) = (points.binding, counted.count_ones(), points.failing.count_ones());
-    let mut sums = [0.0; 3];
+    // Dividing all at once is vectorised, which the loop below cannot be.
+    let (mut sums, mut residuals, mut gaps) = ([0.0; 3], [0.0; BLOCK], [0.0; BLOCK]);
+    let sides = || points.left.iter().zip(&points.right);
+    residuals.iter_mut().zip(sides()).for_each(|(own, (left, right))| *own = residual(*left, *right));
+    gaps.iter_mut().zip(sides()).for_each(|(own, (left, right))| *own = probe.gap(*left, *right));
     for start in (0..BLOCK).step_by(STRETCH) {
         let (mut largest, mut place) = (f64::NEG_INFINITY, None);
         for at in bits(counted & (((1 << STRETCH) - 1) << start)) {
             let (left, right) = (points.left[at], points.right[at]);
-            sums = [sums[0] + residual(left, right), sums[1] + left, sums[2] + right];
-            let gap = probe.gap(left, right);
+            sums = [sums[0] + residuals[at], sums[1] + left, sums[2] + right];
+            let gap = gaps[at];
             (largest, place) = if gap > largest { (gap, Some(at)) } else { (largest, place) };
         }
         let peak = |gap: f64, at: usize| Peak {

@@ -20,7 +20,7 @@ pub struct RuleTotals {
     pub bindings: usize,
     /// For each snapshot.
     pub moments: Vec<Moment>,
-    /// Sorted by binding. A rule with no margin, such as a sign, lists only bindings that failed.
+    /// Sorted by binding. A rule with no margin, such as a sign, lists only bindings that failed. Empty for a task with limits.
     pub by_binding: Vec<BindingTotals>,
     /// Each binding and snapshot that is beyond the task's limits.
     pub alarms: Vec<(u32, u32)>,
@@ -113,6 +113,13 @@ impl RuleTotals {
         self.moments.extend(later.moments);
         self.alarms.extend(later.alarms);
         let most_peaks = Self::most_peaks(self.bindings);
+        if self.by_binding.iter().map(|own| own.binding).eq(later.by_binding.iter().map(|own| own.binding)) {
+            return self
+                .by_binding
+                .iter_mut()
+                .zip(&later.by_binding)
+                .for_each(|(own, later)| own.append(later, most_peaks));
+        }
         let earlier = std::mem::take(&mut self.by_binding).into_iter();
         let both = earlier.merge_join_by(later.by_binding, |a, b| a.binding.cmp(&b.binding));
         let merged = both.map(|tallies| match tallies {

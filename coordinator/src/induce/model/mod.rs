@@ -12,6 +12,7 @@ mod section;
 mod shapes;
 mod summary;
 
+use autogram_common::ground::Grounding;
 use autogram_common::{Result, bad_input};
 pub use command::Program;
 pub use prompt::{Context, Prompt};
@@ -63,7 +64,7 @@ impl Inducer for Model {
                 grammar.description.get_or_insert_with(|| format!("Model-written, by {model}"));
                 notes.extend(first.note);
                 notes.push(format!("The grammar is reply {} of {model}", calls.len()));
-                return Ok(Induced { grammar, notes, calls });
+                return Ok(Induced { grounding: Grounding::new(grammar, request.catalog.clone())?, notes, calls });
             }
             let faults = faults.unwrap_or_default();
             if calls.len() == MAX_CALLS {

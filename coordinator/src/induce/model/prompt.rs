@@ -118,7 +118,7 @@ fn fitted(text: &str, room: usize, write: impl Fn(&str) -> String) -> String {
 /// The templates that the `names` inducer sees. Names without structure are what a model is for.
 fn structure(request: Request<'_>) -> Result<Option<Grounding>> {
     match Names.induce(Request { level: 1, widen: None, ..request }) {
-        Ok(induced) => Grounding::new(induced.grammar, request.catalog.clone()).map(Some),
+        Ok(induced) => Ok(Some(induced.grounding)),
         Err(Error::Input(_)) => Ok(None),
         Err(other) => Err(other),
     }
@@ -166,7 +166,7 @@ mod tests {
         let sizes = [5, 100, 140, 400].map(|measures| {
             let catalog = catalog(measures);
             let request = Request { catalog: &catalog, level: 1, widen: None };
-            let previous = &Names.induce(request).unwrap().grammar;
+            let previous = &Names.induce(request).unwrap().grounding.grammar;
             let request = Request { widen: Some(Widen { previous, shapes: &[] }), ..request };
             let long = "x".repeat(40_000);
             Draft::new(request, &Context::default()).ok().map(|draft| draft.corrected(&long, &long).len())

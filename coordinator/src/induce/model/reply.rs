@@ -142,7 +142,7 @@ mod tests {
             measures.flat_map(|measure| ["a", "b"].map(|host| format!(r#"{measure}{{host="{host}"}}"#))),
         ));
         let request = Request { catalog, level: 1, widen: None };
-        let structure = Grounding::new(names::Names.induce(request).unwrap().grammar, Arc::clone(catalog)).unwrap();
+        let structure = names::Names.induce(request).unwrap().grounding;
         let frames = r#"{"name": "frames", "measure": "frames_{size}", "keys": [{"name": "host", "kind": "box"}, {"name": "size", "kind": "size"}]}"#;
         let (grammar, _) = vet(&reply(1, frames, r#""kind": "box", "terms": 9"#), request, Some(&structure)).unwrap();
         let grounding = Grounding::new(grammar, Arc::clone(catalog)).unwrap();

@@ -1,6 +1,7 @@
 //! Lays out names such as `octets{router="a",direction="in"}`: which labels are keys, which tell
 //! signals apart, and which add nothing.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::catalog::{Catalog, Variable};
@@ -114,6 +115,7 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
     let mut kept = (0..table.slots.len())
         .filter(|place| varies(&table.slots[*place]) || differs(&table.slots[*place]))
         .collect_vec();
+    let series = LazyCell::new(|| series(table));
     let worth = |place: usize| {
         let slot = &table.slots[place];
         let label = slot.label().unwrap_or_default();
@@ -128,7 +130,7 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
         let tables = everywhere().filter(|other| other.origin == slot.origin).count();
         let describes = (0..table.slots.len()).any(|other| {
             let finer = table.slots[other].values.len();
-            finer > slot.values.len() && finer < series(table) && determines(&table.slots[other], slot)
+            finer > slot.values.len() && finer < *series && determines(&table.slots[other], slot)
         });
         let named = mentions(label, DEVICES) || is_part(label);
         // An index may be handed out anew at a reboot, where a name stays.
@@ -183,11 +185,12 @@ fn series(table: &Table) -> usize {
 
 fn distinct(table: &Table, places: &[usize], by_measure: bool) -> usize {
     let key = |row: usize| {
-        let values: smallvec::SmallVec<[Value; 6]> =
-            places.iter().map(|place| table.slots[*place].column[row]).collect();
-        (by_measure.then_some(table.measures[row]), values)
+        places.iter().map(|place| table.slots[*place].column[row]).collect::<smallvec::SmallVec<[Value; 6]>>()
     };
-    (0..table.variables.len()).map(key).collect::<FxHashSet<_>>().len()
+    // Names are sorted, so a measure's rows are neighbours.
+    let rows = (0..table.variables.len()).collect_vec();
+    let groups = rows.par_chunk_by(|a, b| !by_measure || table.measures[*a] == table.measures[*b]);
+    groups.map(|rows| rows.iter().copied().map(key).collect::<FxHashSet<_>>().len()).sum()
 }
 
 fn determines(a: &Slot, b: &Slot) -> bool {

@@ -41,18 +41,21 @@ pub struct Names;
 
 impl Inducer for Names {
     fn induce(&self, request: Request<'_>) -> Result<Induced> {
-        let (grammar, notes) = match request.widen {
+        let (grounding, notes) = match request.widen {
             Some(widen) => {
-                budget::widen(Grounding::new(widen.previous.clone(), Arc::clone(request.catalog))?, widen.shapes)
+                let ground = |grammar| Grounding::new(grammar, Arc::clone(request.catalog));
+                let (grammar, notes) = budget::widen(ground(widen.previous.clone())?, widen.shapes);
+                (ground(grammar)?, notes)
             }
             None => {
                 let (grounding, mut notes) = read(request.catalog, request.level)?;
+                // Only the scopes' terms change, which have no part in matching names.
                 let (grammar, lowered) = budget::fit(&grounding, None);
                 notes.extend(lowered);
-                (grammar, notes)
+                (Grounding { grammar, ..grounding }, notes)
             }
         };
-        Ok(Induced { grammar, notes, calls: Vec::new() })
+        Ok(Induced { grounding, notes, calls: Vec::new() })
     }
 }
 

@@ -1,5 +1,7 @@
 //! How the intervals between a series' polls fall on the snapshots of an even grid.
 
+use itertools::izip;
+
 use crate::input::grid::Grid;
 use crate::input::series::Series;
 
@@ -8,23 +10,32 @@ pub(super) struct Spread {
     polls: Vec<i64>,
     /// For each interval, its length, or NaN if it is too long to give a rate.
     seconds: Vec<f64>,
-    /// For each snapshot, the first interval in its window, and how many there are. None if they cover under half of it.
-    windows: Vec<(u32, u32)>,
-    /// For each of those in turn, its share of what is covered.
+    /// The snapshots in order, by what their windows hold.
+    stretches: Vec<Stretch>,
+    /// For each interval of each window in turn, its share of what they cover.
     shares: Vec<f64>,
+}
+
+/// Successive snapshots, whose windows each start one interval later.
+struct Stretch {
+    snapshots: usize,
+    /// The first interval in the first window.
+    first: usize,
+    /// How many each window has. None if they cover under half of it.
+    intervals: usize,
 }
 
 impl Spread {
     pub(super) fn is_for(&self, series: &Series) -> bool {
-        !self.windows.is_empty() && self.polls == series.times
+        !self.stretches.is_empty() && self.polls == series.times
     }
 
     /// `second` is in the units of times.
     pub(super) fn prepare(&mut self, series: &Series, grid: &Grid, longest_gap: i64, second: f64) {
-        let Self { polls, seconds, windows, shares } = self;
+        let Self { polls, seconds, stretches, shares } = self;
         polls.clone_from(&series.times);
         seconds.clear();
-        windows.clear();
+        stretches.clear();
         shares.clear();
         let gaps = polls.windows(2).map(|pair| pair[1] - pair[0]);
         seconds.extend(gaps.map(|gap| if gap <= longest_gap { gap as f64 / second } else { f64::NAN }));
@@ -38,22 +49,32 @@ impl Spread {
             if covered * 2 >= grid.window {
                 shares.extend(spans.map(|span| span as f64 / covered as f64));
             }
-            windows.push((first as u32, (shares.len() - before) as u32));
+            let intervals = shares.len() - before;
+            match stretches.last_mut() {
+                Some(last) if last.intervals == intervals && last.first + last.snapshots == first => {
+                    last.snapshots += 1
+                }
+                _ => stretches.push(Stretch { snapshots: 1, first, intervals }),
+            }
         }
     }
 
     /// Gives each snapshot the mean rate over its window. `steps` has the increase in each interval.
-    pub(super) fn apply(&self, mut steps: Vec<f64>, out: &mut [f64]) {
+    pub(super) fn apply(&self, mut steps: Vec<f64>, mut out: &mut [f64]) {
         steps.iter_mut().zip(&self.seconds).for_each(|(step, seconds)| *step /= seconds);
         let mut shares = &self.shares[..];
-        for ((first, count), out) in self.windows.iter().zip(out) {
-            let (own, later) = shares.split_at(*count as usize);
-            *out = match (own, &steps[*first as usize..]) {
-                ([], _) => f64::NAN,
-                // The usual case, without a loop.
-                ([early, late], [before, after, ..]) => early * before + late * after,
-                (_, rates) => own.iter().zip(rates).map(|(share, rate)| share * rate).sum(),
-            };
+        for &Stretch { snapshots, first, intervals } in &self.stretches {
+            let (own, later) = shares.split_at(snapshots * intervals);
+            let (out, rates) =
+                (out.split_off_mut(..snapshots).expect("there is a place for each snapshot"), &steps[first..]);
+            match intervals {
+                0 => out.fill(f64::NAN),
+                // The usual case, which is vectorised.
+                2 => izip!(out, own.as_chunks().0, rates, &rates[1..])
+                    .for_each(|(out, [early, late], before, after)| *out = early * before + late * after),
+                _ => izip!(out, own.chunks(intervals), rates.windows(intervals))
+                    .for_each(|(out, own, rates)| *out = own.iter().zip(rates).map(|(share, rate)| share * rate).sum()),
+            }
             shares = later;
         }
     }

@@ -31,14 +31,14 @@ pub(super) fn in_parallel<T: Sync, S: Default>(
     let queue = Mutex::new(parts.iter().enumerate());
     let next = || queue.lock().expect("no holder panics").next();
     let faults = (0..table.file.threads).into_par_iter().filter_map(|_| {
-        let (mut buffers, mut state) = Default::default();
+        let (mut buffers, mut state) = (table.buffers(), S::default());
         while let Some((position, part)) = next() {
             if let Err(fault) = run(part, &mut buffers, &mut state) {
                 while next().is_some() {}
                 return Some((position, fault));
             }
         }
-        table.flush(&mut buffers).err().map(|fault| (parts.len(), fault))
+        table.finish(buffers).err().map(|fault| (parts.len(), fault))
     });
     faults.min_by_key(|(position, _)| *position).map_or(Ok(()), |(_, fault)| Err(fault))
 }

@@ -177,7 +177,7 @@ fn take_all(
     chunks: &mut Chunks,
     split: impl Fn(Chunk) -> Result<Cells> + Sync,
 ) -> Result<Option<u64>> {
-    let mut buffers: Vec<Buffers> = (0..table.file.threads).map(|_| Buffers::default()).collect();
+    let mut buffers: Vec<Buffers> = (0..table.file.threads).map(|_| table.buffers()).collect();
     let (mut wave, mut rows, mut footer) = (Vec::from_iter(first), 0, None);
     loop {
         let mut starts = Vec::new();
@@ -193,7 +193,7 @@ fn take_all(
         let next =
             std::iter::from_fn(|| chunks.next().transpose()).take(buffers.len()).collect::<Result<Vec<Chunk>>>()?;
         if next.is_empty() {
-            return buffers.par_iter_mut().try_for_each(|buffers| table.flush(buffers)).map(|()| footer);
+            return buffers.into_par_iter().try_for_each(|buffers| table.finish(buffers)).map(|()| footer);
         }
         wave = next.into_par_iter().map(&split).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use autogram_kernel::packed;
+use autogram_kernel::mask;
 use memchr::memchr_iter;
 
 use super::rows::bare;
@@ -21,7 +21,7 @@ pub(super) fn bounds(text: &str, start: usize, width: usize, delimiter: u8) -> O
     let ((blocks, tail), mut last) = (rest.as_chunks::<64>(), [0; 64]);
     last[..tail.len()].copy_from_slice(tail);
     for (block, offset) in blocks.iter().chain([&last]).zip((start + 1..).step_by(64)) {
-        let mut ends = ends(block, delimiter);
+        let mut ends = mask(|at| (block[at] == delimiter) | (block[at] == b'\n'));
         bounds.extend((0..ends.count_ones()).map(|_| {
             let end = offset + ends.trailing_zeros() as usize;
             ends &= ends - 1;
@@ -34,14 +34,6 @@ pub(super) fn bounds(text: &str, start: usize, width: usize, delimiter: u8) -> O
     let is_quoted = |cell: &usize| unquoted(&text[bounds[*cell]..bounds[cell + 1] - 1]).is_some();
     let quoted = (0..width).filter(is_quoted).map(|column| (column..cells).step_by(width).filter(is_quoted).count());
     (2 * quoted.sum::<usize>() == memchr_iter(b'"', rest).count()).then_some(bounds)
-}
-
-/// A bit for each byte that ends a cell.
-#[inline]
-fn ends(block: &[u8; 64], delimiter: u8) -> u64 {
-    let mut flags = [0; 64];
-    flags.iter_mut().zip(block).for_each(|(flag, byte)| *flag = u8::from((*byte == delimiter) | (*byte == b'\n')));
-    packed(&flags)
 }
 
 #[inline]

@@ -77,7 +77,7 @@ fn widening_lengthens_a_scope_before_it_climbs_a_level() {
     let widened = |shape: &str| {
         let widen = Some(Widen { previous: &first.grammar, shapes: &[shape.into()] });
         let induced = Names.induce(Request { catalog: &first.catalog, level: 1, widen }).unwrap();
-        (induced.grammar.level, terms(&Grounding::new(induced.grammar, Arc::clone(&first.catalog)).unwrap()))
+        (induced.grounding.grammar.level, terms(&induced.grounding))
     };
     assert_eq!(widened("a[x,y] ~= b[x,y] + c[x,y]"), (1, vec![2, 2, 2]));
     assert_eq!(widened("a[x,y] ~= 2 * b[x,y]"), (2, vec![2, 2, 1]));
