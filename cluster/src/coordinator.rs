@@ -169,7 +169,8 @@ async fn serve(
     service: &Service,
     background: &mut JoinSet<()>,
 ) -> Result<(SocketAddr, HealthReporter)> {
-    let mut server = Server::builder().http2_adaptive_window(Some(true));
+    // A part of an outcome then travels as one frame, and not as sixteen.
+    let mut server = Server::builder().http2_adaptive_window(Some(true)).max_frame_size(wire::PART as u32);
     if let Some(pair) = &options.tls {
         let refuse = |cause| bad_input!("{} and {}: {}", pair.certificate.display(), pair.key.display(), chain(&cause));
         server = server.tls_config(ServerTlsConfig::new().identity(pair.read()?)).map_err(refuse)?;

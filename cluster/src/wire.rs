@@ -9,7 +9,7 @@ use tonic::{Code, Status};
 use url::Url;
 
 /// Well under gRPC's limit of 4 MiB, and short enough to count as a heartbeat on a slow link.
-const PART: usize = 256 << 10;
+pub(crate) const PART: usize = 256 << 10;
 
 pub(crate) fn failure(error: &Error) -> Failure {
     let kind = match error {

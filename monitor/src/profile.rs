@@ -1,5 +1,6 @@
 //! Cuts a profile into tasks, and merges what comes back.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use std::sync::Arc;
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::{GroundScope, Grounding};
-use autogram_common::snapshots::BLOCK;
+use autogram_common::snapshots::{BLOCK, blocks};
 use autogram_common::stats::quantile;
 use autogram_common::task::profile::{Limit, Probe, ProfileTask, RuleTotals};
 use autogram_common::task::survey::Dataset;
@@ -55,8 +56,11 @@ impl Profiler<'_> {
             let starts = (range.start / BLOCK * BLOCK..range.end).step_by(span);
             starts.map(move |start| (part, start.max(range.start)..range.end.min(start + span)))
         });
-        let (pieces, grammar) =
-            (pieces.filter(|piece| !piece.1.is_empty()).collect_vec(), Arc::from(self.grounding.grammar.to_json()));
+        // Those with the most blocks go first, so that no worker is left with one at the end.
+        let pieces = pieces.filter(|piece| !piece.1.is_empty());
+        let pieces = pieces.sorted_by_key(|(_, own)| Reverse(blocks(own.end) - own.start / BLOCK)).collect_vec();
+        let grammar = Arc::from(self.grounding.grammar.to_json());
+
         let tasks = pieces.iter().map(|(_, snapshots)| {
             Task::Profile(ProfileTask {
                 dataset: self.dataset.clone(),
@@ -68,15 +72,18 @@ impl Profiler<'_> {
             })
         });
         // Outcomes come in any order, and wait here until those before them have been merged.
-        let (mut early, mut next) = (BTreeMap::new(), 0);
+        let (mut early, mut merged_to) = (BTreeMap::new(), ranges.each_ref().map(|range| range.start));
+
         self.executor.run(&tasks.collect_vec(), &mut |index, outcome| {
+            let (part, Range { start, end }) = pieces[index].clone();
             match outcome {
-                Outcome::Profile(totals) if totals.len() == probes.len() => early.insert(index, totals),
+                Outcome::Profile(totals) if totals.len() == probes.len() => early.insert((part, start), (end, totals)),
+
                 _ => return Err(Outcome::mismatch()),
             };
-            while let Some(later) = early.remove(&next) {
-                all[pieces[next].0].par_iter_mut().zip(later).for_each(|(all, later)| all.append(later));
-                next += 1;
+            while let Some((end, later)) = early.remove(&(part, merged_to[part])) {
+                all[part].par_iter_mut().zip(later).for_each(|(all, later)| all.append(later));
+                merged_to[part] = end;
             }
             Ok(())
         })?;

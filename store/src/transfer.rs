@@ -1,5 +1,6 @@
 //! Files to and from a store. Large ones go in pieces that may each be tried again.
 
+use std::io::ErrorKind::{IsADirectory, NotFound};
 use std::io::{self, Read};
 
 use autogram_common::{Error, Result, bad_input};
@@ -25,10 +26,14 @@ pub fn is_same_version(a: &ObjectMeta, b: &ObjectMeta) -> bool {
 
 impl Location {
     pub fn read_if_present(&self) -> Result<Option<Bytes>> {
-        if self.local().is_some() {
-            return self
-                .unless_missing(runtime().block_on(async { self.store().get(self.path()).await?.bytes().await }));
+        if let Some(path) = self.local() {
+            return match std::fs::read(path) {
+                Ok(bytes) => Ok(Some(bytes.into())),
+                Err(cause) if matches!(cause.kind(), NotFound | IsADirectory) => Ok(None),
+                Err(cause) => Err(bad_input!("{self}: {cause}")),
+            };
         }
+
         let answer = self.unless_missing(runtime().block_on(self.store().get(self.path())))?;
         answer.map(|answer| Download::new(self.clone(), answer).whole()).transpose()
     }
