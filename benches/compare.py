@@ -57,6 +57,16 @@ def large(bench: Bench) -> None:
     bench.describe_run()
 
 
+def types(bench: Bench) -> None:
+    """Reading 20 million values, stored in several ways"""
+    folder = bench.data / "types"
+    run([sys.executable, HERE / "column_types.py", folder])
+    files = sorted(folder.iterdir(), key=lambda file: file.stem != "doubles")
+    doubles, *others = bench.side_by_side({file.stem: [bench.binary, "induce", file] for file in files})
+    for file, cost in zip(files[1:], others):
+        print(f"  {file.stem}: {cost.seconds / doubles.seconds:.2f}x the time of doubles")
+
+
 def scaling(bench: Bench) -> None:
     """Ten times the snapshots, and ten times the variables"""
     base, *larger = bench.side_by_side({
@@ -157,7 +167,9 @@ def main() -> None:
     every = [
         wide,
         kernel,
-        large,
+                large,
+        types,
+
         scaling,
         measures,
         measured,
