@@ -167,9 +167,8 @@ def main() -> None:
     every = [
         wide,
         kernel,
-                large,
+        large,
         types,
-
         scaling,
         measures,
         measured,

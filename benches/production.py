@@ -71,14 +71,20 @@ def makespan(tasks: list[float], count: int) -> float:
 
 def projection(bench: Bench) -> None:
     """Not a measurement: many workers, from what each task took on one"""
-    for hours in (24, 240):
-        cost = on_workers(bench, 1, *job(bench.fleet(hours)), log=True)
+    jobs: dict[str, Command] = {
+        "a day": job(bench.fleet()),
+        "ten days": job(bench.fleet(240)),
+        "GEANT at level 3": (bench.wan("geant", 14000), "--level", "3"),
+        "million.json": (bench.wan("geant", 288), "--grammar", HERE / "million.json"),
+    }
+    for name, (data, *flags) in jobs.items():
+        cost = on_workers(bench, 1, Path(data), *flags, log=True)
         measured = stages(cost.output)
         by_kind: dict[str, list[float]] = defaultdict(list)
         for kind, tasks in measured:
             by_kind[kind] += tasks
         unshared = cost.seconds - sum(sum(tasks) for _, tasks in measured)
-        print(f"  {hours} hours: {cost}, {unshared:.1f} s of it outside tasks")
+        print(f"  {name}: {cost}, {unshared:.1f} s of it outside tasks")
         print("   ", ", ".join(f"{len(own)} {kind} of {sum(own) / len(own):.2f} s" for kind, own in by_kind.items()))
         for count in (2, 10, 100):
             print(f"    {count} workers: {unshared + sum(makespan(tasks, count) for _, tasks in measured):.1f} s")

@@ -11,6 +11,8 @@ use crate::histogram::{FAR, Histogram, WIDEST};
 use crate::rule::Op;
 use crate::space::{Candidate, Kind, Space};
 
+/// A leaf is sampled at enough bindings for about this many points.
+pub const SAMPLED_POINTS: usize = 1 << 15;
 /// Steps to a bit in [`Bits::sum`].
 pub const STEPS_A_BIT: f64 = 256.0;
 /// No point counts for more than this many bits either way, so that exact points cannot outvote the rest.

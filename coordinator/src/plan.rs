@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
-use autogram_common::control::{Control, Controls, contenders};
+use autogram_common::control::{Control, Controls, SAMPLED_POINTS, contenders};
 use autogram_common::evidence::Evidence;
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
@@ -30,6 +30,10 @@ const MIN_FORMS: u64 = 16;
 
 /// Pairs of leaves that one task of proposing compares: a second or two of work.
 const PAIRS_A_TASK: usize = 1 << 20;
+/// Sampled form-points in one task of controlling: a second or two of work.
+const CONTROL_POINTS: u64 = 1 << 24;
+/// It has at least so many for each value of a block, to repay drawing its sample.
+const CONTROL_POINTS_A_VALUE: u64 = 8;
 
 /// Whether each scope is sampled by tasks of its own. That reads blocks again, which pays only where several
 /// workers share scopes with many bindings.
@@ -120,7 +124,7 @@ pub fn score(
     Ok(Scored::new(space, fits, evidence, Controls::Terms(controls), trivial, dataset.snapshots))
 }
 
-/// Each task draws its own sample of a scope, so the cut within one depends on the contenders alone.
+/// Each task draws its own sample of a scope, so the cut within one must not depend on `task_size`.
 fn control(
     executor: &dyn Executor,
     search: &Search,
@@ -134,7 +138,12 @@ fn control(
     let is_split = is_split_by_scope(&search.dataset, &space.grounding.catalog);
     let together =
         |a: &&[Candidate], b: &&[Candidate]| !is_split || space.forms[a[0].form].scope == space.forms[b[0].form].scope;
-    let tasks = by_form.chunks(MAX_FORMS).flat_map(|forms| forms.chunk_by(together)).map(|forms| {
+    let points = by_form.iter().map(|own| {
+        (space.scope(&space.forms[own[0].form]).bindings.len() * search.dataset.snapshots).min(SAMPLED_POINTS) as u64
+    });
+    let block_values = (space.grounding.catalog.variables.len() * BLOCK) as u64;
+    let shares = shares(points, CONTROL_POINTS.max(CONTROL_POINTS_A_VALUE * block_values));
+    let tasks = shares.into_iter().flat_map(|share| by_form[share].chunk_by(together)).map(|forms| {
         let fits = fits_of(fits, forms[0][0].form..forms[forms.len() - 1][0].form + 1);
         Task::Control(ControlTask { search: search.clone(), candidates: forms.concat(), fits })
     });
@@ -178,17 +187,31 @@ fn cut(space: &Space, blocks: usize, task_size: u64) -> Vec<Cut> {
     let spans = blocks.div_ceil(readable.min(affordable).max(1));
     let snapshots = (blocks.div_ceil(spans.max(1)) * BLOCK) as u64;
 
-    let (mut starts, mut size) = (vec![0], 0);
-    for (index, form) in space.forms.iter().enumerate() {
-        let points = space.scope(form).bindings.len() as u64 * snapshots;
-        if size > 0 && (size + points > task_size || index - starts[starts.len() - 1] == MAX_FORMS) {
+    let forms = shares(space.forms.iter().map(|form| space.scope(form).bindings.len() as u64 * snapshots), task_size);
+    let spans = (0..spans).map(|span| blocks * span / spans..blocks * (span + 1) / spans);
+    spans.cartesian_product(forms).map(|(blocks, forms)| (forms, blocks)).collect()
+}
+
+/// Cuts forms with so many `points` each into neighbours that together have at most `most`, or that stand alone.
+fn shares(points: impl ExactSizeIterator<Item = u64>, most: u64) -> Vec<Range<usize>> {
+    let (mut starts, mut size, count) = (vec![0], 0, points.len());
+    for (index, points) in points.enumerate() {
+        if size > 0 && (size + points > most || index - starts[starts.len() - 1] == MAX_FORMS) {
             starts.push(index);
             size = 0;
         }
         size += points;
     }
-    let forms =
-        starts.into_iter().chain([space.forms.len()]).tuple_windows().map(|(start, end)| start..end).collect_vec();
-    let spans = (0..spans).map(|span| blocks * span / spans..blocks * (span + 1) / spans);
-    spans.cartesian_product(forms).map(|(blocks, forms)| (forms, blocks)).collect()
+    starts.into_iter().chain([count]).tuple_windows().map(|(start, end)| start..end).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_share_is_bounded_in_points_and_in_forms() {
+        assert_eq!(shares([4, 6, 1, 30, 5].into_iter(), 10), [0..2, 2..3, 3..4, 4..5]);
+        assert_eq!(shares(vec![1; MAX_FORMS + 1].into_iter(), u64::MAX), [0..MAX_FORMS, MAX_FORMS..MAX_FORMS + 1]);
+    }
 }

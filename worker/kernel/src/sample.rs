@@ -1,6 +1,7 @@
 //! A scope's leaves over some bindings and blocks, held in memory for proposals and controls. What is
 //! sampled depends on the data alone, so every worker has the same.
 
+use autogram_common::control::SAMPLED_POINTS;
 use autogram_common::ground::GroundScope;
 use autogram_common::snapshots::{BLOCK, held_out};
 use itertools::Itertools;
@@ -14,8 +15,7 @@ use crate::{Block, Row, bits, mask};
 const VALUES: usize = 1 << 22;
 /// Two blocks give each snapshot a distant partner, and more than the most add nothing.
 const BLOCKS: std::ops::RangeInclusive<usize> = 2..=128;
-/// A leaf is sampled at enough bindings for about this many points, and at no fewer than so many bindings.
-const POINTS: usize = 1 << 15;
+/// A leaf is sampled at no fewer bindings, however long the history.
 const FEWEST_BINDINGS: usize = 24;
 /// Leaves that move at different bindings may together have this many times one leaf's share.
 const SPARSE_ALLOWANCE: usize = 4;
@@ -51,7 +51,7 @@ impl Sample {
     pub fn add(&mut self, scope: &GroundScope, block: &Block) {
         let (live, held_out) = (live(&[scope], block), held_out(block.index));
         if self.is_fit.is_empty() {
-            let share = (POINTS / BLOCK / self.blocks).max(FEWEST_BINDINGS);
+            let share = (SAMPLED_POINTS / BLOCK / self.blocks).max(FEWEST_BINDINGS);
             self.bindings = choose(scope, block, live & !held_out, share);
             self.values = vec![vec![Vec::new(); self.bindings.len()]; scope.leaves.len()];
             self.is_passing = vec![false; scope.leaves.len()];
