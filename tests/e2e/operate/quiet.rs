@@ -106,3 +106,22 @@ fn a_constant_beside_other_terms_may_change_a_little_but_a_constant_whole_may_no
         assert_eq!(grades(&sandbox.verdicts("new.csv")), [(100, grade)], "{gap} {whole}");
     }
 }
+
+#[test]
+fn a_steady_trickle_that_is_not_measured_may_double() {
+    let sandbox = Sandbox::new();
+    let file = |trickle: f64| {
+        let mut totals = [0.0; 2];
+        table("datagrams_total,packets_total", &[], 100, |draw, _, _| {
+            let datagrams = draw.between(100, 900);
+            totals = [totals[0] + datagrams, totals[1] + datagrams + trickle];
+            totals.into()
+        })
+    };
+    sandbox.write("history.csv", file(6.0));
+    sandbox.mine("history.csv");
+    for (trickle, grade) in [(0.0, "ok"), (12.0, "ok"), (60.0, "violation")] {
+        sandbox.write("new.csv", file(trickle));
+        assert_eq!(grades(&sandbox.verdicts("new.csv")), [(99, grade)], "{trickle}");
+    }
+}

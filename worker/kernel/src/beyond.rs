@@ -29,8 +29,8 @@ impl Grounded<'_> {
         for at in bits(points.failing).filter(|at| gap(*at) > least && points.error(*at).abs() >= leeway) {
             if gap(at) > limit.point {
                 beyond.point |= u64::from(!(probe.of_rates && points.is_made_up(probe, at, len, limit.point))) << at;
-            } else if let Some(lasting) = points.lasting_gap(probe, at + 1) {
-                beyond.lasting |= u64::from(lasting * points.error(at).signum() > limit.lasting) << at;
+            } else {
+                beyond.lasting |= u64::from(points.lasts(probe, at, len, limit.lasting)) << at;
             }
         }
         beyond
@@ -56,6 +56,13 @@ impl Points {
         Some(if first * second > 0.0 { first.abs().min(second.abs()).copysign(first) } else { 0.0 })
     }
 
+    /// Whether a snapshot's error is part of a gap that lasts. A verdict on rates waits for later snapshots in any
+    /// case, so they may count too.
+    fn lasts(&self, probe: &Probe, at: usize, len: usize, limit: f64) -> bool {
+        let ends = at + 1..=len.min(at + 1 + if probe.of_rates { SETTLING } else { 0 });
+        ends.filter_map(|end| self.lasting_gap(probe, end)).any(|gap| gap * self.error(at).signum() > limit)
+    }
+
     /// Whether the errors just before or after a snapshot cancel its own. Nothing was then lost: what one counter had
     /// counted when it was read, the other counted a moment later.
     fn is_made_up(&self, probe: &Probe, at: usize, len: usize, limit: f64) -> bool {
@@ -68,5 +75,25 @@ impl Points {
         };
         let ends = at + 1..=len.min(at + 1 + SETTLING);
         (at.saturating_sub(SETTLING)..=at).any(|start| ends.clone().any(|end| cancels(start..end)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use autogram_common::snapshots::BLOCK;
+    use autogram_common::space::Kind;
+
+    use super::*;
+
+    #[test]
+    fn a_lasting_loss_shows_sooner_among_rates() {
+        let left = std::array::from_fn(|at| if at < 20 { 100.0 } else { 80.0 });
+        let points = Points { binding: 0, left, right: [100.0; BLOCK], graded: u64::MAX, failing: u64::MAX << 20 };
+        let first = |of_rates| {
+            let rule = "a ~= b".parse().unwrap();
+            let probe = Probe { rule, kind: Kind::Equality, band: 0.05, noise: 1.0, constants: Vec::new(), of_rates };
+            bits(points.failing).find(|at| points.lasts(&probe, *at, BLOCK, 0.1))
+        };
+        assert_eq!([first(false), first(true)], [Some(25), Some(23)]);
     }
 }

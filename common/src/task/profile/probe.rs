@@ -72,8 +72,8 @@ impl Probe {
     }
 
     /// By how much the sides may differ with no alarm, if the rule has a constant beside other terms. That stands for
-    /// something that is not measured and happened to hold still, so it may change by half: with one for each
-    /// binding, by half of their upper quartile.
+    /// something that is not measured and happened to hold still. A level may change by half, and a trickle of events,
+    /// as among rates, may well triple. With a constant for each binding, this goes by their upper quartile.
     pub fn leeway(&self) -> Option<f64> {
         let has_leftover = |side: &Side| matches!(side, Side::Offset(leaves, _) if !leaves.is_empty());
         let constant =
@@ -81,7 +81,7 @@ impl Probe {
                 Number::Fixed(constant) => constant.abs(),
                 Number::PerBinding => quantile(self.constants.iter().map(|own| own.1.abs()), 0.75)?,
             };
-        Some(constant / 2.0)
+        Some(if self.of_rates { 2.0 * constant } else { constant / 2.0 })
     }
 
     /// The band, widened so that rounding cannot put a point on its edge outside it.
