@@ -109,7 +109,7 @@ pub const COUNTED: &[&str] = &[
 /// With one of these in its name, a family is no counter however it moves.
 #[rustfmt::skip]
 pub const NEVER: &[&str] = &[
-    "uptime", "since", "last", "age", "timestamp", "epoch", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent",
+    "uptime", "last", "age", "timestamp", "epoch", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent",
     "utilization", "temperature",
 ];
 

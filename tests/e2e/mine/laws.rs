@@ -179,3 +179,19 @@ fn hold_rates_agree_with_numpy() {
         assert!((figure(&report, rule, "hold_rate") - theirs).abs() < 0.03, "{line}");
     }
 }
+
+#[test]
+fn a_clock_is_told_by_its_values_and_not_by_its_name() {
+    let sandbox = Sandbox::new();
+    let header = "requests_since_boot,served_since_boot,failed_since_boot,load,seconds_since_boot,uptime,last_change";
+    let (mut served, mut failed, mut changed) = (0.0, 0.0, 1.7e9);
+    let file = crate::tables::table(header, &[], 200, |draw, _, minute| {
+        let seconds = 60.0 * minute as f64;
+        (served, failed) = (served + draw.between(100, 900), failed + draw.between(0, 50));
+        changed = if draw.between(1, 20) == 1.0 { 1.7e9 + seconds } else { changed };
+        vec![served + failed, served, failed, draw.between(1, 99), 9e5 + seconds, 8.99e5 + seconds, changed]
+    });
+    sandbox.write("server.csv", file);
+    let report = sandbox.mine("server.csv");
+    assert_eq!(core(&report, &ALL_BUT_SIGNS), ["requests_since_boot == failed_since_boot + served_since_boot"]);
+}

@@ -1,8 +1,6 @@
 //! What the words of a name suggest: a unit, a total, a port, or a measure rather than an entity.
 
-use autogram_common::words::vocabulary::{
-    DIRECTIONS, DROPS, ERRORS, EVENTS, PARTS, QUANTITIES, STATISTICS, TOTALS, UNITS,
-};
+use autogram_common::words::vocabulary::{DIRECTIONS, DROPS, ERRORS, PARTS, QUANTITIES, STATISTICS, TOTALS, UNITS};
 use autogram_common::words::{among, in_word, mentions, words};
 
 /// Which sorts of characters and words a text has.
@@ -63,13 +61,6 @@ pub(super) fn is_total(text: &str) -> bool {
 
 pub(super) fn mentions_total(text: &str) -> bool {
     mentions(text, TOTALS)
-}
-
-/// `timestamp`, `last_change`, `seconds_since_boot`: a moment or an age, which no law conserves. `bytes_since_boot` is neither.
-pub(super) fn is_clock(text: &str) -> bool {
-    let is_moment = mentions(text, &["timestamp", "since"])
-        || (mentions(text, &["last", "boot"]) && mentions(text, &["time", "change"]));
-    is_moment && !mentions(text, EVENTS) && !mentions(text, &["bytes"])
 }
 
 /// `eth0`, `Gi0/0/1`, `7`, or a label such as `interface-name`.

@@ -30,7 +30,7 @@ use autogram_common::{Result, bad_input, labels};
 use rayon::prelude::*;
 
 pub(crate) use self::budget::fit;
-use self::family::{Families, Family};
+use self::family::Families;
 use self::metadata::Metadata;
 use super::{Induced, Inducer, Request};
 
@@ -75,7 +75,7 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
         let labels = some_of(ignored.iter().map(String::as_str));
         notes.push(format!("Labels that are constant or follow from others are not keys: {labels}"));
     }
-    notes.extend(leave_out_clocks(&mut layout));
+
     if layout.families.len() > MAX_SIGNALS {
         return Err(bad_input!(
             "the names fall into {}, and the limit is {}; mine one exporter or job at a time, or give a `grammar` that chooses among them",
@@ -93,18 +93,6 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
     let description = Some("Induced from the structure of the names".into());
     let grammar = Grammar { format: FORMAT, description, level, guessed_units: true, signals, scopes };
     Ok((signals::ground(grammar, &layout, &kinds, catalog)?, notes))
-}
-
-/// Any two clocks agree to within a fraction of a percent, which would pass for a law.
-fn leave_out_clocks(layout: &mut Families) -> Option<String> {
-    let is_clock = |family: &Family| hints::is_clock(&family.source.text());
-    if layout.families.iter().all(is_clock) {
-        return None;
-    }
-    let clocks = layout.families.extract_if(.., |family| is_clock(family));
-    let names: Vec<_> = clocks.map(|family| naming::identifier(&family.source.text())).collect();
-    (!names.is_empty())
-        .then(|| format!("Left out as clocks, by their names: {}", some_of(names.iter().map(String::as_str))))
 }
 
 fn lone_columns(layout: &Families, catalog: &Catalog) -> Option<String> {

@@ -252,7 +252,6 @@ fn units_keep_signals_apart_only_where_the_names_say_so() {
             SIX,
             "ifHCInOctets[node]:bytes ifInDiscards[node]:packets ifInErrors[node]:errors ifInUcastPkts[node]:packets | node=6",
         ),
-        (&["<a>.<ifInOctets|ifLastChange>"], SIX, "ifInOctets[node]:bytes | node=6 lost=6"),
         (&["<a>_<tx_bytes|demand>"], SIX, "demand[node] tx_bytes[node] | node=6"),
         (&["<a>_<requests|successes|errors>"], SIX, "errors[node] requests[node] successes[node] | node=6"),
         (
