@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use crate::sandbox::{Ran, Sandbox};
 
+const FORMATS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats");
 const FORMAT_1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/1");
 
 /// Each accepted rule's text and figures. Its status may improve from release to release.
@@ -45,14 +46,14 @@ fn has_all_of(now: &Value, then: &Value) -> bool {
     }
 }
 
-const CASES: [&str; 4] = ["counters", "guards", "level3", "known"];
+const CASES: [&str; 5] = ["1/counters", "1/guards", "1/level3", "1/known", "2/proposals"];
 
-/// The SQL for counters is left out, since that release's gave wrong rates.
+/// Format 1's SQL for counters is left out, since its release gave wrong rates.
 #[test]
-fn format_1_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
+fn stored_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
     let sandbox = Sandbox::new();
     for case in CASES {
-        let folder = format!("{FORMAT_1}/{case}");
+        let folder = format!("{FORMATS}/{case}");
         for transcript in sandbox.read(&format!("{folder}/expected.txt")).split("$ autogram ").skip(1) {
             let (command, expected) = transcript.split_once('\n').unwrap();
             let ran = Ran::of(sandbox.command(command).current_dir(&folder));
@@ -69,12 +70,12 @@ fn format_1_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
 }
 
 #[test]
-fn format_1_runs_are_rescored_to_the_figures_of_their_release() {
+fn stored_runs_are_rescored_to_the_figures_of_their_release() {
     let sandbox = Sandbox::new();
     for case in CASES {
-        sandbox.ok(&format!("rescore '{FORMAT_1}/{case}/run' --out sweep --ceiling 0.02 --min-hold 0.6"));
+        sandbox.ok(&format!("rescore '{FORMATS}/{case}/run' --out sweep --ceiling 0.02 --min-hold 0.6"));
         let now = sandbox.json("sweep/ceiling-0.02_min-hold-0.6_confidence-0.99/report.json");
-        let then = sandbox.json(&format!("{FORMAT_1}/{case}/rescored.json"));
+        let then = sandbox.json(&format!("{FORMATS}/{case}/rescored.json"));
         assert_eq!(accepted(&now), accepted(&then), "{case}");
         assert_eq!(now["known"]["recall"], then["known"]["recall"], "{case}");
     }
