@@ -73,12 +73,10 @@ impl Profiler<'_> {
         });
         // Outcomes come in any order, and wait here until those before them have been merged.
         let (mut early, mut merged_to) = (BTreeMap::new(), ranges.each_ref().map(|range| range.start));
-
         self.executor.run(&tasks.collect_vec(), &mut |index, outcome| {
             let (part, Range { start, end }) = pieces[index].clone();
             match outcome {
                 Outcome::Profile(totals) if totals.len() == probes.len() => early.insert((part, start), (end, totals)),
-
                 _ => return Err(Outcome::mismatch()),
             };
             while let Some((end, later)) = early.remove(&(part, merged_to[part])) {

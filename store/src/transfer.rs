@@ -26,6 +26,7 @@ pub fn is_same_version(a: &ObjectMeta, b: &ObjectMeta) -> bool {
 
 impl Location {
     pub fn read_if_present(&self) -> Result<Option<Bytes>> {
+        // `object_store` is built without optimisation, and is slow to fill a buffer for a local file.
         if let Some(path) = self.local() {
             return match std::fs::read(path) {
                 Ok(bytes) => Ok(Some(bytes.into())),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use autogram_common::snapshots::BLOCK;
 use autogram_common::task::profile::{BindingTotals, Limit, Peak, Probe, RuleTotals, STRETCH, residual};
 use autogram_kernel::sweep::{Grounded, Points};
-use autogram_kernel::{Block, bits};
+use autogram_kernel::{Block, bits, mask};
 
 /// Of the block's part of `snapshots`. `limits` are for each binding.
 pub(super) fn of_block(
@@ -17,7 +17,7 @@ pub(super) fn of_block(
 ) -> RuleTotals {
     let first = block.index * BLOCK;
     let own = snapshots.start.saturating_sub(first)..block.len.min(snapshots.end - first);
-    let live = live & own.clone().fold(0, |mask, at| mask | 1 << at);
+    let live = live & mask(|at| own.contains(&at));
     let bindings = rule.scope.bindings.len();
     let Some(limits) = limits else {
         let swept = rule.sweep(block, live, |points, found| found.push(tally(rule.probe, points, first)));
