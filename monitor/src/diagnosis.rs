@@ -125,7 +125,7 @@ impl Diagnosis {
         let singled_out = rows.partition_point(|row| row.singled_out);
         rows.truncate(MOST_BINDINGS);
         Self {
-            id: rule.probe.rule.id(),
+            id: rule.probe.id(),
             points,
             failing,
             bindings,

@@ -66,8 +66,8 @@ impl Naming<'_> {
         let entities: Vec<_> = self.watched.entities(found.point()).into_iter().map(String::from).collect();
         let probe = &self.levels.rules[position];
         Violation {
-            id: probe.rule.id(),
-            rule: probe.rule.to_string(),
+            id: probe.id(),
+            rule: probe.text(),
             binding: probe.rule.over.variables.iter().cloned().zip(entities.clone()).collect(),
             left,
             right,

@@ -120,7 +120,7 @@ impl Explanation {
     fn new(grounding: &Arc<Grounding>, probe: Probe, status: &'static str, reason: String) -> Self {
         Self {
             format: FORMAT,
-            id: probe.rule.id(),
+            id: probe.id(),
             sentence: words::sentence(&probe.rule, &grounding.grammar),
             grounding: Arc::clone(grounding),
             probe,
@@ -153,7 +153,7 @@ fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate
     explanation.figures = Some(figures);
     explanation.because = premises(because);
     if let Some(watch) = watch
-        && let Some(index) = watch.levels.rules.iter().position(|probe| probe.rule.id() == explanation.id)
+        && let Some(index) = watch.levels.rules.iter().position(|probe| probe.id() == explanation.id)
     {
         (explanation.alarms, explanation.diagnosis) =
             (words::thresholds(&watch.levels, index), watch.diagnostics.rules.get(index).cloned());

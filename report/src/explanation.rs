@@ -13,7 +13,7 @@ use crate::words;
 
 pub fn text(explanation: &Explanation, bindings: usize) -> String {
     let Explanation { probe, sentence, status, reason, .. } = explanation;
-    let mut text = format!("{}\n{}\n\n", style(printable(&probe.rule.to_string())).bold(), printable(sentence));
+    let mut text = format!("{}\n{}\n\n", style(printable(&probe.text())).bold(), printable(sentence));
     let _ = writeln!(text, "{} {}", style(format!("{status}:")).bold(), printable(reason));
     for Premise { id, rule } in &explanation.because {
         let _ = writeln!(text, "  {id}  {}", printable(rule));

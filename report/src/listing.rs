@@ -136,7 +136,7 @@ pub fn culprits(watch: &Watch) -> String {
     }
     let mut text = format!("\n{}\n", style("A few bindings fail while the rest hold:").bold());
     for (probe, bindings) in culprits.iter().take(SHOWN) {
-        let _ = writeln!(text, "  {}\n    at {}", printable(&probe.rule.to_string()), printable(bindings));
+        let _ = writeln!(text, "  {}\n    at {}", printable(&probe.text()), printable(bindings));
     }
     if culprits.len() > SHOWN {
         let _ = writeln!(text, "  and {} on the page", counted(culprits.len() - SHOWN, "more rule"));

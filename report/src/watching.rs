@@ -18,7 +18,7 @@ pub fn mined(watch: &Watch, all: bool) -> String {
     lines.extend(coverage.unwatched.iter().filter(|_| all).map(|name| format!("  not watched: {name}")));
     lines.extend((coverage.watched() > 0 || !drifts.is_empty()).then(|| trial(levels)));
     for drift in drifts.iter().take(if all { usize::MAX } else { MOST_SHOWN }) {
-        lines.push(format!("  {}", levels.rules[drift.rule].rule));
+        lines.push(format!("  {}", levels.rules[drift.rule].text()));
         lines.push(format!("    {}", drifted(drift, levels)));
     }
     lines.extend((!all && drifts.len() > MOST_SHOWN).then(|| format!("  and {} more", drifts.len() - MOST_SHOWN)));

@@ -46,7 +46,7 @@ pub struct Exported {
 impl<'a> Core<'a> {
     /// The rules with these `ids`, or all if there is none.
     pub fn new(grounding: &'a Grounding, reading: &'a Reading, levels: &'a Levels, ids: &[String]) -> Result<Self> {
-        let all: Vec<String> = levels.rules.iter().map(|probe| probe.rule.id()).collect();
+        let all: Vec<String> = levels.rules.iter().map(|probe| probe.id()).collect();
         if let Some(unknown) = ids.iter().find(|id| !all.contains(id)) {
             let hint = suggestion(unknown, all.iter().map(String::as_str));
             return Err(bad_input!("no core rule has the id {unknown:?}; report.json lists them{hint}"));
@@ -67,7 +67,7 @@ impl CoreRule<'_> {
     }
 
     fn title(&self) -> String {
-        format!("{}  {}", self.id, self.probe.rule)
+        format!("{}  {}", self.id, self.probe.text())
     }
 }
 

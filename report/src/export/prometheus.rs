@@ -130,7 +130,7 @@ impl RuleFile {
         };
         let place = translator.labels.iter().map(|label| format!("{{{{ $labels.{label} }}}}")).join(", ");
         let summary =
-            format!("{} is broken{}{place}", template(&probe.rule.body()), if place.is_empty() { "" } else { " at " });
+            format!("{} is broken{}{place}", template(&probe.body()), if place.is_empty() { "" } else { " at " });
         let description = template(&words::sentence(&probe.rule, &core.grounding.grammar));
         self.alert("AutogramViolation", id, &condition, &summary, &description);
         Ok(())
@@ -198,7 +198,7 @@ impl RuleFile {
 /// [`Shift::moved`], from the recorded series.
 fn moved(core: &Core<'_>, shift: &Shift) -> String {
     let terms = shift.terms.iter().map(|term| {
-        let id = core.levels.rules[term.probe].rule.id();
+        let id = core.levels.rules[term.probe].id();
         let [l, r, residual] = ["left", "right", "residual"].map(|name| recorded(name, &id));
         let [low, median, high] = [0.25, 0.5, 0.75].map(|share| format!("quantile({share}, {residual})"));
         let level =

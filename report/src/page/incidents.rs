@@ -83,7 +83,7 @@ fn card(incident: &Incident, levels: &Levels) -> Value {
 
 fn rule(incident: &Incident, broken: &Broken, others: usize, levels: &Levels) -> Value {
     let probe = &levels.rules[broken.typical.position];
-    let (body, op) = (probe.rule.body(), probe.rule.op.symbol());
+    let (body, op) = (probe.body(), probe.rule.op.symbol());
     let (left, right) = body.split_once(&format!(" {op} ")).unwrap_or((&body, ""));
     let mut alike = std::iter::once(broken)
         .chain(&incident.broken)

@@ -55,7 +55,7 @@ pub fn render(findings: &Findings, report: &Report<'_>, watch: &Watch, survey: &
         rules.iter().take(most).map(|index| Card::new(findings, core[*index], watch, *index)).collect_vec()
     };
     let attention = watch.suspicious().take(MOST_LAWS).map(|(probe, diagnosis)| {
-        context! { id => probe.rule.id(), rule => probe.rule.body(), bindings => diagnosis.culprits(6) }
+        context! { id => probe.id(), rule => probe.body(), bindings => diagnosis.culprits(6) }
     });
     let values = context! {
             headline => headline(laws.len(), report.data.variables),
@@ -95,10 +95,8 @@ fn fill(template: &str, values: Value) -> Result<Vec<u8>> {
 
 /// For `watched.html`.
 fn watched(coverage: &Coverage, levels: &Levels, remarks: Vec<String>) -> Value {
-    let drifts = levels
-        .drifts()
-        .iter()
-        .map(|drift| (levels.rules[drift.rule].rule.to_string(), watching::drifted(drift, levels)));
+    let drifts =
+        levels.drifts().iter().map(|drift| (levels.rules[drift.rule].text(), watching::drifted(drift, levels)));
     context! {
         share => watching::share(coverage),
         trial => watching::trial(levels),

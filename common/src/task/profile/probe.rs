@@ -36,6 +36,26 @@ pub fn residual(left: f64, right: f64) -> f64 {
 }
 
 impl Probe {
+    /// The rule's id, as `report.json` has it.
+    pub fn id(&self) -> String {
+        self.rule.id()
+    }
+
+    /// The rule as people read it.
+    pub fn text(&self) -> String {
+        self.rule.to_string()
+    }
+
+    /// [`Self::text`] without the quantifier.
+    pub fn body(&self) -> String {
+        self.rule.body()
+    }
+
+    /// The number of snapshots over which the sides are averaged before the band applies.
+    pub fn window(&self) -> usize {
+        1
+    }
+
     /// [`Grounding::scope_of`] the rule, taken from `known` if one of them has matched its names.
     pub fn scope(&self, grounding: &Grounding, known: &[GroundScope]) -> Result<GroundScope> {
         let narrowed = known.iter().find(|scope| scope.over == self.rule.over).and_then(|whole| {
