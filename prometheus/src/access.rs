@@ -57,7 +57,12 @@ impl Secrets {
         let values = self.headers.iter().filter_map(|header| header.1.to_str().ok());
         let secrets =
             self.token.as_deref().into_iter().chain(password).chain(values).filter(|secret| !secret.is_empty());
-        secrets.fold(text.into(), |text: String, secret| text.replace(secret, "..."))
+        let text = secrets.fold(text.into(), |text: String, secret| text.replace(secret, "..."));
+        // A login is sent in base 64 after this word.
+        match text.split_once("Basic ").filter(|_| self.login.is_some()) {
+            Some((before, _)) => format!("{before}Basic ..."),
+            None => text,
+        }
     }
 
     /// For a server that refused them.

@@ -1,4 +1,4 @@
-//! One request at a time, tried again where the API says that it may pass.
+//! One request, and what its failure means.
 
 use std::collections::BTreeMap;
 use std::io::Read;
@@ -8,8 +8,10 @@ use autogram_common::task::survey::{Access, Prometheus};
 use autogram_common::text::quoted;
 use autogram_common::{Error, Result, bad_input};
 use autogram_store::{chain, redacted};
+use chrono::{DateTime, Utc};
+use reqwest::StatusCode;
 use reqwest::blocking::{RequestBuilder, Response};
-use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
+use reqwest::header::{CONTENT_TYPE, DATE, RETRY_AFTER};
 use reqwest::redirect::Policy;
 use serde::Deserialize;
 use url::Url;
@@ -19,13 +21,12 @@ use crate::access::{Secrets, authorities};
 /// A little over the two minutes after which Prometheus gives up on a query.
 const TIMEOUT: Duration = Duration::from_secs(150);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// Seconds before each further try, unless the server asks for another time.
-const PAUSES: [f64; 4] = [0.25, 0.5, 1.0, 2.0];
-const LONGEST_PAUSE: f64 = 60.0;
 /// A larger answer counts as refused for its size.
 const MOST_BYTES: u64 = 512 << 20;
 /// What servers say, in lower case, when a query asks for too much.
-const TOO_MUCH: [&str; 6] = ["too many", "too large", "limit", "exceed", "cannot select more", "timed out"];
+const TOO_MUCH: [&str; 5] = ["too many", "too large", "limit", "exceed", "cannot select more"];
+/// And when it took too long.
+const TOO_SLOW: [&str; 3] = ["timed out", "timeout", "deadline"];
 
 pub struct Client {
     http: reqwest::blocking::Client,
@@ -34,10 +35,32 @@ pub struct Client {
     access: Access,
 }
 
+pub(crate) struct Reply {
+    pub(crate) text: String,
+    /// How far the server's clock is ahead of ours, in milliseconds, to about a second.
+    pub(crate) skew: Option<i64>,
+}
+
 pub(crate) enum Failure {
-    /// A shorter query may pass. It has the server's words.
+    /// The server says that the query asks for too much, in these words.
     TooLarge(String),
+    /// No connection was made, for this cause.
+    Unreached(String),
+    /// The server cannot answer now.
+    Unavailable {
+        cause: String,
+        /// As after a timeout, which a shorter query may avoid.
+        may_be_too_large: bool,
+        retry_after: Option<Duration>,
+    },
+    /// Asking again cannot help.
     Other(Error),
+}
+
+impl Failure {
+    fn unavailable(cause: String, may_be_too_large: bool) -> Self {
+        Self::Unavailable { cause, may_be_too_large, retry_after: None }
+    }
 }
 
 impl From<Error> for Failure {
@@ -69,7 +92,7 @@ impl Client {
     }
 
     /// For each metric whose type the server knows, whether it is a counter. A server need not know any.
-    pub fn types(&self) -> BTreeMap<String, bool> {
+    pub(crate) fn types(&self) -> Result<BTreeMap<String, bool>, Failure> {
         #[derive(Deserialize)]
         struct Entry {
             r#type: String,
@@ -78,8 +101,8 @@ impl Client {
         struct Answer {
             data: BTreeMap<String, Vec<Entry>>,
         }
-        let body = self.send(|| self.http.get(format!("{}api/v1/metadata", self.base))).ok();
-        let answer = body.and_then(|body| serde_json::from_str::<Answer>(&body).ok());
+        let reply = self.send(self.http.get(format!("{}api/v1/metadata", self.base)))?;
+        let answer = serde_json::from_str::<Answer>(&reply.text).ok();
         let mut types = BTreeMap::new();
         for (name, entries) in answer.into_iter().flat_map(|answer| answer.data) {
             // Where targets disagree, the values must tell.
@@ -93,17 +116,17 @@ impl Client {
             // Names come in order, so a metric's own entry comes after any that speaks of it by an ending.
             types.extend(endings.iter().map(|(ending, is_counter)| (format!("{name}{ending}"), *is_counter)));
         }
-        types
+        Ok(types)
     }
 
     /// The answer to an instant query, at a time in milliseconds.
-    pub(crate) fn query(&self, query: &str, time: i64) -> Result<String, Failure> {
+    pub(crate) fn query(&self, query: &str, time: i64) -> Result<Reply, Failure> {
         let time = format!("{:.3}", time as f64 / 1e3);
         let form = url::form_urlencoded::Serializer::new(String::new())
             .extend_pairs([("query", query), ("time", &time)])
             .finish();
-        let request = || self.http.post(format!("{}api/v1/query", self.base));
-        self.send(|| request().header(CONTENT_TYPE, "application/x-www-form-urlencoded").body(form.clone()))
+        let request = self.http.post(format!("{}api/v1/query", self.base));
+        self.send(request.header(CONTENT_TYPE, "application/x-www-form-urlencoded").body(form))
     }
 
     /// Names the server in an error.
@@ -111,20 +134,62 @@ impl Client {
         error.at(self.base.as_str().trim_end_matches('/'))
     }
 
-    fn send(&self, request: impl Fn() -> RequestBuilder) -> Result<String, Failure> {
-        let (secrets, mut pauses) = (Secrets::read(&self.access)?, PAUSES.into_iter());
-        loop {
-            let answer = secrets.add_to(request()).send();
-            let asked = answer
-                .as_ref()
-                .ok()
-                .and_then(|answer| answer.headers().get(RETRY_AFTER)?.to_str().ok()?.parse::<u32>().ok());
-            match (answer.map_err(unreached).and_then(|answer| body(answer, &secrets)), pauses.next()) {
-                (Err(Failure::Other(Error::Retryable(_))), Some(pause)) => {
-                    std::thread::sleep(Duration::from_secs_f64(asked.map_or(pause, f64::from).min(LONGEST_PAUSE)));
-                }
-                (outcome, _) => return outcome,
+    fn send(&self, request: RequestBuilder) -> Result<Reply, Failure> {
+        let secrets = Secrets::read(&self.access)?;
+        let answer = secrets.add_to(request).send().map_err(unreached)?;
+        let header = |name| answer.headers().get(name)?.to_str().ok();
+        let retry_after = header(RETRY_AFTER).and_then(|seconds| seconds.parse().ok()).map(Duration::from_secs);
+        let date = header(DATE).and_then(|date| DateTime::parse_from_rfc2822(date).ok());
+        let skew = date.map(|date| date.timestamp_millis() - Utc::now().timestamp_millis());
+        let (status, text) = (answer.status(), body(answer)?);
+        if status.is_success() {
+            return Ok(Reply { text, skew });
+        }
+        Err(self.refusal(status, &words(&text, &secrets), retry_after, &secrets))
+    }
+
+    fn refusal(&self, status: StatusCode, said: &str, retry_after: Option<Duration>, secrets: &Secrets) -> Failure {
+        let says = |list: &[&str]| {
+            !said.contains("parse error") && list.iter().any(|words| said.to_lowercase().contains(words))
+        };
+        let unavailable = |may_be_too_large| Failure::Unavailable {
+            cause: format!("the server answers {status}: {said}"),
+            may_be_too_large,
+            retry_after,
+        };
+        let is_at = |domain: &str| self.base.domain().is_some_and(|host| host.ends_with(domain));
+        match status.as_u16() {
+            300..400 => bad_input!(
+                "the server redirects ({status}), and secrets follow no redirect; give the URL that it leads to"
+            )
+            .into(),
+            401 | 403 => {
+                let wants_signature = is_at(".amazonaws.com") || says(&["missing authentication token"]);
+                let advice = match () {
+                    () if wants_signature => "Amazon's service takes only signed requests, so run aws-sigv4-proxy \
+                                              and give its URL"
+                        .into(),
+                    () if says(&["org id"]) => {
+                        "name the tenant with a line `X-Scope-OrgID: NAME` in `prometheus_headers_file`".into()
+                    }
+                    () => secrets.advice(),
+                };
+                bad_input!("access was denied ({status}); {advice}. The server says {said}").into()
             }
+            404 | 405 => bad_input!("there is no Prometheus API here ({status}); give the URL up to /api/v1").into(),
+            504 => unavailable(true),
+            400 | 422 if says(&TOO_SLOW) => unavailable(true),
+            413 => Failure::TooLarge(said.into()),
+            400 | 422 if says(&TOO_MUCH) => Failure::TooLarge(said.into()),
+            408 | 429 => unavailable(false),
+            // An overloaded server speaks of limits too.
+            500.. => unavailable(says(&TOO_MUCH) || says(&TOO_SLOW)),
+            _ if is_at(".googleapis.com") || says(&["__name__"]) => bad_input!(
+                "the server refuses the query ({status}): {said}; if it needs a metric's exact name, as Google's \
+                 service does, give `match` once for each metric"
+            )
+            .into(),
+            _ => bad_input!("the server refuses the query ({status}): {said}").into(),
         }
     }
 }
@@ -132,43 +197,34 @@ impl Client {
 fn unreached(cause: reqwest::Error) -> Failure {
     let is_slow = cause.is_timeout() && !cause.is_connect();
     match chain(&cause.without_url()) {
-        said if is_slow => Failure::TooLarge(said),
+        said if is_slow => Failure::unavailable(format!("the server does not answer in time: {said}"), true),
         said if said.contains("certificate") => {
             bad_input!("its certificate is not trusted ({said}); give `prometheus_ca`").into()
         }
-        said => Error::Retryable(format!("the server cannot be reached: {said}")).into(),
+        said => Failure::Unreached(format!("the server cannot be reached: {said}")),
     }
 }
 
-fn body(answer: Response, secrets: &Secrets) -> Result<String, Failure> {
-    #[derive(Deserialize)]
-    struct Refusal {
-        error: String,
-    }
-    let (status, mut bytes) = (answer.status(), Vec::new());
+fn body(answer: Response) -> Result<String, Failure> {
+    let mut bytes = Vec::new();
     let read = answer.take(MOST_BYTES + 1).read_to_end(&mut bytes);
-    if read.map_err(|cause| Error::Retryable(format!("the answer broke off: {}", chain(&cause))))? as u64 > MOST_BYTES {
+    let length =
+        read.map_err(|cause| Failure::unavailable(format!("the answer broke off: {}", chain(&cause)), true))?;
+    if length as u64 > MOST_BYTES {
         return Err(Failure::TooLarge(format!("the answer is over {} MiB", MOST_BYTES >> 20)));
     }
-    let text = String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into());
-    if status.is_success() {
-        return Ok(text);
+    Ok(String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into()))
+}
+
+/// What the body of a refusal says.
+fn words(body: &str, secrets: &Secrets) -> String {
+    #[derive(Deserialize)]
+    struct Refusal {
+        #[serde(alias = "message")]
+        error: String,
     }
-    let said = match serde_json::from_str::<Refusal>(&text) {
+    match serde_json::from_str::<Refusal>(body) {
         Ok(refusal) => secrets.hidden_in(&refusal.error),
-        Err(_) => quoted(secrets.hidden_in(&text).trim()),
-    };
-    let is_too_much = TOO_MUCH.iter().any(|words| said.to_lowercase().contains(words));
-    Err(match status.as_u16() {
-        300..400 => {
-            bad_input!("the server redirects ({status}), and secrets follow no redirect; give the URL that it leads to")
-                .into()
-        }
-        401 | 403 => bad_input!("access was denied ({status}); {}", secrets.advice()).into(),
-        404 | 405 => bad_input!("there is no Prometheus API here ({status}); give the URL up to /api/v1").into(),
-        413 | 504 => Failure::TooLarge(said),
-        400 | 422 | 500 | 503 if is_too_much && !said.contains("parse error") => Failure::TooLarge(said),
-        408 | 429 | 500.. => Error::Retryable(format!("the server answers {status}: {said}")).into(),
-        _ => bad_input!("the server refuses the query ({status}): {said}").into(),
-    })
+        Err(_) => quoted(secrets.hidden_in(body).trim()),
+    }
 }

@@ -1,27 +1,31 @@
 //! Fetches a stretch of time in chunks, each as long as the server will bear.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::task::survey::Polls;
-use autogram_common::{Result, bad_input};
+use autogram_common::{Error, Result, bad_input};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::client::{Client, Failure};
+use crate::pauses::Pauses;
+use crate::span::Span;
 
-/// The milliseconds of the first chunk, and the most of any.
-const FIRST_SPAN: i64 = 60_000;
-const LONGEST_SPAN: i64 = 12 * 3_600_000;
-/// A chunk grows while its answers are below this many bytes, which is about a million samples.
-const GENTLE_BYTES: usize = 24 << 20;
+/// The failures in a row after which a call returns. A further call goes on with longer pauses.
+const TRIES: usize = 5;
 
 pub struct Fetcher<'a> {
     client: &'a Client,
     selectors: &'a [String],
-    span: i64,
-    /// Below every span that was refused.
-    longest: i64,
+    span: Span,
+    pauses: Pauses,
+    /// Whether the latest chunk was taken though the server had only a part of it.
+    is_partial: bool,
+    /// Whether any connection was made, which shows that the address is right.
+    pub was_reached: bool,
+    /// How far the server's clock is ahead of ours, in milliseconds, to about a second.
+    pub skew: Option<i64>,
     /// What the server has warned of.
     pub warnings: BTreeSet<String>,
 }
@@ -30,6 +34,8 @@ pub struct Fetcher<'a> {
 pub struct Chunk {
     after: i64,
     pub until: i64,
+    /// Whether the server says that it could not reach all of its data.
+    pub is_partial: bool,
     /// For each selector.
     answers: Vec<String>,
 }
@@ -86,34 +92,99 @@ fn milliseconds(seconds: f64) -> i64 {
     (seconds * 1e3).round() as i64
 }
 
+/// Thanos and Prometheus give a warning for a store that did not answer, and VictoriaMetrics a flag.
+fn is_partial(answer: &str) -> bool {
+    #[derive(Deserialize)]
+    struct Envelope {
+        #[serde(default, rename = "isPartial")]
+        is_partial: bool,
+        #[serde(default)]
+        warnings: Vec<serde::de::IgnoredAny>,
+    }
+    ["\"warnings\"", "\"isPartial\""].iter().any(|key| answer.contains(key))
+        && serde_json::from_str(answer).is_ok_and(|said: Envelope| said.is_partial || !said.warnings.is_empty())
+}
+
 impl<'a> Fetcher<'a> {
     pub fn new(client: &'a Client, selectors: &'a [String]) -> Self {
-        Self { client, selectors, span: FIRST_SPAN, longest: LONGEST_SPAN, warnings: BTreeSet::new() }
+        let (span, pauses, warnings) = (Span::new(), Pauses::new(), BTreeSet::new());
+        Self { client, selectors, span, pauses, is_partial: false, was_reached: false, skew: None, warnings }
     }
 
-    /// The next chunk of the time after `after` and up to `until`, in milliseconds.
+    /// The next chunk of the time after `after` and up to `until`, in milliseconds. After an [`Error::Retryable`]
+    /// it may be called again at once, since it makes its own pauses.
     pub fn next(&mut self, after: i64, until: i64) -> Result<Chunk> {
+        let mut failures = 0;
         loop {
-            let span = self.span.min(until - after);
-            // A range selector gives samples as they were scraped, where a range query would evaluate steps.
-            let ask = |selector: &String| self.client.query(&format!("{selector}[{span}ms]"), after + span);
-            match self.selectors.iter().map(ask).collect::<Result<Vec<_>, _>>() {
-                Ok(answers) => {
-                    if span == self.span && 2 * answers.iter().map(String::len).sum::<usize>() < GENTLE_BYTES {
-                        self.span = self.longest.min(2 * span);
+            let span = self.span.get().min(until - after);
+            match self.ask(after, span) {
+                // A store that stays away is waited for only once.
+                Ok(chunk) if chunk.is_partial && !self.is_partial && failures + 1 < TRIES => self.pauses.failed(None),
+                Ok(chunk) => {
+                    self.is_partial = chunk.is_partial;
+                    self.pauses.passed();
+                    self.span.passed(span, chunk.answers.iter().map(String::len).sum());
+                    return Ok(chunk);
+                }
+                Err(Failure::TooLarge(_)) if self.span.refused(span) => continue,
+                Err(failure) => {
+                    if matches!(failure, Failure::Unavailable { may_be_too_large: true, .. }) {
+                        self.span.timed_out(span);
                     }
-                    return Ok(Chunk { after, until: after + span, answers });
+                    self.bear(failure, failures)?;
                 }
-                Err(Failure::TooLarge(_)) if span > 1 => (self.span, self.longest) = (span / 2, span / 2),
-                Err(Failure::TooLarge(said)) => {
-                    (self.span, self.longest) = (FIRST_SPAN, LONGEST_SPAN);
-                    return Err(self.client.at(bad_input!(
-                        "the server refuses even the shortest query: {said}; give a narrower `match`"
-                    )));
-                }
-                Err(Failure::Other(error)) => return Err(self.client.at(error)),
             }
+            failures += 1;
         }
+    }
+
+    /// For each metric whose type the server knows, whether it is a counter. A server need not know any.
+    pub fn types(&mut self) -> BTreeMap<String, bool> {
+        let mut failures = 0;
+        let error = loop {
+            self.pauses.wait();
+            let failure = match self.client.types() {
+                Ok(types) => return types,
+                Err(failure) => failure,
+            };
+            match self.bear(failure, failures) {
+                Ok(()) => failures += 1,
+                Err(error) => break error,
+            }
+        };
+        if let Error::Retryable(cause) = error {
+            self.warnings.insert(format!("counters are told by their values, for lack of metadata: {cause}"));
+        }
+        self.pauses = Pauses::new();
+        BTreeMap::new()
+    }
+
+    fn ask(&mut self, after: i64, span: i64) -> Result<Chunk, Failure> {
+        let (until, mut answers) = (after + span, Vec::new());
+        for selector in self.selectors {
+            self.pauses.wait();
+            // A range selector gives samples as they were scraped, where a range query would evaluate steps.
+            let reply = self.client.query(&format!("{selector}[{span}ms]"), until);
+            self.was_reached |= !matches!(reply, Err(Failure::Unreached(_)));
+            let reply = reply?;
+            self.skew = reply.skew;
+            answers.push(reply.text);
+        }
+        Ok(Chunk { after, until, is_partial: answers.iter().any(|answer| is_partial(answer)), answers })
+    }
+
+    /// Sets the pause after a failure, which follows `earlier` ones. Fails if the request is not to be made again.
+    fn bear(&mut self, failure: Failure, earlier: usize) -> Result<()> {
+        let (error, retry_after) = match failure {
+            Failure::Unreached(cause) => (Error::Retryable(cause), None),
+            Failure::Unavailable { cause, retry_after, .. } => (Error::Retryable(cause), retry_after),
+            Failure::TooLarge(said) => {
+                (bad_input!("the server refuses even the shortest query: {said}; give a narrower `match`"), None)
+            }
+            Failure::Other(error) => (error, None),
+        };
+        self.pauses.failed(retry_after);
+        if matches!(error, Error::Retryable(_)) && earlier + 1 < TRIES { Ok(()) } else { Err(self.client.at(error)) }
     }
 
     /// For each selector, the series that have samples in a chunk.

@@ -5,6 +5,8 @@
 mod access;
 mod client;
 mod fetch;
+mod pauses;
+mod span;
 
 pub use client::Client;
 pub use fetch::{Chunk, Fetcher, Sampled};

@@ -44,8 +44,17 @@ pub enum Told<'a> {
 /// Returns only for a fault that waiting will not mend. It keeps `status` up to date.
 pub fn watch(options: &WatchOptions, status: &Mutex<Status>, tell: &mut dyn FnMut(Told<'_>)) -> Result<()> {
     let (client, folder) = (Client::new(&options.server)?, RunFolder::at(&options.run)?);
-    let mut watch =
-        Watch { options, client: &client, folder, status, tell, version: None, trouble: None, has_fetched: false };
+    let mut watch = Watch {
+        options,
+        client: &client,
+        folder,
+        status,
+        tell,
+        version: None,
+        trouble: None,
+        has_fetched: false,
+        is_partial: false,
+    };
     let mut run = watch.first_run()?;
     let mut start = options.since.unwrap_or_else(|| now() - options.delay.as_millis() as i64);
     loop {
@@ -68,6 +77,8 @@ struct Watch<'a> {
     /// What is wrong with the server, so that it is said once.
     trouble: Option<String>,
     has_fetched: bool,
+    /// Whether the latest answer lacked some of the server's data.
+    is_partial: bool,
 }
 
 impl Watch<'_> {
@@ -145,9 +156,15 @@ impl Watch<'_> {
         let chunk = fetcher.next(time.start, time.end)?;
         let warned = fetcher.warnings.clone();
         let polls: Vec<_> = fetcher.series(&chunk)?.into_iter().flatten().collect();
-        fetcher.warnings.difference(&warned).for_each(|warning| self.note(format!("Warning: {warning}")));
         if fetches == 0 {
-            follower.declare(self.client.types());
+            follower.declare(fetcher.types());
+        }
+        fetcher.warnings.difference(&warned).for_each(|warning| self.note(format!("Warning: {warning}")));
+        if chunk.is_partial != std::mem::replace(&mut self.is_partial, chunk.is_partial) {
+            self.note(match chunk.is_partial {
+                true => "Warning: the server gives partial answers, so series may be missing".into(),
+                false => "The server's answers are whole again".into(),
+            });
         }
         follower.push(&polls, chunk.until, &mut |news| self.hear(news))?;
         let checked =

@@ -50,12 +50,17 @@ pub(crate) fn scripted(mut answer: impl FnMut(&str) -> (String, String) + Send +
     address
 }
 
+/// The first and the last second that a query asks for. `None` for a request that is no query.
+pub(super) fn asked_range(request: &str) -> Option<(f64, f64)> {
+    let form = reqwest::Url::parse(&format!("about:?{}", request.lines().last()?)).ok()?;
+    let [query, time] = form.query_pairs().map(|pair| pair.1.into_owned()).collect_array()?;
+    let until: f64 = time.parse().ok()?;
+    Some((until - query.rsplit_once('[')?.1.strip_suffix("ms]")?.parse::<f64>().ok()? / 1e3, until))
+}
+
 /// Two series that rise alike, with a sample on each second of the range of a query, both ends included.
 pub(crate) fn samples(request: &str) -> String {
-    let form = reqwest::Url::parse(&format!("about:?{}", request.lines().last().unwrap())).unwrap();
-    let [query, time] = form.query_pairs().map(|pair| pair.1.into_owned()).collect_array().unwrap();
-    let until: f64 = time.parse().unwrap();
-    let since = until - query.split(['[', 'm']).nth(1).unwrap().parse::<f64>().unwrap() / 1e3;
+    let (since, until) = asked_range(request).unwrap();
     let values = (since.ceil() as i64..=until as i64)
         .map(|time| json!([time, ((time % 1000).pow(2) * 9 + time % 7).to_string()]))
         .collect_vec();
