@@ -140,6 +140,9 @@ pub struct Reading {
     pub counters: Vec<String>,
     /// As `counters`, those read as gauges that were always zero among counters, and so may be quiet ones.
     pub zeros: Vec<String>,
+    /// Sorted. The measures that say what state an entity is in, and so are no amounts: a Boolean as 0 or 1, a number
+    /// such as `ifOperStatus`, or text as a variable for each value, such as `state{state="up"}`, which is 0 or 1.
+    pub states: Vec<String>,
     /// The usual time from one snapshot to the next. `None` without times, or with one snapshot.
     pub step_ms: Option<i64>,
     /// Whether the polls were brought to a grid of that step.
@@ -160,6 +163,11 @@ impl Reading {
     /// Whether the variable, or every variable of the measure, is read as a rate a second.
     pub fn is_counter(&self, name: &str) -> bool {
         lists(&self.counters, name)
+    }
+
+    /// Whether the variable or measure is among [`Self::states`].
+    pub fn is_state(&self, name: &str) -> bool {
+        lists(&self.states, name)
     }
 
     /// Whether it is among [`Self::zeros`].
@@ -185,6 +193,8 @@ pub struct Layout {
     pub labels: Vec<String>,
     /// Sorted. Empty for a wide table, in which each variable is a column.
     pub values: Vec<String>,
+    /// The columns of text that hold a state, each with its values, sorted. A Boolean has `false` and `true`.
+    pub states: BTreeMap<String, Vec<String>>,
     /// Columns that were not read, sorted.
     pub ignored: Vec<String>,
 }

@@ -89,8 +89,17 @@ pub const ENTITY: &[&str] = &[
     "target", "destination", "slot", "queue", "class", "lane", "core", "site", "ip", "address", "instance", "from",
     "le", "quantile", "pod",
 ];
-pub const STATE: &[&str] =
-    &["status", "state", "comment", "comments", "note", "notes", "remark", "remarks", "message", "quality"];
+/// A name that ends in one of these is of a state.
+pub const STATE: &[&str] = &["status", "state", "operstatus", "adminstatus", "operstate"];
+/// Values that show a column to hold a state, whatever its name.
+#[rustfmt::skip]
+pub const STATE_VALUES: &[&str] = &[
+    "up", "down", "on", "off", "ok", "online", "offline", "active", "inactive", "standby", "enabled", "disabled",
+    "running", "stopped", "healthy", "unhealthy", "degraded", "established", "connected", "disconnected", "locked",
+    "unlocked",
+];
+/// Words for text that is about one row.
+pub const REMARKS: &[&str] = &["comment", "comments", "note", "notes", "remark", "remarks", "message", "quality"];
 /// Likeliest first.
 #[rustfmt::skip]
 pub const SERIES: &[&str] = &[
@@ -106,12 +115,14 @@ pub const COUNTED: &[&str] = &[
     "total", "count", "counter", "octets", "bytes", "packets", "pkts", "frames", "errors", "errs", "drops",
     "discards", "transitions", "resets",
 ];
-/// With one of these in its name, a family is no counter however it moves.
+/// With one of these in its name, a family is no counter, unless all of it rises very often.
 #[rustfmt::skip]
 pub const NEVER: &[&str] = &[
-    "uptime", "last", "age", "timestamp", "epoch", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent",
-    "utilization", "temperature",
+    "uptime", "age", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent", "percentage", "pct", "ratio",
+    "utilization", "utilisation", "temperature",
 ];
+/// With one of these in its name, a value says when something happened.
+pub const MOMENTS: &[&str] = &["last", "lastchange", "timestamp", "epoch", "discontinuity"];
 
 /// Among counters, a family of these that never moves is idle, unless its name also has one of [`SETTINGS`].
 pub const EVENTS: &[&str] =
@@ -123,11 +134,14 @@ pub const SETTINGS: &[&str] =
 #[rustfmt::skip]
 pub const LEVELS: &[&str] = &[
     "memory", "mem", "heap", "cache", "cached", "rss", "resident", "size", "used", "usage", "inuse", "free", "available",
-    "avail", "capacity", "peak",
+    "avail", "capacity", "peak", "buffer", "dirty",
 ];
 /// Words for something that passes or is spent, which outweigh those.
 #[rustfmt::skip]
 pub const FLOWS: &[&str] = &[
     "in", "out", "rx", "tx", "sent", "send", "received", "receive", "recv", "transmitted", "transmit", "read", "write",
     "written", "cpu", "time", "seconds", "count", "hit", "miss", "fault", "fail", "failed", "evicted", "allocated",
+    "created", "flushed",
 ];
+/// Plurals that are a measure of size or time, and not something that is counted as it passes.
+pub const SIZES: &[&str] = &["pages", "blocks", "sectors", "ticks"];

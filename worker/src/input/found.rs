@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::names::SeriesId;
+use super::states::{Met, State};
 
 /// What the files turned out to be. Sets keep it free of the order in which threads got there.
 #[derive(Default, Serialize, Deserialize)]
@@ -13,6 +14,7 @@ pub(super) struct Found {
     pub(super) series: BTreeSet<String>,
     pub(super) labels: BTreeSet<String>,
     pub(super) values: BTreeSet<String>,
+    pub(super) states: BTreeMap<String, Met>,
     pub(super) ignored: BTreeSet<String>,
     /// How the files were saved, where that is not the plainest way.
     pub(super) manners: BTreeSet<String>,
@@ -39,6 +41,7 @@ impl Found {
         self.series.extend(other.series);
         self.labels.extend(other.labels);
         self.values.extend(other.values);
+        other.states.into_iter().for_each(|(name, met)| self.add_met(name, met));
         self.ignored.extend(other.ignored);
         self.manners.extend(other.manners);
         self.warnings.extend(other.warnings);
@@ -50,6 +53,20 @@ impl Found {
         self.uncut.extend(other.uncut);
         self.rows_without_time += other.rows_without_time;
         self.first_date = self.first_date.take().into_iter().chain(other.first_date).min();
+    }
+
+    /// Notes how a state was read, and some of its cells.
+    pub(super) fn add_state<'a>(&mut self, state: &State, cells: impl IntoIterator<Item = &'a str>) {
+        let mut met = Met::of(state);
+        cells.into_iter().for_each(|cell| met.add(cell));
+        self.add_met(state.name.clone(), met);
+    }
+
+    fn add_met(&mut self, name: String, met: Met) {
+        match self.states.get_mut(&name) {
+            Some(known) => known.absorb(met),
+            None => _ = self.states.insert(name, met),
+        }
     }
 
     pub(super) fn renumber(&mut self, ids: &[SeriesId]) {

@@ -129,6 +129,17 @@ impl Grid {
         }
     }
 
+    /// As [`Self::levels`], for a state. Each snapshot gets the nearest poll, since a mean would be no state.
+    pub(super) fn states(&self, series: &Series, out: &mut [f64]) {
+        self.levels(series, false, out);
+        for (time, out) in self.times.iter().zip(out).filter(|(_, out)| out.is_finite()) {
+            let after = series.times.partition_point(|poll| poll < time);
+            let around = after.saturating_sub(1)..series.times.len().min(after + 1);
+            let nearest = around.min_by_key(|poll| (series.times[*poll] - time).abs());
+            *out = nearest.map_or(f64::NAN, |poll| series.values[poll]);
+        }
+    }
+
     /// Marks the snapshots before a series began and after it ended, and says whether there are any. A counter
     /// may have counted since its last poll, so it is gone only one snapshot later.
     pub(super) fn mark_gone(&self, series: &Series, is_counter: bool, out: &mut [f64]) -> bool {

@@ -1,5 +1,7 @@
 //! Turns what was read into one value a variable and snapshot: on a grid, and counters as rates.
 
+use std::collections::BTreeSet;
+
 use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::text::{quoted, thousands};
@@ -14,10 +16,10 @@ use super::counters::{self, Earlier, Trend, reboots};
 use super::grid::Grid;
 use super::ingest::{Ingested, Timing};
 use super::keeper::Keeper;
-use super::names::SeriesId;
+use super::names::{SeriesId, measure};
 use super::pass::{Pass, SeriesSummary};
 use super::successions::{self, Life, Succession};
-use super::{limits, step};
+use super::{limits, states, step};
 
 pub(super) struct History {
     pub(super) grid: Grid,
@@ -33,14 +35,19 @@ pub(super) struct History {
     pub(super) counters: Vec<bool>,
     /// For each variable.
     pub(super) names: Vec<String>,
+    /// As [`Reading`] has them.
+    pub(super) states: Vec<String>,
     pub(super) successions: Vec<Succession>,
     /// How many falls were taken for a reboot, though each could be a wrap.
     pub(super) reboots: usize,
 }
 
 pub(super) enum Unread {
-    /// Too many values clash, which another label may mend.
-    Clashes(Error),
+    /// Too many values clash, which another label may mend, such as one of the columns that were read as `states`.
+    Clashes {
+        error: Error,
+        states: Vec<String>,
+    },
     Other(Error),
 }
 
@@ -73,7 +80,8 @@ impl History {
             keeper.write(pass, &data.names, &flags, tallies)
         };
         write(&pass, ids.clone(), &mut tallies)?;
-        check_conflicts(data, &ids, &tallies).map_err(Unread::Clashes)?;
+        check_conflicts(data, &ids, &tallies)
+            .map_err(|error| Unread::Clashes { error, states: data.layout.states.keys().cloned().collect() })?;
         let was_known =
             |id: &SeriesId| earlier.map_or(like.is_some(), |earlier| earlier.find(&data.names[*id as usize]).is_some());
         let (mut ids, empty): (Vec<_>, Vec<_>) =
@@ -95,7 +103,14 @@ impl History {
         let names: Vec<&str> = ids.iter().map(|id| names[*id as usize]).collect();
         let trends: Vec<Trend> = ids.iter().map(|id| tallies[*id as usize].trend).collect();
         let run = like.map(|reading| Earlier { reading, catalog: earlier });
-        let counters = counters::decide(&names, &trends, &data.found.declared, options, run);
+        let codes = ids.iter().map(|id| tallies[*id as usize].codes);
+        let states = find_states(data, names.iter().copied().zip(codes), options, like);
+        let mut declared = data.found.declared.clone();
+        declared.extend(states.iter().map(|state| (state.clone(), false)));
+        let counters = counters::decide(&names, &trends, &declared, options, run);
+        // Only where values are averaged or filled in is a state written otherwise than a gauge.
+        let is_held = |name: &str| (pass.grid.resampled || options.absent_is_zero) && states.contains(measure(name));
+        pass.states = ids.iter().zip(&names).filter(|(_, name)| is_held(name)).map(|(id, _)| *id).collect();
         let counted = || ids.iter().zip(&counters).filter(|own| *own.1).map(|own| *own.0);
         pass.is_counter = vec![false; series];
         counted().for_each(|id| pass.is_counter[id as usize] = true);
@@ -103,7 +118,7 @@ impl History {
             .iter()
             .zip(&counters)
             .filter(|(id, counter)| tallies[**id as usize].as_rate.unwrap_or(false) != **counter);
-        write(&pass, misread.map(|own| *own.0).collect(), &mut tallies)?;
+        write(&pass, misread.map(|(id, _)| id).chain(&pass.states).copied().collect(), &mut tallies)?;
 
         let moving = counted().filter(|id| tallies[*id as usize].trend != Trend::Flat).collect_vec();
         let rebooted = rebooted(data, &moving, &tallies, &pass.grid);
@@ -112,14 +127,36 @@ impl History {
 
         successions.iter().for_each(|own| data.names[own.series[0] as usize].clone_from(&own.name));
         let names = ids.iter().map(|id| std::mem::take(&mut data.names[*id as usize])).collect();
-        let reboots = rebooted.len();
-        Ok(Self { grid: pass.grid, coarse, ids, empty, tallies, counters, names, successions, reboots })
+        let (reboots, states) = (rebooted.len(), states.into_iter().collect());
+        Ok(Self { grid: pass.grid, coarse, ids, empty, tallies, counters, names, states, successions, reboots })
+    }
+
+    pub(super) fn is_state(&self, name: &str) -> bool {
+        self.states.binary_search_by_key(&measure(name), String::as_str).is_ok()
     }
 
     /// For each variable.
     pub(super) fn summaries(&self) -> impl Iterator<Item = &SeriesSummary> {
         self.ids.iter().map(|id| &self.tallies[*id as usize])
     }
+}
+
+/// The measures that are states: those that were text, and those of the run or else of the numbers.
+fn find_states<'a>(
+    data: &Ingested,
+    variables: impl Iterator<Item = (&'a str, states::Codes)>,
+    options: &ReadOptions,
+    like: Option<&Reading>,
+) -> BTreeSet<String> {
+    let is_free = |measure: &&str| {
+        !options.gauges.iter().chain(&options.counters).any(|pattern| counters::is_meant(pattern, measure))
+            && data.found.declared.get(*measure) != Some(&true)
+    };
+    let numbers = match like {
+        Some(run) => run.states.clone(),
+        None => states::among_numbers(variables).filter(is_free).map(String::from).collect(),
+    };
+    data.layout.states.keys().cloned().chain(numbers).collect()
 }
 
 /// Of the series that have values, and of the names that only the `earlier` run had.

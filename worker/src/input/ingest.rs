@@ -11,6 +11,7 @@ use super::keeper::Keeper;
 use super::listing::{Entry, at_all};
 use super::request::Request;
 use super::scan::Scanned;
+use super::states::MOST_VALUES;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Timing {
@@ -33,8 +34,8 @@ pub(super) struct Ingested {
     pub(super) found: Found,
 }
 
-/// The files are read a second time if the first showed that days come before months, or that files
-/// without times follow one another.
+/// The files are read a second time if the first showed that days come before months, that files
+/// without times follow one another, or that a state has more values than their first rows have.
 pub(super) fn ingest(
     keeper: &mut dyn Keeper,
     files: &[Entry],
@@ -48,7 +49,8 @@ pub(super) fn ingest(
     let (shown, turns) = (date_order(&scanned, like)?, turns(&scanned.found, files)?);
     let misread = shown == Some(DateOrder::DayFirst) && scanned.seen.ambiguous.load(Relaxed);
     request.options.date_order = options.date_order.or(shown);
-    if misread || turns.iter().any(|turn| *turn > 0) {
+    let mut is_misread = misread || turns.iter().any(|turn| *turn > 0);
+    while learn_states(&scanned.found, &mut request.earlier) | std::mem::take(&mut is_misread) {
         drop(scanned);
         scanned = keeper.scan(&request, &turns)?;
     }
@@ -79,6 +81,25 @@ pub(super) fn ingest(
         (true, false) => Timing::Dated,
     };
     Ok(Ingested { names, times, values, timing, layout: layout(&found), date_order: request.options.date_order, found })
+}
+
+/// Puts the states that were found in the `layout` of the next scan. Returns whether that would read more of them.
+fn learn_states(found: &Found, layout: &mut Layout) -> bool {
+    let mut has_learnt = false;
+    for (name, met) in &found.states {
+        let values = Vec::from_iter(met.values.iter().cloned());
+        let is_misread = !met.is_complete() || found.labels.contains(name);
+        if values.len() > MOST_VALUES {
+            layout.states.remove(name);
+            if let Err(place) = layout.ignored.binary_search(name) {
+                layout.ignored.insert(place, name.clone());
+                has_learnt = true;
+            }
+        } else {
+            has_learnt |= layout.states.insert(name.clone(), values.clone()) != Some(values) && is_misread;
+        }
+    }
+    has_learnt
 }
 
 /// The order of day and month, where some date needed one.
@@ -113,11 +134,18 @@ fn turns(found: &Found, files: &[Entry]) -> Result<Vec<usize>> {
 
 /// Text that is the same in every row does not make a table long.
 fn drop_idle_labels(names: &mut [String], found: &mut Found) {
-    let Some(first) = names.first().and_then(|name| labels::parse(name)) else { return };
-    let from_columns = first.labels.iter().all(|(label, _)| found.labels.contains(*label));
-    let suffix = names[0][first.measure.len()..].to_owned();
-    if from_columns && names.iter().all(|name| name.ends_with(&suffix)) {
-        names.iter_mut().for_each(|name| name.truncate(name.len() - suffix.len()));
+    // The name with only the label that a state brings, and the name with only the others.
+    let split = |name: &str| {
+        let labels::Labelled { measure, labels } = labels::parse(name)?;
+        let pairs = labels.iter().map(|(label, value)| (*label, &**value));
+        let (own, others): (Vec<_>, Vec<_>) = pairs.partition(|(label, _)| found.states.contains_key(*label));
+        let are_columns = others.iter().all(|(label, _)| found.labels.contains(*label));
+        are_columns.then(|| (labels::spell(measure, own), labels::spell("", others)))
+    };
+    let Some((_, entity)) = names.first().and_then(|name| split(name)) else { return };
+    let bare = names.iter().map(|name| split(name).filter(|(_, labels)| *labels == entity).map(|(bare, _)| bare));
+    if let Some(bare) = bare.collect::<Option<Vec<String>>>() {
+        names.iter_mut().zip(bare).for_each(|(name, bare)| *name = bare);
         found.ignored.append(&mut found.labels);
         if found.series.is_empty() {
             found.values.clear();
@@ -126,12 +154,16 @@ fn drop_idle_labels(names: &mut [String], found: &mut Found) {
 }
 
 fn layout(found: &Found) -> Layout {
-    let used = |name: &String| [&found.times, &found.labels, &found.values].iter().any(|used| used.contains(name));
+    let used = |name: &String| {
+        [&found.times, &found.labels, &found.values].iter().any(|used| used.contains(name))
+            || found.states.contains_key(name)
+    };
     Layout {
         time: found.times.first().cloned(),
         series: found.series.first().cloned(),
         labels: found.labels.iter().cloned().collect(),
         values: found.values.iter().cloned().collect(),
+        states: found.states.iter().map(|(name, met)| (name.clone(), met.values.iter().cloned().collect())).collect(),
         ignored: found.ignored.iter().filter(|name| !used(name)).cloned().collect(),
     }
 }

@@ -88,7 +88,8 @@ impl<'a> Intake<'a> {
             roles.values.sort_by_key(|column| &header[*column]);
             let named = |columns: &[usize]| columns.iter().map(|column| header[*column].clone()).collect();
             let (labels, measures) = (named(&roles.labels), named(&roles.values));
-            let columns = Columns { series: roles.series.is_some(), labels, measures, fixed };
+            let states = roles.states.iter().flat_map(|(_, state)| state.variables()).collect();
+            let columns = Columns { series: roles.series.is_some(), labels, measures, states, fixed };
             let mut known = self.entities.lock().expect("no holder panics");
             Variables::Long(Arc::clone(known.entry(columns.clone()).or_insert_with(|| Entities::new(columns).into())))
         } else {
@@ -149,11 +150,12 @@ pub(super) struct Buffers {
 impl Table<'_> {
     fn record(&self, sample: &dyn Batch) {
         let name = |column: &usize| self.header[*column].clone();
-        let Roles { time, series, labels, values, ignored, .. } = &self.roles;
+        let Roles { time, series, labels, values, states, ignored, .. } = &self.roles;
         let mut found = self.intake.found();
         found.times.extend(time.first().map(name));
         found.series.extend(series.as_ref().map(name));
         found.labels.extend(labels.iter().map(name));
+        states.iter().for_each(|(_, state)| found.add_state(state, []));
         found.ignored.extend(ignored.iter().map(name));
         match &self.variables {
             Variables::Long(_) => found.values.extend(values.iter().map(name)),
@@ -284,11 +286,39 @@ impl Table<'_> {
         if kept.is_empty() {
             return Ok(());
         }
-        for (columns, ids) in self.roles.values.chunks(self.roles.values.len() / ids.len()).zip(ids) {
-            self.numbers(batch, columns, times, numbers)?;
+        let (values, states) = (&self.roles.values, self.state_numbers(batch, times));
+        if let [ids] = ids {
+            self.numbers(batch, values, times, numbers)?;
+            numbers.values.extend(states);
+            return heap.add(ids.as_ref(), &kept, numbers, &self.intake.spill);
+        }
+        for (column, ids) in values.iter().zip(ids) {
+            self.numbers(batch, &[*column], times, numbers)?;
+            heap.add(ids.as_ref(), &kept, numbers, &self.intake.spill)?;
+        }
+        for (state, ids) in states.chunks(kept.len()).zip(&ids[values.len()..]) {
+            numbers.clear();
+            numbers.values.extend(state);
             heap.add(ids.as_ref(), &kept, numbers, &self.intake.spill)?;
         }
         Ok(())
+    }
+
+    /// Each variable of each state in turn, at the rows that have a time. A value that has no variable is noted.
+    fn state_numbers(&self, batch: &dyn Batch, times: &[i64]) -> Vec<f64> {
+        let mut numbers = Vec::new();
+        for (column, state) in &self.roles.states {
+            let cells = batch.texts(*column);
+            let cells = timed(&cells, times);
+            let new = cells.iter().copied().dedup().filter(|cell| state.lacks(cell)).collect_vec();
+            if !new.is_empty() {
+                self.intake.found().add_state(state, new);
+            }
+            for variable in 0..state.width() {
+                numbers.extend(cells.iter().map(|cell| state.number(variable, cell)));
+            }
+        }
+        numbers
     }
 
     /// Each column in turn, at the rows that have a time.

@@ -21,6 +21,7 @@ use super::successions::{self, Life};
 struct Variable {
     name: String,
     is_counter: bool,
+    is_state: bool,
     /// The latest few polls.
     series: Series,
     /// The times of its first and its latest poll.
@@ -120,6 +121,7 @@ impl<'a> Live<'a> {
                     self.variables.push(Variable {
                         name: name.clone(),
                         is_counter: false,
+                        is_state: self.run.reading.is_state(name),
                         series: Series::default(),
                         life,
                     });
@@ -229,6 +231,7 @@ impl<'a> Live<'a> {
             let (mut value, mut falls) = ([f64::NAN], Vec::new());
             match own.is_counter {
                 true => rater.rates(&own.series, &mut value, &mut falls),
+                false if own.is_state => grid.states(&own.series, &mut value),
                 false => grid.levels(&own.series, reading.options.absent_is_zero, &mut value),
             }
             // One that has not begun yet is no missed poll.

@@ -41,6 +41,7 @@ mod series;
 mod sheet;
 mod source;
 mod spill;
+mod states;
 mod step;
 mod successions;
 mod survey;

@@ -84,6 +84,11 @@ pub(super) fn spell(name: &str, further: &[(&str, &str)]) -> String {
     labels::spell(measure, inner.chain(outer).filter(|(label, value)| !value.is_empty() && *label != "__name__"))
 }
 
+/// The name of a variable without its labels.
+pub(super) fn measure(name: &str) -> &str {
+    name.strip_suffix("\"}").and_then(|name| name.split_once('{')).map_or(name, |(measure, _)| measure)
+}
+
 /// What the rows of long tables with the same columns are about.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Columns {
@@ -91,6 +96,8 @@ pub(super) struct Columns {
     pub(super) series: bool,
     pub(super) labels: Vec<String>,
     pub(super) measures: Vec<String>,
+    /// The [variables](super::states::State::variables) of all states, which follow the measures.
+    pub(super) states: Vec<String>,
     /// Labels that come from the file's path.
     pub(super) fixed: Vec<(String, String)>,
 }
@@ -173,13 +180,13 @@ impl Entities {
             drop(growing);
             known = self.known.read().expect("no holder panics");
         }
-        let measures = self.columns.measures.len();
+        let measures = self.columns.measures.len() + self.columns.states.len();
         let ids = |measure| positions.iter().map(|position| known.ids[position * measures + measure]).collect();
         Ok((0..if known.is_scattered || measures > MOST_TOGETHER { measures } else { 1 }).map(ids).collect())
     }
 
     fn add(&self, known: &mut Known, key: &str, names: &Names) -> Result<usize> {
-        let Columns { series, labels, measures, fixed } = &self.columns;
+        let Columns { series, labels, measures, states, fixed } = &self.columns;
         let mut cells = key.splitn(labels.len() + usize::from(*series), BETWEEN_LABELS).map(str::trim);
         let series = if *series { cells.next() } else { None };
         let mut pairs: Vec<(&str, &str)> = labels.iter().map(String::as_str).zip(cells).collect();
@@ -188,7 +195,7 @@ impl Entities {
         let named = series.filter(|series| !series.is_empty());
         // All measures have the same labels, unless one brings some of its own.
         let labels = spell("", &pairs);
-        let measures = measures.iter().map(|measure| named.unwrap_or(measure));
+        let measures = measures.iter().map(|measure| named.unwrap_or(measure)).chain(states.iter().map(String::as_str));
         let ids = names.ids(measures.map(|own| {
             if own.trim_end().ends_with('}') { spell(own, &pairs) } else { [own.trim(), &labels].concat() }
         }))?;

@@ -5,10 +5,11 @@ use autogram_common::text::{counted, some_of, thousands, time};
 use itertools::Itertools;
 
 use super::coarse::Cause;
-use super::counters::{is_doubtful, is_meant, listed};
+use super::counters::{is_doubtful, is_meant};
 use super::history::History;
 use super::ingest::{Ingested, Timing};
 use super::lookalikes;
+use super::names::measure;
 use super::pass::SeriesSummary;
 
 /// A folder may have the same fault in each of many files.
@@ -44,7 +45,7 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
         layout(data, reading),
         named("Columns not read as measurements", reading.layout.ignored.iter().map(String::as_str).collect()),
         named("Files with no rows", found.empty_files.iter().map(String::as_str).collect()),
-        named("Left out for having no values", left_out(false)),
+        of_measures("Left out for having no values", left_out(false)),
         named(
             "Warning: left out, since several rows give each different values at every time (`label_column`)",
             left_out(true),
@@ -62,6 +63,7 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
         lookalikes(names),
         clock(history),
         counters(history, reading, data.timing),
+        states(reading),
         doubtful(data, history, names, reading),
         (history.reboots > 0).then(|| {
             format!(
@@ -78,6 +80,14 @@ pub(super) fn notes(data: &Ingested, history: &History, names: &[&str], reading:
         .flatten()
         .chain(found.warnings.iter().take(MOST_WARNINGS).map(|warning| format!("Warning: {warning}")))
         .collect()
+}
+
+/// Names some variables by their measures, since one line cannot hold their labels.
+fn of_measures(what: &str, names: Vec<&str>) -> Option<String> {
+    let measures = names.iter().copied().map(measure).unique().collect_vec();
+    let is_labelled = names.iter().any(|name| measure(name) != *name);
+    let count = if is_labelled { format!("{} series of ", thousands(names.len() as u64)) } else { String::new() };
+    (!names.is_empty()).then(|| format!("{what}: {count}{}", some_of(measures)))
 }
 
 fn layout(data: &Ingested, Reading { layout, .. }: &Reading) -> Option<String> {
@@ -106,16 +116,29 @@ fn layout(data: &Ingested, Reading { layout, .. }: &Reading) -> Option<String> {
 fn counters(history: &History, reading: &Reading, timing: Timing) -> Option<String> {
     let count = history.counters.iter().filter(|counter| **counter).count();
     let per = if timing == Timing::Untimed { "snapshot" } else { "second" };
-    let which = some_of(reading.counters.iter().map(String::as_str));
+    let which = some_of(reading.counters.iter().map(|name| measure(name)).dedup());
     (count > 0).then(|| format!("Read {} as rates a {per}: {which} (`counter`, `gauge`)", counted(count, "counter")))
 }
 
+/// `up`, which every Prometheus has, goes without saying.
+fn states(reading: &Reading) -> Option<String> {
+    let states = reading.states.iter().map(String::as_str);
+    (reading.states.iter().any(|state| state != "up"))
+        .then(|| format!("Read as states: {} (`label_column`, `gauge`)", some_of(states)))
+}
+
 fn doubtful(data: &Ingested, history: &History, names: &[&str], reading: &Reading) -> Option<String> {
-    let marks = itertools::izip!(names, history.summaries(), &history.counters)
-        .map(|(name, own, counter)| !counter && is_doubtful(name, own.trend, &data.found.declared, &reading.options));
-    let which = listed(names, &marks.collect_vec());
-    let shown = some_of(which.iter().map(String::as_str));
-    (!which.is_empty()).then(|| format!("Read as gauges, though they hardly ever fall: {shown} (`counter`)"))
+    let is_settled = |name: &str| {
+        data.found.declared.contains_key(measure(name))
+            || reading.options.gauges.iter().any(|pattern| is_meant(pattern, name))
+    };
+    let gauges = itertools::izip!(names, history.summaries(), &history.counters)
+        .filter(|(name, _, counter)| !**counter && !is_settled(name))
+        .chunk_by(|(name, ..)| measure(name));
+    let trends = gauges.into_iter().map(|(measure, all)| (measure, all.map(|variable| variable.1.trend).collect_vec()));
+    let which =
+        trends.filter(|(measure, trends)| is_doubtful(measure, trends)).map(|(measure, _)| measure).collect_vec();
+    (!which.is_empty()).then(|| format!("Read as gauges, though they hardly ever fall: {} (`counter`)", some_of(which)))
 }
 
 fn successions(history: &History) -> Option<String> {
@@ -128,14 +151,10 @@ fn successions(history: &History) -> Option<String> {
 
 fn passing(history: &History) -> Option<String> {
     let own = history.names.iter().zip(history.summaries()).filter(|own| own.1.is_passing);
-    let names = own.map(|own| own.0.as_str()).collect_vec();
-    let count = thousands(names.len() as u64);
-    (!names.is_empty()).then(|| {
-        format!(
-            "Series that begin late or end early add nothing to a sum meanwhile. There are {count}: {}",
-            some_of(names)
-        )
-    })
+    of_measures(
+        "Some begin late or end early, and add nothing to a sum meanwhile",
+        own.map(|own| own.0.as_str()).collect(),
+    )
 }
 
 fn lookalikes(names: &[&str]) -> Option<String> {
@@ -167,7 +186,10 @@ fn counts(title: &str, counts: &[(u64, &str)]) -> Option<String> {
 }
 
 fn repeats(history: &History) -> Option<String> {
-    let (same, different) = (total(history, |tally| tally.repeats), total(history, |tally| tally.conflicts));
+    // Where each measure has a row, each of those has its entity's state.
+    let amounts = history.names.iter().zip(history.summaries()).filter(|(name, _)| !history.is_state(name));
+    let same = amounts.map(|(_, tally)| u64::from(tally.repeats)).sum();
+    let different = total(history, |tally| tally.conflicts);
     counts(
         "Repeated times",
         &[(same, "with the same value, read once"), (different, "with different values, read as missing")],

@@ -1,7 +1,7 @@
 //! One pass over a band of series, which gives each a value at every snapshot.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use autogram_common::Result;
@@ -16,12 +16,14 @@ use super::ingest::Timing;
 use super::names::SeriesId;
 use super::series::Series;
 use super::spill::{Gathered, Polled, Spilled};
+use super::states::{self, Codes};
 
 /// What became of one series.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct SeriesSummary {
     pub(super) trend: Trend,
     pub(super) is_zero: bool,
+    pub(super) codes: Codes,
     pub(super) polls: u32,
     /// The times of its first and last value.
     pub(super) life: (i64, i64),
@@ -46,6 +48,7 @@ impl SeriesSummary {
         Self {
             trend,
             is_zero: trend == Trend::Flat && series.values.first() == Some(&0.0),
+            codes: states::codes(&series.values),
             polls: series.times.len() as u32,
             life: series.times.first().zip(series.times.last()).map_or((0, 0), |(first, last)| (*first, *last)),
             blanks: series.blanks.len() as u32,
@@ -68,6 +71,8 @@ pub(super) struct Pass {
     second: f64,
     /// Empty in the first pass, which guesses for each series alone.
     pub(super) is_counter: Vec<bool>,
+    /// The series that must keep values that they had, and get none between those.
+    pub(super) states: BTreeSet<SeriesId>,
     /// The series that continue one, in order.
     pub(super) successors: BTreeMap<SeriesId, Vec<SeriesId>>,
     /// The times at which a counter's device had rebooted.
@@ -79,10 +84,10 @@ type SoundsCounted<'a> = &'a (dyn Fn(SeriesId) -> bool + Sync);
 
 impl Pass {
     pub(super) fn first(grid: Grid, options: &ReadOptions, timing: Timing) -> Self {
-        let (is_counter, successors, reboots) = Default::default();
+        let (is_counter, states, successors, reboots) = Default::default();
         let (absent_is_zero, max_gap) = (options.absent_is_zero, options.max_gap_ms);
         let second = if timing == Timing::Untimed { 1.0 } else { 1000.0 };
-        Self { grid, absent_is_zero, max_gap, second, is_counter, successors, reboots }
+        Self { grid, absent_is_zero, max_gap, second, is_counter, states, successors, reboots }
     }
 
     /// The series whose polls these need, ascending, and the same pass where a series' number is its position among them.
@@ -94,6 +99,7 @@ impl Pass {
         let narrowed = Self {
             grid: self.grid.clone(),
             is_counter: needed.iter().filter_map(|id| self.is_counter.get(*id as usize).copied()).collect(),
+            states: self.states.range(own.clone()).map(position).collect(),
             successors: successors.map(|(id, later)| (position(id), later.iter().map(position).collect())).collect(),
             reboots: self.reboots.range(own).map(|(id, times)| (position(id), times.clone())).collect(),
             ..*self
@@ -151,6 +157,8 @@ impl Pass {
             let is_counter = is_counter(id, summary);
             if is_counter {
                 rater.rates(series, history, &mut summary.falls);
+            } else if self.states.contains(&id) {
+                grid.states(series, history);
             } else {
                 grid.levels(series, self.absent_is_zero, history);
             }

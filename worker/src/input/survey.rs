@@ -21,7 +21,7 @@ use super::source::Source;
 use super::{counters, metadata, notes, topology};
 
 /// Raise it whenever the same input would be staged differently.
-pub(super) const FORMAT: u32 = 5;
+pub(super) const FORMAT: u32 = 6;
 
 const FILE_LABEL: &str = "file";
 
@@ -65,7 +65,8 @@ impl Inputs {
         Ok((Self { task: task.clone(), files, skipped, topology, annotations, key }, sources))
     }
 
-    /// Reads the files into a history. If their values clash, each file's name may be the label that they lack.
+    /// Reads the files into a history. If their values clash, they may lack a label: each file's name, or a column
+    /// that seemed a state in the first rows.
     fn history(
         &self,
         keeper: &mut dyn Keeper,
@@ -81,19 +82,32 @@ impl Inputs {
                 Err(clashes) => Err(clashes),
             }
         };
-        let clash = match read(options) {
+        let (clash, states) = match read(options) {
             Ok(read) => return Ok(read),
             Err(Unread::Other(error)) => return Err(error),
-            Err(Unread::Clashes(clash)) => at_all(files, clash),
+            Err(Unread::Clashes { error, states }) => (at_all(files, error), states),
         };
-        if files.len() == 1 || options.file_label.is_some() || like.is_some() {
-            return Err(clash);
+        let by_file = (files.len() > 1 && options.file_label.is_none()).then(|| {
+            let remark = format!(
+                "The files have the same variables and times, so each file's name is its label {FILE_LABEL:?} (`file_label`)"
+            );
+            (ReadOptions { file_label: Some(FILE_LABEL.into()), ..options.clone() }, Some(remark))
+        });
+        let by_states = (!states.is_empty()).then(|| {
+            (ReadOptions { label_columns: [&options.label_columns[..], &states].concat(), ..options.clone() }, None)
+        });
+        for (mended, remark) in by_file.into_iter().chain(by_states).filter(|_| like.is_none()) {
+            match read(&mended) {
+                Ok(read) => {
+                    *options = mended;
+                    remarks.extend(remark);
+                    return Ok(read);
+                }
+                Err(Unread::Other(error)) => return Err(error),
+                Err(Unread::Clashes { .. }) => {}
+            }
         }
-        options.file_label = Some(FILE_LABEL.into());
-        remarks.push(format!(
-            "The files have the same variables and times, so each file's name is its label {FILE_LABEL:?} (`file_label`)"
-        ));
-        read(options).map_err(|unread| if let Unread::Other(error) = unread { error } else { clash })
+        Err(clash)
     }
 
     /// With the survey comes the series of each of its variables.
@@ -123,6 +137,7 @@ impl Inputs {
             layout: data.layout.clone(),
             counters: counters::listed(&names, &history.counters),
             zeros: counters::listed(&names, &zeros(&history)),
+            states: history.states.clone(),
             window_ms: Some(history.grid.window).filter(|window| *window > history.grid.step),
             step_ms: (data.timing != Timing::Untimed && snapshots > 1).then_some(history.grid.step),
             resampled: history.grid.resampled,
@@ -166,5 +181,8 @@ impl Inputs {
 /// For each variable, whether it is a gauge that is always zero, in data that has counters.
 fn zeros(history: &History) -> Vec<bool> {
     let is_cumulative = history.counters.contains(&true);
-    history.summaries().zip(&history.counters).map(|(own, counter)| is_cumulative && own.is_zero && !counter).collect()
+    let may_count = |name: &str| !history.is_state(name) && !counters::never_counts(name);
+    itertools::izip!(&history.names, history.summaries(), &history.counters)
+        .map(|(name, summary, counter)| is_cumulative && summary.is_zero && !counter && may_count(name))
+        .collect()
 }

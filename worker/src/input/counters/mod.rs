@@ -1,6 +1,7 @@
 //! Decides which variables are cumulative counters, so that siblings agree.
 
 mod family;
+mod name;
 mod rate;
 pub(super) mod reboots;
 mod spread;
@@ -11,17 +12,20 @@ use std::collections::BTreeMap;
 use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{ReadOptions, Reading};
 use autogram_common::words::lower_words;
-use autogram_common::words::vocabulary::{COUNTED, EVENTS, FLOWS, LEVELS, NEVER, SETTINGS};
+use autogram_common::words::vocabulary::{COUNTED, EVENTS, MOMENTS, NEVER, SETTINGS};
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) use self::family::ByMeasure;
+use self::name::{ends_in_things, has, is_level, is_marked, is_total_of_level};
+pub(super) use self::name::{is_counted, never_counts};
 pub(super) use self::rate::{NEIGHBOURS, Rater, repeated_hour};
 pub(super) use self::reboots::Fall;
 use self::trend::CLEAR;
 pub(super) use self::trend::Trend;
-use super::layout::words::fits;
+use super::layout::words::{fits, is_identifier};
+use super::names::measure;
 
 /// A rate or a temperature does not rise so many times without falling, whatever its name says.
 const CERTAIN: u32 = 100;
@@ -34,6 +38,8 @@ struct Votes {
     most_rises: u32,
     /// The words that all members' names have.
     words: Option<Vec<String>>,
+    /// Whether all of their names end as that of an id does.
+    is_id: bool,
 }
 
 impl Votes {
@@ -41,38 +47,55 @@ impl Votes {
         match trend {
             Trend::Flat => {}
             Trend::Rising(rises) => (self.rising, self.most_rises) = (self.rising + 1, self.most_rises.max(rises)),
-            Trend::Wandering(_) => self.wandering += 1,
+            Trend::Slipping(_) | Trend::Wandering(_) | Trend::Date => self.wandering += 1,
             Trend::Clock => self.clocks += 1,
         }
         match (&mut self.words, family::measure(name)) {
-            (None, measure) => self.words = Some(lower_words(measure.unwrap_or(name))),
+            (None, _) => (self.words, self.is_id) = (Some(lower_words(measure(name))), is_identifier(measure(name))),
             (Some(_), Some(_)) => {}
             (Some(shared), None) => {
                 let own = lower_words(name);
                 shared.retain(|word| own.contains(word));
+                self.is_id = self.is_id && is_identifier(name);
             }
         }
     }
 
     fn is_named(&self, list: &[&str]) -> bool {
-        self.words.iter().flatten().any(|word| list.contains(&word.as_str()))
+        has(self.words.as_deref().unwrap_or_default(), list)
+    }
+
+    fn last_word(&self) -> &str {
+        self.words.iter().flatten().last().map_or("", String::as_str)
+    }
+
+    /// Whether only many rises can show that it counts. `packets_created` is a date in OpenMetrics.
+    fn needs_rises(&self) -> bool {
+        self.last_word() == "created"
+    }
+
+    /// Whether its name is of a rate, a share or an id.
+    fn sounds_uncounted(&self) -> bool {
+        self.is_named(NEVER) || self.is_id
     }
 
     fn is_idle(&self) -> bool {
         let still = self.rising + self.wandering + self.clocks == 0;
-        still && self.is_named(EVENTS) && !self.is_named(SETTINGS) && !self.is_named(NEVER)
+        let is_other = || self.is_named(SETTINGS) || self.is_named(MOMENTS) || self.sounds_uncounted();
+        still && self.is_named(EVENTS) && !is_other() && !self.needs_rises()
     }
 
     /// A member follows its family, unless it is clearly different and far from alone in that.
     fn is_counter(&self, name: &str, trend: Trend) -> bool {
         let voters = self.rising + self.wandering + self.clocks;
         if self.wandering == 0 && family::measure(name).is_some_and(is_marked) {
-            return true;
+            return voters > 0 || !is_total_of_level(name);
         }
         match trend {
-            _ if self.is_named(NEVER) && (self.most_rises < CERTAIN || self.rising < voters) => false,
-            Trend::Wandering(CLEAR..) if self.wandering * 10 > voters => false,
+            _ if (self.most_rises < CERTAIN || self.rising < voters) && self.sounds_uncounted() => false,
+            Trend::Wandering(CLEAR..) | Trend::Date if self.wandering * 10 > voters => false,
             Trend::Rising(rises) if rises >= 2 * CLEAR && self.clocks == 0 && self.rising * 10 > voters => true,
+            _ if self.needs_rises() => self.rising * 2 > voters && self.most_rises >= CLEAR,
             // Steady traffic can keep pace with a clock.
             _ if self.is_named(COUNTED) || (self.clocks > 0 && self.words.as_deref().is_some_and(ends_in_things)) => {
                 self.rising + self.clocks > self.wandering
@@ -80,6 +103,13 @@ impl Votes {
             _ => self.rising * 2 > voters && self.most_rises >= CLEAR,
         }
     }
+}
+
+/// A series that slips is a gauge that grows, unless its name is that of a counter.
+fn without_slips(name: &str, trend: Trend) -> Trend {
+    let Trend::Slipping(rises) = trend else { return trend };
+    let is_event = rises >= CERTAIN && has(&lower_words(measure(name)), EVENTS);
+    if is_event || is_marked(name) && !is_total_of_level(name) { Trend::Rising(rises) } else { trend }
 }
 
 /// The run that new data is read for.
@@ -100,10 +130,10 @@ impl Earlier<'_> {
         let was_counter = |(name, trend): (&&str, &Trend)| {
             let may_count = match trend {
                 Trend::Rising(_) => true,
-                Trend::Flat => is_counted(name),
-                Trend::Wandering(_) | Trend::Clock => false,
+                Trend::Flat | Trend::Slipping(_) => is_counted(name),
+                Trend::Wandering(_) | Trend::Clock | Trend::Date => false,
             };
-            self.reading.is_counter(name) || may_count && self.reading.was_zero(name)
+            self.reading.is_counter(name) || may_count && self.reading.was_zero(name) && !never_counts(name)
         };
         let mut counters: Vec<bool> = names.iter().zip(trends).map(was_counter).collect();
         let new: Vec<usize> = (0..names.len()).filter(|at| !counters[*at] && self.lacks(names[*at])).collect();
@@ -133,8 +163,13 @@ pub(super) fn decide(
         Some(run) => run.follow(names, trends),
         None => vote(names, trends),
     };
+    // OpenMetrics declares the counter `x_total` under the name `x`, which a gauge may have too.
+    let known = like.and_then(|run| run.catalog).into_iter().flat_map(|run| &run.variables).map(String::as_str);
+    let all = names.iter().copied().chain(known).filter(|_| !declared.is_empty());
+    let stems: FxHashSet<&str> = all.filter_map(|name| measure(name).strip_suffix("_total")).collect();
     for (name, counter) in names.iter().zip(&mut counters).filter(|(name, _)| like.is_none_or(|run| run.lacks(name))) {
-        *counter = declared.get(family::measure(name).unwrap_or(name)).copied().unwrap_or(*counter);
+        let said = declared.get(measure(name)).filter(|is_counter| !**is_counter || !stems.contains(measure(name)));
+        *counter = said.copied().unwrap_or(*counter);
     }
     for (patterns, verdict) in [(&options.gauges, false), (&options.counters, true)] {
         for (name, counter) in names.iter().zip(&mut counters) {
@@ -151,6 +186,7 @@ pub(super) fn is_meant(pattern: &str, name: &str) -> bool {
 }
 
 fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
+    let trends = &names.iter().zip(trends).map(|(name, trend)| without_slips(name, *trend)).collect_vec();
     // Among very many gauges, a few rise once by chance. That is not worth finding families for.
     let rises = || trends.iter().filter_map(|trend| if let Trend::Rising(rises) = trend { Some(*rises) } else { None });
     if names.len() > 10_000 && rises().all(|rises| rises < CLEAR) && rises().count() * 1000 < names.len() {
@@ -163,7 +199,8 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
     let marks_counters = names.iter().any(|name| is_marked(name));
     let moving =
         (names, trends, &families).into_par_iter().map_init(ByMeasure::default, |levels, (name, trend, family)| {
-            votes[family].is_counter(name, *trend) && !levels.get(name, |name| is_level(name, marks_counters))
+            let is_gauge = |name: &str| is_level(name, marks_counters) || never_counts(name);
+            votes[family].is_counter(name, *trend) && !levels.get(name, is_gauge)
         });
     let moving: Vec<bool> = moving.collect();
     let cumulative = moving.contains(&true);
@@ -173,42 +210,18 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
         .collect()
 }
 
-/// Prometheus's convention for a counter.
-fn is_marked(name: &str) -> bool {
-    family::measure(name).unwrap_or(name).ends_with("_total")
-}
-
-/// Whether a name is of an amount that is held, such as a cache's size. Where the source `marks_counters`,
-/// so is any other number of bytes that does not flow.
-fn is_level(name: &str, marks_counters: bool) -> bool {
-    let words = lower_words(family::measure(name).unwrap_or(name));
-    let is_held = words.iter().any(|word| LEVELS.contains(&word.as_str()));
-    (is_held || (marks_counters && words.last().is_some_and(|last| last == "bytes"))) && !is_counted(name)
-}
-
-/// Whether a name is of something that flows or happens.
-pub(super) fn is_counted(name: &str) -> bool {
-    let words = lower_words(family::measure(name).unwrap_or(name));
-    let has = |list: &[&str]| words.iter().any(|word| list.contains(&word.as_str()));
-    is_marked(name) || has(FLOWS) || has(EVENTS) || ends_in_things(&words)
-}
-
 /// A guess at what [`decide`] will say, from one series alone and whether its name [`is_counted`].
 pub(super) fn is_likely(trend: Trend, sounds_counted: impl FnOnce() -> bool) -> bool {
-    matches!(trend, Trend::Rising(_)) || trend == Trend::Flat && sounds_counted()
+    matches!(trend, Trend::Rising(_)) || matches!(trend, Trend::Flat | Trend::Slipping(_)) && sounds_counted()
 }
 
-/// Whether a variable's values and name leave it open that it is a counter, though it was read as a gauge.
-pub(super) fn is_doubtful(name: &str, trend: Trend, declared: &BTreeMap<String, bool>, options: &ReadOptions) -> bool {
-    matches!(trend, Trend::Rising(CLEAR..))
-        && !declared.contains_key(family::measure(name).unwrap_or(name))
-        && !options.gauges.iter().any(|pattern| is_meant(pattern, name))
-}
-
-/// Whether the last word is a plural and no unit, as in `cache_hits`, and so is what is counted.
-fn ends_in_things(words: &[String]) -> bool {
-    let is_unit = |word: &str| ["bytes", "seconds", "secs", "ms", "ticks"].contains(&word);
-    words.last().is_some_and(|last| last.ends_with('s') && !last.ends_with("ss") && !is_unit(last))
+/// Whether the values and name of a measure's variables leave it open that they are counters, though they were read
+/// as gauges.
+pub(super) fn is_doubtful(measure: &str, trends: &[Trend]) -> bool {
+    let rises = |trend: &Trend| matches!(trend, Trend::Rising(CLEAR..) | Trend::Slipping(CERTAIN..));
+    trends.iter().any(rises)
+        && !trends.iter().any(|trend| matches!(trend, Trend::Wandering(_)))
+        && !never_counts(measure)
 }
 
 /// The variables that are marked, as [`Reading::counters`] has them.

@@ -1,14 +1,13 @@
 //! Tells a long table from a wide one, by finding the columns that say what a row is about.
 
-use std::hash::BuildHasher;
-
 use autogram_common::task::survey::Orientation;
 use autogram_common::{Result, bad_input};
 use itertools::Itertools;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
+use super::rows::{count, keys, times};
 use super::sample::{Roles, Sample};
-use super::{when, words};
+use super::{states, words};
 
 /// A table with more measures than this is long only if its rows prove it.
 const MOST_MEASURES: usize = 256;
@@ -16,10 +15,15 @@ const MOST_MEASURES: usize = 256;
 /// So many polls of each entity show a pattern.
 const FEWEST_POLLS: usize = 4;
 
-/// The label columns among `texts` and `numbers`. A wide table has none.
-pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: &[usize]) -> Result<Vec<usize>> {
+/// The label columns among `texts` and `numbers`, and the columns of states. A wide table has neither.
+pub(super) fn columns(
+    sample: &Sample,
+    roles: &Roles,
+    texts: &[usize],
+    numbers: &[usize],
+) -> Result<(Vec<usize>, Vec<usize>)> {
     if sample.options.shape == Some(Orientation::Wide) {
-        return Ok(Vec::new());
+        return Ok(Default::default());
     }
     let name = |column: &usize| sample.header[*column].as_str();
     let told = sample.options.shape.is_some() || texts.iter().any(|column| sample.is_named_key(*column));
@@ -29,7 +33,7 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
         if told || named_pair {
             return Err(bad_input!("a long table needs a time in each row, and none was found; give `time_column`"));
         }
-        return Ok(Vec::new());
+        return Ok(Default::default());
     }
     let distinct = |labels: &[usize]| count(&keys(sample, roles.time.iter().chain(labels)));
     let mut labels = texts.to_vec();
@@ -59,16 +63,10 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
             labels = others;
         }
     }
-    labels = split_key(sample, labels, numbers);
-    // A state describes a row without telling it from another, and would cut a series in pieces.
-    for state in texts.iter().filter(|column| words::is_state(name(column)) && !sample.is_named_key(**column)) {
-        let others: Vec<usize> = labels.iter().copied().filter(|column| column != state).collect();
-        if distinct(&others) == distinct(&labels) {
-            labels = others;
-        }
-    }
+    let (labels, states) = states::split(sample, roles, labels);
+    let labels = split_key(sample, labels, numbers);
     if labels.is_empty() {
-        return Ok(labels);
+        return Ok(Default::default());
     }
     let entities = keys(sample, &labels);
     let shares_times = distinct(&labels) * 10 > distinct(&[]) * 11;
@@ -81,7 +79,7 @@ pub(super) fn columns(sample: &Sample, roles: &Roles, texts: &[usize], numbers: 
         && count(&entities) * FEWEST_POLLS <= turns;
     let long =
         interleave || told || named_pair || shares_times || one_so_far || take_turns(&entities, &times(sample, roles));
-    Ok(if long { labels } else { Vec::new() })
+    Ok(if long { (labels, states) } else { Default::default() })
 }
 
 /// Where rows of one time are still alike, a column of whole numbers that has the same few values at every time.
@@ -120,28 +118,6 @@ fn split_key(sample: &Sample, labels: Vec<usize>, numbers: &[usize]) -> Vec<usiz
     } else {
         labels
     }
-}
-
-/// For each row, a hash of its cells in these columns.
-fn keys<'a>(sample: &Sample, columns: impl IntoIterator<Item = &'a usize>) -> Vec<u64> {
-    let mut keys = vec![0; sample.rows.rows()];
-    for column in columns {
-        for (key, text) in keys.iter_mut().zip(sample.rows.texts(*column)) {
-            *key = FxBuildHasher.hash_one((*key, text));
-        }
-    }
-    keys
-}
-
-fn count(keys: &[u64]) -> usize {
-    keys.iter().collect::<FxHashSet<_>>().len()
-}
-
-fn times(sample: &Sample, roles: &Roles) -> Vec<i64> {
-    let columns = roles.time.iter().map(|column| when::times(sample, *column));
-    columns
-        .reduce(|dates, of_day| dates.iter().zip(of_day).map(|(a, b)| a.saturating_add(b)).collect())
-        .unwrap_or_default()
 }
 
 /// Whether the entities are polled side by side, each at a steady pace, though never at one instant.

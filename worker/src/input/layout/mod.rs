@@ -1,7 +1,9 @@
 //! Decides from a table's header and first rows what each column is for.
 
 mod keys;
+mod rows;
 mod sample;
+mod states;
 mod when;
 pub(super) mod words;
 
@@ -30,7 +32,7 @@ impl Roles {
         let (mut texts, mut numbers) = (Vec::new(), Vec::new());
         for column in (0..header.len()).filter(|column| !roles.time.contains(column)) {
             match sample.contents[column] {
-                _ if sample.is_named_key(column) => texts.push(column),
+                _ if sample.is_named_key(column) || sample.was_state(column) => texts.push(column),
                 _ if sample.is_named_value(column) => numbers.push(column),
                 Content::Empty if header[column].is_empty() => {}
                 _ if sample.is_left_out(column) => roles.ignored.push(column),
@@ -39,8 +41,12 @@ impl Roles {
                 Content::Dates | Content::TimesOfDay | Content::Unusable => roles.ignored.push(column),
             }
         }
-        roles.labels = keys::columns(&sample, &roles, &texts, &numbers)?;
-        roles.ignored.extend(texts.iter().filter(|column| !roles.labels.contains(column)));
+        let states;
+        (roles.labels, states) = keys::columns(&sample, &roles, &texts, &numbers)?;
+        roles.states = states::read(&sample, &states);
+        let is_read = |column: &usize| roles.labels.contains(column) || roles.measured().any(|read| read == *column);
+        let unread: Vec<usize> = texts.iter().copied().filter(|column| !is_read(column)).collect();
+        roles.ignored.extend(unread);
         for column in numbers.into_iter().filter(|column| !roles.labels.contains(column)) {
             let wanted = options.value_columns.is_empty() || sample.is_named_value(column);
             let numbering = !roles.labels.is_empty() && words::is_identifier(&header[column]);
@@ -50,6 +56,7 @@ impl Roles {
         roles.labels.sort_by_key(|column| &header[*column]);
         roles.series = sample.series(&roles)?;
         roles.labels.retain(|column| Some(*column) != roles.series);
+        states::keep_those_of_entities(&sample, &mut roles);
         sample.check_values(&roles)?;
         Ok(roles)
     }

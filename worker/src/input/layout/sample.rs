@@ -6,6 +6,7 @@ use autogram_common::{Result, bad_input};
 
 use super::words;
 use crate::input::cell::Batch;
+use crate::input::states::State;
 
 /// Columns by their position in the header.
 #[derive(Default)]
@@ -17,6 +18,7 @@ pub(crate) struct Roles {
     /// In the order of their names.
     pub(crate) labels: Vec<usize>,
     pub(crate) values: Vec<usize>,
+    pub(crate) states: Vec<(usize, State)>,
     pub(crate) ignored: Vec<usize>,
 }
 
@@ -57,6 +59,11 @@ impl Sample<'_> {
             || keyed_before && !self.is_ignored(column)
     }
 
+    /// Whether an earlier run, or an earlier scan of these files, read it as a state.
+    pub(super) fn was_state(&self, column: usize) -> bool {
+        self.earlier.states.contains_key(&self.header[column]) && !self.is_named_key(column) && !self.is_ignored(column)
+    }
+
     pub(super) fn is_ignored(&self, column: usize) -> bool {
         words::is_ignored(self.options, &self.header[column])
     }
@@ -75,6 +82,11 @@ impl Sample<'_> {
 impl Roles {
     pub(crate) fn is_long(&self) -> bool {
         self.series.is_some() || !self.labels.is_empty()
+    }
+
+    /// The columns that give values: the numbers, then the states.
+    pub(crate) fn measured(&self) -> impl Iterator<Item = usize> {
+        self.values.iter().copied().chain(self.states.iter().map(|(column, _)| *column))
     }
 
     /// The columns that say which variables a row holds: the series, then the labels.

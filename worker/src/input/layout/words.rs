@@ -2,7 +2,9 @@
 
 use autogram_common::task::survey::ReadOptions;
 use autogram_common::words::lower_words;
-use autogram_common::words::vocabulary::{BESIDE_TIME, ENTITY, IDENTIFIER, PARTITION, SERIES, STATE, TIME, VALUE};
+use autogram_common::words::vocabulary::{
+    BESIDE_TIME, ENTITY, IDENTIFIER, PARTITION, REMARKS, SERIES, STATE, TIME, VALUE,
+};
 use wildmatch::WildMatchPattern;
 
 fn ends_in(name: &str, list: &[&str]) -> bool {
@@ -25,7 +27,8 @@ pub(crate) fn is_unnamed(name: &str) -> bool {
 }
 
 pub(crate) fn is_identifier(name: &str) -> bool {
-    ends_in(name, IDENTIFIER)
+    let is_id_of = |word: &str| word.strip_suffix("id").is_some_and(|of| of == "item" || ENTITY.contains(&of));
+    lower_words(name).last().is_some_and(|word| IDENTIFIER.contains(&word.as_str()) || is_id_of(word))
 }
 
 /// Numbers under such a name may say which entity a row is about.
@@ -34,7 +37,16 @@ pub(crate) fn may_be_label(name: &str) -> bool {
 }
 
 pub(crate) fn is_state(name: &str) -> bool {
-    ends_in(name, STATE)
+    match &lower_words(name)[..] {
+        // `connections_by_state` counts something.
+        [.., before, _] if before == "by" || before == "per" => false,
+        [.., last, code] if code == "code" => STATE.contains(&last.as_str()),
+        _ => ends_in(name, STATE),
+    }
+}
+
+pub(crate) fn is_remark(name: &str) -> bool {
+    ends_in(name, REMARKS)
 }
 
 pub(crate) fn series_rank(name: &str) -> Option<usize> {

@@ -29,8 +29,15 @@ pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize], wanted:
     groups.retain(|group| wanted[group.0]);
     let groups = &groups[table.file.part.share(groups.len())];
     let keys = roles.keys().collect_vec();
-    let keyless =
-        roles.time.iter().chain(&roles.values).copied().chain(table.tested()).sorted_unstable().dedup().collect_vec();
+    let keyless = roles
+        .time
+        .iter()
+        .copied()
+        .chain(roles.measured())
+        .chain(table.tested())
+        .sorted_unstable()
+        .dedup()
+        .collect_vec();
     let sizes = groups.iter().map(|(group, ..)| parquet.sizes(*group, &keys)).counts();
     in_parallel(groups, table, |&(group, first, rows), buffers, last: &mut Option<Roster>| {
         let scan = Scan { parquet, table, group, first };

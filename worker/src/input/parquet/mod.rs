@@ -75,8 +75,8 @@ pub(super) fn read(file: File, intake: &Intake) -> Result<()> {
     let used = roles
         .time
         .iter()
-        .chain(&roles.values)
         .copied()
+        .chain(roles.measured())
         .chain(roles.keys())
         .chain(table.tested())
         .sorted_unstable()

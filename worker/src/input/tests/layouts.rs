@@ -65,9 +65,35 @@ fn sparse_rows_are_not_taken_for_polls_on_different_clocks() {
 fn a_long_table_is_described() {
     let case = Case::of("at,host,status,in,out\n1,a,up,1,2\n1,b,up,3,4\n2,a,down,0,0\n2,b,up,1,1\n");
     let names = |names: &[&str]| names.iter().map(ToString::to_string).collect();
-    let (labels, values, ignored) = (names(&["host"]), names(&["in", "out"]), names(&["status"]));
-    assert_eq!(case.survey().reading.layout, Layout { time: Some("at".into()), series: None, labels, values, ignored });
+    let (labels, values, ignored) = (names(&["host"]), names(&["in", "out"]), Vec::new());
+    let states = [("status".into(), names(&["down", "up"]))].into();
+    assert_eq!(
+        case.survey().reading.layout,
+        Layout { time: Some("at".into()), series: None, labels, values, states, ignored }
+    );
     assert_eq!(case.values()[r#"in{host="a"}"#], "1 0");
+}
+
+#[test]
+fn a_label_that_is_null_or_absent_is_an_empty_one() {
+    let expected = [(r#"in{device="a",port="1"}"#, "7"), (r#"in{port="1"}"#, "5"), (r#"in{port="2"}"#, "6")];
+    Case::of("time,device,port,in\n1,,1,5\n1,,2,6\n1,a,1,7\n").gives(&expected);
+    let lines = [r#""device":null,"port":1,"in":5"#, r#""port":2,"in":6"#, r#""device":"a","port":1,"in":7"#];
+    Case::of(lines.map(|line| format!("{{\"time\":1,{line}}}")).join("\n")).gives(&expected);
+    let columns = vec![
+        ("time", array(Int8Array::from(vec![1; 3]))),
+        ("device", array(StringArray::from(vec![None, None, Some("a")]))),
+        ("port", array(Int8Array::from(vec![1, 2, 1]))),
+        ("in", array(Int8Array::from(vec![5, 6, 7]))),
+    ];
+    Case::of(parquet(columns, 9)).gives(&expected);
+}
+
+#[test]
+fn a_tab_beside_the_delimiter_is_padding() {
+    for between in [";\t", ",\t", "\t|\t", "\t;"] {
+        Case::of("time,a,b\n1,2,3.5\n2,1,4\n".replace(',', between)).gives(&[("a", "2 1"), ("b", "3.5 4")]);
+    }
 }
 
 #[test]

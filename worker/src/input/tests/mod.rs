@@ -12,6 +12,7 @@ mod rates;
 mod refusals;
 mod saved;
 mod staging;
+mod states;
 mod tools;
 mod turnover;
 mod workbooks;

@@ -191,3 +191,63 @@ fn a_gauge_that_may_be_a_counter_is_pointed_out() {
     let told = case.with(|flags| flags.gauges = vec!["cache*".into()]);
     assert!(!told.survey().notes.concat().contains("hardly ever fall"));
 }
+
+/// The counters among some measures, of each of which two devices have the same values, a minute apart.
+fn counters_among(measures: &[(&str, &dyn Fn(i128) -> i128)]) -> Vec<String> {
+    let row = |(poll, device): (i128, &str)| {
+        let values = measures.iter().map(|(_, value)| value(poll)).join(",");
+        format!("{},{device},{values}\n", i128::from(START) + 60 * poll)
+    };
+    let rows: String = (0..240).cartesian_product(["a", "b"]).map(row).collect();
+    Case::of(format!("time,device,{}\n{rows}", measures.iter().map(|(name, _)| name).join(",")))
+        .survey()
+        .reading
+        .counters
+}
+
+#[test]
+fn a_counter_may_step_back_a_little() {
+    let slipping: &dyn Fn(i128) -> i128 = &|t| 1_000_000 + uneven(t / 3) - t % 3;
+    let busy: &dyn Fn(i128) -> i128 = &|t| 1_000_000 + uneven(t) - if t % 5 == 0 { 150 } else { 0 };
+    let measures = [("jobs_total", slipping), ("ifInOctets", busy), ("backlog", busy), ("memory_total", slipping)];
+    assert_eq!(counters_among(&measures), ["ifInOctets", "jobs_total"]);
+}
+
+#[test]
+fn a_size_is_a_gauge_in_any_unit() {
+    let sizes = ["disk_used_kilobytes", "heap_megabytes", "buffer_pool_bytes_data", "buffer_pool_dirty_pages"];
+    let counts = ["buffer_pool_read_requests", "pages_created", "sent_kilobytes"];
+    let measures = sizes.iter().chain(&counts).map(|name| (*name, &uneven as &dyn Fn(i128) -> i128));
+    assert_eq!(counters_among(&measures.collect_vec()), counts);
+    assert_eq!(counters_among(&[("memory_total", &|_| 4096), ("hits_total", &|_| 7)]), ["hits_total"]);
+}
+
+#[test]
+fn percentages_ids_and_times_of_change_are_no_counters() {
+    let now = |poll: i128| i128::from(START) + 60 * poll;
+    let measures: [(&str, &dyn Fn(i128) -> i128); 9] = [
+        ("packets_total", &uneven),
+        ("availability", &|t| (10 + t % 60 * 9).min(100)),
+        ("good_packets_pct", &|_| 100),
+        ("ifLastChange", &|t| uneven(t / 2)),
+        ("ifCounterDiscontinuityTime", &|t| t / 100 * 600_000),
+        ("packets_created", &|t| if t < 50 { 1_700_000_000 } else { now(50) - 5 }),
+        ("errors_created", &|_| 1_700_000_000),
+        ("backup_bytes_done", &|t| now(t / 10 * 10)),
+        ("config_load", &|t| if t < 9 { 0 } else { now(t / 9 * 9) * 1000 }),
+    ];
+    assert_eq!(counters_among(&measures), ["packets_total"]);
+    let ids = Case::of(table(&[("hostid", &|t| 10_000 + t / 2), ("leader_id", &|t| t / 3), ("sent", &uneven)], 60));
+    assert_eq!(ids.survey().reading.counters, ["sent"]);
+
+    let mined = Case::of(table(&[("sent", &uneven), ("ifLastChange", &|_| 0)], 20));
+    let later = Case::of(table(&[("sent", &uneven), ("ifLastChange", &|t| t / 2 * 900)], 4)).after(&mined);
+    assert_eq!(later.values()["ifLastChange"], "0 0 900 900");
+}
+
+#[test]
+fn what_is_declared_of_a_family_is_not_said_of_a_gauge_with_its_name() {
+    let mut case = Case::of(table(&[("alloc_bytes", &|t| 900 + t % 7 * 100), ("alloc_bytes_total", &uneven)], 30));
+    case.task.declared = [("alloc_bytes".into(), true), ("alloc_bytes_total".into(), true)].into();
+    assert_eq!(case.survey().reading.counters, ["alloc_bytes_total"]);
+}

@@ -1,5 +1,7 @@
 //! Tables of delimited text: finds the delimiter, and splits rows into cells.
 
+use std::cmp::Reverse;
+
 use autogram_common::task::survey::ReadOptions;
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
@@ -195,16 +197,20 @@ fn head(chunk: &Chunk, delimiter: u8, from: u64) -> Vec<Row> {
     head
 }
 
-/// The one that cuts most rows into the same number of cells.
+/// The one that cuts most rows into the same number of cells. Where two do, as with a semicolon and then a tab, it is
+/// the one that leaves no other at the edge of a cell.
 fn delimiter(chunk: &Chunk) -> u8 {
     let agreeing = |delimiter: u8| {
-        let widths = head(chunk, delimiter, 1).into_iter().map(|(_, row)| row.len()).filter(|width| *width > 1);
-        widths.counts().into_values().max().unwrap_or(0)
+        let rows = head(chunk, delimiter, 1);
+        let widths = rows.iter().map(|(_, row)| row.len()).filter(|width| *width > 1);
+        let is_mark = |edge: char| edge.is_ascii() && DELIMITERS.contains(&(edge as u8));
+        let has_stray = |row: &&Row| row.1.iter().any(|cell| cell.starts_with(is_mark) || cell.ends_with(is_mark));
+        (widths.counts().into_values().max().unwrap_or(0), Reverse(rows.iter().filter(has_stray).count()))
     };
     let present =
         DELIMITERS.into_iter().filter(|delimiter| memchr::memchr(*delimiter, chunk.text.as_bytes()).is_some());
     match present.rev().map(|delimiter| (agreeing(delimiter), delimiter)).max_by_key(|(rows, _)| *rows) {
-        Some((1.., delimiter)) => delimiter,
+        Some(((1.., _), delimiter)) => delimiter,
         // One column, unless spaces part several numbers.
         _ if head(chunk, b' ', 1)
             .last()
