@@ -7,10 +7,9 @@ PYTHON = $$(benches/python.sh)
 
 .PHONY: demo build test lint bench fresh wheel
 
-## Mine a simulated WAN.
+## Mine the recording of eight routers in examples/snmp.
 demo: build
-	$(AUTOGRAM) simulate wan --out $(DEMO)/wan.csv
-	$(AUTOGRAM) mine $(DEMO)/wan.csv --out $(DEMO)/run
+	$(AUTOGRAM) mine examples/snmp/past.json.gz --out $(DEMO)/run
 
 build:
 	@deploy/setup.sh build

@@ -84,7 +84,7 @@ fi
 
 say "make demo"
 inside 'cd /source && make demo' | tee "$work/demo.txt"
-grep -qF 'received[x,y] ~= sent[y,x]' "$work/demo.txt"
+grep -qF 'rate(ifHCInOctets) ~= far(rate(ifHCOutOctets))' "$work/demo.txt"
 say "cargo install"
 inside 'cd /source && cargo install --locked --path . && cd / && autogram --version'
 if [ ${#datasets[@]} -gt 0 ]; then

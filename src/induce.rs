@@ -33,6 +33,7 @@ pub fn induce(input: &SurveyTask, options: &InduceOptions, listener: Listener<'_
     progress.stage("inducing");
     let induced = induce::induce(&*options.inducer, &survey.catalog, options.level, None)?;
     progress.notes(&induced.notes);
+    progress.notes(&induced.details);
     induced.scopes.enumerated()
 }
 

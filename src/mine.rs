@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use autogram_cluster::CoordinatorOptions;
-use autogram_common::space::Proposals;
+use autogram_common::ground::Grounding;
+use autogram_common::space::{Proposals, Scopes};
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::{Result, bad_input};
 use autogram_coordinator::induce::{self, Searchable};
 use autogram_coordinator::known::Known;
-use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, propose, score};
+use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, observe, propose, score};
 use autogram_monitor::{DEFAULT_FALSE_ALARMS, FALSE_ALARMS, Watch};
 use autogram_report::json::Report;
-use autogram_report::{grounding, page};
+use autogram_report::{grounding, page, wiring};
 use autogram_store::run::{self, Info, KnownFile, RunFolder};
 use autogram_store::{Location, STANDARD_INPUT};
 
@@ -91,8 +92,15 @@ fn stages(
     progress.stage("inducing");
     let Searchable { scopes, reinductions, calls, .. } = grammar(options, &survey, progress)?;
 
-    let scopes = Arc::new(scopes);
-    workers.local.inspect(|worker| worker.adopt(&survey.dataset, &scopes));
+    let adopted = |scopes: Scopes| {
+        let scopes = Arc::new(scopes);
+        workers.local.inspect(|worker| worker.adopt(&survey.dataset, &scopes));
+        scopes
+    };
+    progress.stage("wiring");
+    let (scopes, wired) = observe(executor, &survey, &adopted(scopes))?;
+    let scopes = adopted(scopes);
+    progress.notes(&wiring::notes(&scopes.grounding, &wired));
 
     let mut proposals = Proposals::default();
     if options.propose {
@@ -103,10 +111,10 @@ fn stages(
         progress.advance_in(stage, share)
     })?;
     drop(scopes);
-    progress.notes(grounding::redundant(&scored.space).as_slice());
 
     progress.stage("selecting");
     let findings = decide(&Arc::new(scored), &settings);
+    progress.notes(wiring::without_law(&findings, &wired).as_slice());
     let recall = options.known.as_ref().map(|known| known.recall(&findings, reinductions));
 
     progress.stage("profiling");
@@ -120,11 +128,20 @@ fn stages(
         let mut files = Vec::from(run::scored_files(&findings.scored)?);
         files.extend([run::model_file(&calls), (run::KNOWN, known.as_ref().map(run::json))]);
         files.extend(watch.files());
+        files.extend(links(out, &findings.scored.space.grounding, progress)?);
         files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
         files.push((run::INFO, Some(run::json(&info(&options.input, workers, &survey, progress)))));
         out.publish(files, report.bytes(), workers.may_publish)?;
     }
     Ok(Run::mined(findings, watch, info(&options.input, workers, &survey, progress), known, recall))
+}
+
+fn links(out: &RunFolder, grounding: &Grounding, progress: &mut Progress<'_>) -> Result<Option<run::File>> {
+    let (file, place) = (out.links_file(grounding)?, out.location().join(run::LINKS));
+    if file.is_none() && grounding.observed.as_ref().is_some_and(|observed| !observed.cables.is_empty()) {
+        progress.notes(&[format!("Warning: {place} was not written by a run, and is left as it is.")]);
+    }
+    Ok(file)
 }
 
 fn grammar(options: &MineOptions, survey: &Survey, progress: &mut Progress<'_>) -> Result<Searchable> {

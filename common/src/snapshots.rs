@@ -3,11 +3,15 @@
 /// Snapshots in a block. One `u64` has a bit for each.
 pub const BLOCK: usize = 64;
 
+/// The numbers of snapshots over which a law among rates may be averaged. A block holds an even number of each
+/// window, so its windows are split into halves as its snapshots are, and no window spans two blocks.
+pub const WINDOWS: [u8; 5] = [2, 4, 8, 16, 32];
+
 pub fn blocks(snapshots: usize) -> usize {
     snapshots.div_ceil(BLOCK)
 }
 
-/// Bit `i` is set where the block's snapshot `i` is held out.
+/// Bit `i` is set where the block's snapshot `i`, or its window `i`, is held out.
 ///
 /// Of each two neighbours, a seeded hash holds out one, so the halves are equal in size and no
 /// cycle in the data lines up with them.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use autogram_common::histogram::EXACT;
+use autogram_common::histogram::{self, EXACT};
 use autogram_common::logic;
 use autogram_common::rule::{Op, Rule};
 use autogram_common::scored::Scored;
@@ -15,10 +15,17 @@ use crate::accept::{Bar, Test};
 use crate::findings::{Finding, Findings, Status, oriented};
 use crate::{Settings, select};
 
+/// A rule that holds at this share of points needs no longer window.
+const HOLDS_WELL: f64 = 0.95;
+
 /// A pure function of evidence and settings.
 pub fn decide(scored: &Arc<Scored>, settings: &Settings) -> Findings {
     let mut accepted = accept(scored, settings);
-    let entailed = entailed(scored, &accepted);
+    let mut entailed = entailed(scored, &accepted);
+    entailed.extend(other_windows(scored, settings, &accepted));
+    // What one rule entails follows that rule to its window.
+    let moved = entailed.clone();
+    entailed.values_mut().for_each(|stronger| *stronger = *moved.get(stronger).unwrap_or(stronger));
     accepted.retain(|finding| !entailed.contains_key(&finding.candidate));
     let mut findings = Findings { scored: Arc::clone(scored), settings: *settings, accepted, entailed };
     select::select(&mut findings);
@@ -38,10 +45,11 @@ fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
         if rule.op == Op::Near && figures.tolerance <= EXACT {
             rule.op = Op::Equal;
         }
-        let (id, figures) = (rule.id(), oriented(figures, swapped));
+        let (id, figures) = (space.grounding.id(&rule), oriented(figures, swapped));
         Some(Finding {
             candidate,
             id,
+            written: space.grounding.written(&rule),
             rule,
             swapped,
             kind,
@@ -59,15 +67,36 @@ fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
         .collect()
 }
 
+/// A form that is accepted over several windows keeps one: the shortest at which it holds well in the fit half, or
+/// else the one at which it holds best there. Returns each of the others, with that one.
+fn other_windows(scored: &Scored, settings: &Settings, accepted: &[Finding]) -> Vec<(Candidate, Candidate)> {
+    let (space, ceiling) = (&scored.space, histogram::within(settings.ceiling));
+    let is_accepted = |candidate: &Candidate| accepted.binary_search_by_key(candidate, |other| other.candidate).is_ok();
+    let holds = |candidate: &Candidate| {
+        let fit = &scored.evidence[candidate.form].fit;
+        (fit.count(-ceiling..=ceiling) as f64 / fit.total().max(1) as f64).min(HOLDS_WELL)
+    };
+    let windowed = accepted.iter().map(|finding| &space.forms[finding.candidate.form]).filter(|form| form.window > 1);
+    let others = windowed.flat_map(|form| {
+        let ladder =
+            space.windows_of(form).map(|form| Candidate { form, op: Op::Near }).filter(is_accepted).collect_vec();
+        let kept = ladder.iter().copied().min_by(|a, b| holds(b).total_cmp(&holds(a)));
+        ladder.into_iter().filter_map(move |other| kept.filter(|kept| *kept != other).map(|kept| (other, kept)))
+    });
+    others.collect()
+}
+
 /// Only rules of one or two leaves, over the same signals, can entail one another singly.
 fn entailed(scored: &Scored, accepted: &[Finding]) -> BTreeMap<Candidate, Candidate> {
     let space = &scored.space;
     let short = accepted.iter().map(|finding| (finding.candidate, &space.forms[finding.candidate.form]));
-    let short = short.filter(|(_, form)| form.size() <= 2 && form.shape == Shape::Sum).map(|(candidate, form)| {
-        let leaves = form.leaves().map(|leaf| &space.scope(form).leaves[leaf]);
-        let signals = leaves.map(|leaf| &leaf.signal).sorted().dedup().collect_vec();
-        ((form.scope, signals), (candidate, space.literal(candidate, &scored.fits).0))
-    });
+    let short = short.filter(|(_, form)| form.size() <= 2 && form.shape == Shape::Sum && form.window == 1).map(
+        |(candidate, form)| {
+            let leaves = form.leaves().map(|leaf| &space.scope(form).leaves[leaf]);
+            let signals = leaves.map(|leaf| &leaf.signal).sorted().dedup().collect_vec();
+            ((form.scope, signals), (candidate, space.literal(candidate, &scored.fits).0))
+        },
+    );
     let follows = |goal: &Rule, premise: &Rule| {
         // Each of the goal's leaves must be constrained by the premise, or by an axiom.
         let (known, asked) = (premise.leaves(), goal.leaves());

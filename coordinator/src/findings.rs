@@ -7,7 +7,7 @@ use autogram_common::histogram::EXACT;
 use autogram_common::rule::Rule;
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Fitted, Kind};
-use autogram_common::task::profile::Probe;
+use autogram_common::task::profile::{Probe, Shown};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -47,7 +47,10 @@ impl Status {
 pub struct Finding {
     pub candidate: Candidate,
     pub id: String,
+    /// Over the grammar's signals.
     pub rule: Rule,
+    /// In the data's own names.
+    pub written: Rule,
     /// The rule's left side is its form's right one, so its residuals are the evidence's, negated.
     pub swapped: bool,
     pub kind: Kind,
@@ -97,6 +100,13 @@ impl Findings {
         self.accepted.binary_search_by_key(&candidate, |finding| finding.candidate).ok()
     }
 
+    /// The same rule over the window at which it was accepted, or the candidate itself if there is none.
+    pub fn at_its_window(&self, candidate: Candidate) -> Candidate {
+        let space = &self.scored.space;
+        let mut ladder = space.windows_of(&space.forms[candidate.form]).map(|form| Candidate { form, ..candidate });
+        ladder.find(|other| self.position(*other).is_some()).unwrap_or(candidate)
+    }
+
     /// By status, then kind, then the space's order.
     pub fn listed(&self) -> Vec<&Finding> {
         self.accepted.iter().sorted_by_key(|finding| (finding.status, finding.kind)).collect()
@@ -134,6 +144,7 @@ impl Findings {
             (self.get(candidate).map_or_else(spelt, |finding| finding.rule.clone()), scored.space.kind(candidate));
         let error = scored.evidence[candidate.form].mean_miss().map_or(LEAST_NOISE, f64::exp2);
         Probe {
+            shown: Shown::of(&rule, &scored.space.grounding),
             rule,
             kind,
             band: if kind == Kind::Separation { EXACT } else { self.figures(candidate).tolerance },

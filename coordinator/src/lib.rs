@@ -9,6 +9,7 @@ mod decide;
 mod findings;
 pub mod induce;
 pub mod known;
+mod observe;
 mod plan;
 mod select;
 mod settings;
@@ -16,5 +17,6 @@ pub mod sweep;
 
 pub use decide::decide;
 pub use findings::{Decision, Finding, Findings, LEAST_NOISE, Status, StoredStatus};
+pub use observe::observe;
 pub use plan::{DEFAULT_TASK_SIZE, propose, score};
 pub use settings::Settings;

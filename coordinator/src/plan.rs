@@ -3,18 +3,15 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Arc;
 
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
 use autogram_common::control::{Control, Controls, SAMPLED_POINTS, contenders};
 use autogram_common::evidence::Evidence;
-use autogram_common::grammar::Grammar;
-use autogram_common::ground::Grounding;
 use autogram_common::scored::Scored;
 use autogram_common::snapshots::{BLOCK, blocks};
 use autogram_common::space::{Candidate, Fits, Proposals, Scopes, Space};
-use autogram_common::task::score::{ControlTask, ProposeTask, ScoreTask, Search};
+use autogram_common::task::score::{ControlTask, ProposeTask, ScoreTask, Search, Subject};
 use autogram_common::task::survey::{Dataset, Survey};
 use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
@@ -48,13 +45,7 @@ pub fn propose(
     scopes: &Scopes,
     progress: &mut dyn FnMut(f64),
 ) -> Result<Proposals> {
-    let grammar: Arc<str> = scopes.grounding.grammar.to_json().into();
-    let Grounding { catalog, grammar: Grammar { signals, .. }, families, .. } = &*scopes.grounding;
-    let rates = signals
-        .iter()
-        .zip(families)
-        .filter(|(_, family)| family.first().is_some_and(|member| survey.reading.is_counter(catalog.name(member.1))));
-    let rates: Arc<[String]> = rates.map(|(signal, _)| signal.name.clone()).sorted().collect();
+    let (subject, catalog) = (Subject::new(&survey.dataset, &scopes.grounding), &scopes.grounding.catalog);
     let (all, is_split) = (scopes.unguarded(), is_split_by_scope(&survey.dataset, catalog));
     // The largest go first, so that no worker is left with one at the end.
     let largest_first = (0..all.len())
@@ -66,9 +57,8 @@ pub fn propose(
     };
     let tasks = groups.into_iter().flat_map(|scopes: Range<usize>| {
         let pairs: usize = all[scopes.clone()].iter().map(|scope| scope.leaves.len().pow(2)).sum();
-        let (dataset, rates, grammar) = (survey.dataset.clone(), Arc::clone(&rates), Arc::clone(&grammar));
         let first =
-            ProposeTask { dataset, rates, grammar, scopes, part: 0, parts: pairs.div_ceil(PAIRS_A_TASK).max(1) };
+            ProposeTask { subject: subject.clone(), scopes, part: 0, parts: pairs.div_ceil(PAIRS_A_TASK).max(1) };
         (0..first.parts).map(move |part| Task::Propose(ProposeTask { part, ..first.clone() }))
     });
     let mut proposals = Proposals::default();
@@ -91,8 +81,8 @@ pub fn score(
     progress: &mut dyn FnMut(&'static str, f64),
 ) -> Result<Scored> {
     progress("scoring", 0.0);
-    let (space, grammar) = (scopes.space(&proposals)?, scopes.grounding.grammar.to_json().into());
-    let search = Search { dataset: dataset.clone(), grammar, proposals: proposals.into() };
+    let space = scopes.space(&proposals)?;
+    let search = Search { subject: Subject::new(dataset, &scopes.grounding), proposals: proposals.into() };
     let cuts = cut(&space, blocks(dataset.snapshots), task_size);
     let task = |(forms, blocks): &Cut, fits: &Fits| ScoreTask {
         search: search.clone(),
@@ -135,11 +125,12 @@ fn control(
 ) -> Result<BTreeMap<usize, Control>> {
     let contenders = contenders(space, evidence);
     let by_form = contenders.chunk_by(|a, b| a.form == b.form).collect_vec();
-    let is_split = is_split_by_scope(&search.dataset, &space.grounding.catalog);
+    let is_split = is_split_by_scope(&search.subject.dataset, &space.grounding.catalog);
     let together =
         |a: &&[Candidate], b: &&[Candidate]| !is_split || space.forms[a[0].form].scope == space.forms[b[0].form].scope;
     let points = by_form.iter().map(|own| {
-        (space.scope(&space.forms[own[0].form]).bindings.len() * search.dataset.snapshots).min(SAMPLED_POINTS) as u64
+        (space.scope(&space.forms[own[0].form]).bindings.len() * search.subject.dataset.snapshots).min(SAMPLED_POINTS)
+            as u64
     });
     let block_values = (space.grounding.catalog.variables.len() * BLOCK) as u64;
     let shares = shares(points, CONTROL_POINTS.max(CONTROL_POINTS_A_VALUE * block_values));

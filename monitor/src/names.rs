@@ -83,7 +83,7 @@ fn wiring(before: &Catalog, now: &Catalog) -> Option<Arc<Catalog>> {
 /// A run's grammar on new names, and the topology and annotations that it takes from the run for that.
 pub(super) fn regrounded(run: &Grounding, now: &Arc<Catalog>) -> Result<(Grounding, Option<Arc<Catalog>>)> {
     let wiring = wiring(&run.catalog, now);
-    Ok((Grounding::new(run.grammar.clone(), rewired(now, wiring.as_deref()))?, wiring))
+    Ok((Grounding::new(run.grammar.clone(), rewired(now, wiring.as_deref()))?.observing(run.observed.clone()), wiring))
 }
 
 /// The bindings of `scope` at which an aggregate has fewer members than it had in the run. Such a

@@ -66,6 +66,7 @@ impl Profiler<'_> {
                 dataset: self.dataset.clone(),
                 grammar: Arc::clone(&grammar),
                 wiring: self.wiring.clone(),
+                observed: self.grounding.observed.clone(),
                 probes: probes.into(),
                 snapshots: snapshots.clone(),
                 limits: limits.into(),

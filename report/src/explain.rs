@@ -6,7 +6,7 @@ use autogram_common::ground::Grounding;
 use autogram_common::histogram::EXACT;
 use autogram_common::rule::{Number, Op, Rule};
 use autogram_common::space::{Candidate, Kind};
-use autogram_common::task::profile::Probe;
+use autogram_common::task::profile::{Probe, Shown};
 use autogram_common::text::{percent, rate};
 use autogram_common::{Result, bad_input, logic};
 use autogram_coordinator::accept::{Figures, STRICT_HOLD, Shortfall};
@@ -14,7 +14,7 @@ use autogram_coordinator::{Decision, Finding, Findings, LEAST_NOISE, Status, kno
 use autogram_monitor::{Diagnosis, Watch};
 use itertools::Itertools;
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use crate::words;
 
@@ -28,7 +28,7 @@ const VALID: &str = "The solver dropped it: it is true of any data.";
 pub struct Explanation {
     format: u32,
     pub id: String,
-    #[serde(flatten)]
+    #[serde(flatten, serialize_with = "as_written")]
     pub probe: Probe,
     /// What the rule's signals mean.
     #[serde(skip)]
@@ -52,6 +52,10 @@ pub struct Premise {
     pub rule: String,
 }
 
+fn as_written<S: Serializer>(probe: &Probe, out: S) -> Result<S::Ok, S::Error> {
+    Probe { rule: probe.written().clone(), ..probe.clone() }.serialize(out)
+}
+
 /// `text` is an id, or a rule as a known-invariants file writes it.
 pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result<Explanation> {
     let (text, space) = (text.trim(), &findings.scored.space);
@@ -59,16 +63,20 @@ pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result
         return Ok(of_candidate(findings, watch, by_id(findings, text)?));
     }
     let written: Rule = text.parse()?;
+    let written_window = written.window;
     let rule = match known::resolve(&written, &space.grounding) {
         Ok(rule) => rule,
         Err(cause) => {
-            let Some((rule, grounding)) = known::own_grammar(&written, &space.grounding.catalog) else {
+            let window = space.grounding.in_snapshots(written.window)?;
+            let Some((rule, grounding)) = known::own_grammar(&Rule { window, ..written }, &space.grounding.catalog)
+            else {
                 return Err(cause);
             };
             return Ok(of_outsider(findings, &grounding.into(), rule, &cause.to_string()));
         }
     };
     let mut explanation = match known::candidate(&rule, space) {
+        Ok(candidate) if written_window.is_none() => of_candidate(findings, watch, findings.at_its_window(candidate)),
         Ok(candidate) => of_candidate(findings, watch, candidate),
         Err(_) if logic::prove(&rule, &[], 0.0).is_some() => {
             let outsider = of_outsider(findings, &space.grounding, rule, "");
@@ -90,7 +98,7 @@ pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result
 }
 
 fn premises<'a>(findings: impl IntoIterator<Item = &'a Finding>) -> Vec<Premise> {
-    findings.into_iter().map(|finding| Premise { id: finding.id.clone(), rule: finding.rule.to_string() }).collect()
+    findings.into_iter().map(|finding| Premise { id: finding.id.clone(), rule: finding.written.to_string() }).collect()
 }
 fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
     let unknown =
@@ -98,7 +106,7 @@ fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
     if id.len() < SHORTEST_ID || !id.chars().all(|c| c.is_ascii_hexdigit()) {
         return Err(unknown());
     }
-    let (scored, id) = (&findings.scored, id.to_ascii_lowercase());
+    let (scored, space, id) = (&findings.scored, &findings.scored.space, id.to_ascii_lowercase());
     let mut found = findings
         .accepted
         .iter()
@@ -106,8 +114,12 @@ fn by_id(findings: &Findings, id: &str) -> Result<Candidate> {
         .map(|finding| finding.candidate)
         .collect_vec();
     if found.is_empty() {
-        let has_id = |candidate: &Candidate| scored.space.spell(*candidate, &scored.fits).0.id().starts_with(&id);
-        found = scored.space.candidates().par_bridge().filter(has_id).collect();
+        let has_id =
+            |candidate: &Candidate| space.grounding.id(&space.spell(*candidate, &scored.fits).0).starts_with(&id);
+        // A rule has one id, whatever its window.
+        let is_shortest =
+            |candidate: &Candidate| space.windows_of(&space.forms[candidate.form]).next() == Some(candidate.form);
+        found = space.candidates().par_bridge().filter(has_id).filter(is_shortest).collect();
     }
     match found[..] {
         [] => Err(unknown()),
@@ -121,7 +133,7 @@ impl Explanation {
         Self {
             format: FORMAT,
             id: probe.id(),
-            sentence: words::sentence(&probe.rule, &grounding.grammar),
+            sentence: words::sentence(&probe.rule, grounding),
             grounding: Arc::clone(grounding),
             probe,
             status,
@@ -142,6 +154,9 @@ fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate
             accepted(findings, finding),
             finding.because.iter().filter_map(|other| findings.get(*other)).collect(),
         ),
+        Decision::Entailed(stronger) if stronger.id == probe.id() => {
+            ("entailed", "It holds, and the run keeps it over another window.".into(), vec![stronger])
+        }
         Decision::Entailed(stronger) => {
             ("entailed", "It holds, but the solver dropped it: one accepted rule implies it.".into(), vec![stronger])
         }
@@ -212,7 +227,15 @@ fn of_outsider(findings: &Findings, grounding: &Arc<Grounding>, rule: Rule, why:
     let reason = format!("The run never tested it, since its grammar does not hold it: {why}.");
     Explanation::new(
         grounding,
-        Probe { rule, kind, band, noise: LEAST_NOISE, constants: Vec::new(), of_rates: false },
+        Probe {
+            shown: Shown::of(&rule, grounding),
+            rule,
+            kind,
+            band,
+            noise: LEAST_NOISE,
+            constants: Vec::new(),
+            of_rates: false,
+        },
         "outside",
         reason,
     )

@@ -37,25 +37,11 @@ pub fn inventory(space: &Space, all: bool) -> Vec<String> {
     lines
 }
 
-/// What the grammar made of the names, and what it could not use.
+/// What the grammar could not use.
 pub fn notes(all: &Scopes, survey: &Survey) -> Vec<String> {
     let grounding = &all.grounding;
     let signals = || grounding.grammar.signals.iter().zip(&grounding.families);
-    let scopes = all.unguarded().into_iter().map(|scope| {
-        let name = &grounding.grammar.scopes[scope.declared].name;
-        if scope.over.variables.is_empty() {
-            name.clone()
-        } else {
-            format!("{name} ({})", thousands(scope.bindings.len() as u64))
-        }
-    });
-    let placed = signals().filter(|(_, family)| !family.is_empty()).count();
-    let mut notes = vec![format!(
-        "Grammar: {} at level {}, over {}.",
-        counted(placed, "signal"),
-        grounding.grammar.level,
-        { scopes }.join(", ")
-    )];
+    let mut notes = Vec::new();
     let mut list = |variables: &[Variable], what: &str| {
         let names = some_of(variables.iter().map(|variable| grounding.catalog.name(*variable)));
         notes.extend(
@@ -69,16 +55,6 @@ pub fn notes(all: &Scopes, survey: &Survey) -> Vec<String> {
     notes.extend((!empty.is_empty()).then(|| format!("No variable fits these signals: {}.", some_of(empty))));
     notes.extend(gap_warning(all, survey));
     notes
-}
-
-/// The leaves that enumeration was spared, if they are many.
-pub fn redundant(space: &Space) -> Option<String> {
-    let (steady, copies): (Vec<_>, Vec<_>) =
-        space.redundant.iter().map(|own| (own.steady.len() as u64, own.copies.len() as u64)).unzip();
-    let [steady, copies] = [steady, copies].map(|counts| counts.into_iter().sum::<u64>());
-    (steady + copies > LISTED as u64).then(|| {
-        format!("Leaves that never move: {}. Copies of another leaf: {}.", thousands(steady), thousands(copies))
-    })
 }
 
 /// A sum is missing wherever any member is, so a few patchy variables can cost it most of its points.
@@ -97,10 +73,12 @@ fn gap_warning(scopes: &Scopes, survey: &Survey) -> Option<String> {
                 .filter_map(worst)
                 .fold((0.0, 0.0), |(n, sum), lost| (n + 1.0, sum + f64::from(*lost)));
             if lost > bindings * snapshots / 2.0 {
-                starved.push(leaf.text(&scope.over.variables));
+                let title = scopes.grounding.title(&leaf.signal);
+                starved.push(title);
             }
         }
     }
     let names = some_of(starved.iter().unique().map(String::as_str));
-    (!starved.is_empty()).then(|| format!("Warning: missing values cost these leaves most of their points: {names}."))
+    (!starved.is_empty())
+        .then(|| format!("Warning: missing values cost these measures, or their sums, most of their points: {names}."))
 }

@@ -57,6 +57,8 @@ pub struct Search {
 pub struct Invariant<'a> {
     pub id: &'a str,
     pub rule: String,
+    /// In snapshots.
+    pub window: u8,
     pub kind: Kind,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub constant: Option<Numbers>,
@@ -132,7 +134,8 @@ impl<'a> Report<'a> {
         let mut spent = 0;
         let invariant = |finding: &'a Finding| Invariant {
             id: &finding.id,
-            rule: finding.rule.to_string(),
+            rule: finding.written.to_string(),
+            window: space.forms[finding.candidate.form].window,
             kind: finding.kind,
             constant: Numbers::of(findings, finding).filter(|_| finding.kind != Kind::Multiple),
             factor: Numbers::of(findings, finding).filter(|_| finding.kind == Kind::Multiple),

@@ -35,7 +35,7 @@ pub fn listing(recall: &Recall, findings: &Findings) -> String {
         if !lines.is_empty() {
             heading.take().into_iter().for_each(|heading| say(heading.into()));
             let plural = if lines.len() == 1 { "" } else { "s" };
-            say(format!("  {}  (vouched for by line{plural} {})", finding.rule, lines.join(", ")));
+            say(format!("  {}  (vouched for by line{plural} {})", finding.written, lines.join(", ")));
         }
     }
     text

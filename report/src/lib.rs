@@ -17,4 +17,5 @@ pub mod sweep;
 mod table;
 pub mod verdicts;
 pub mod watching;
+pub mod wiring;
 mod words;

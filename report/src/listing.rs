@@ -50,15 +50,16 @@ pub fn rules(findings: &Findings, all: bool) -> String {
             .iter()
             .filter(|finding| finding.candidate.op == op && (op != Op::Near || is_always(finding) == always))
             .map(|finding| {
-                let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
-                if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal.clone() }
+                let (signal, held) =
+                    (space.grounding.title(&finding.rule.leaves()[0].signal), finding.figures.hold_rate);
+                if held < 1.0 { format!("{signal} ({})", rate(held)) } else { signal }
             });
         let names = match named.sorted().collect_vec() {
             none if none.is_empty() => continue,
             many if many.len() > MOST_NAMED && !all => counted(many.len(), "signal"),
             few => few.join(", "),
         };
-        let _ = writeln!(text, "{} {names}", style(words).bold());
+        let _ = writeln!(text, "{} {}", style(words).bold(), printable(&names));
     }
     let rest = findings.listed().into_iter().filter(|finding| finding.status != Status::Core).collect_vec();
     let statuses = rest.iter().dedup_by_with_count(|a, b| a.status == b.status);
@@ -90,7 +91,7 @@ fn rows(finding: &Finding) -> Vec<Vec<String>> {
         .offset
         .map(|offset| format!("runs {} {}", percent(offset.abs()), if offset < 0.0 { "under" } else { "over" }));
     let mut cells = [rate(figures.hold_rate), band, offset.unwrap_or_default()];
-    wrapped(&finding.rule.to_string())
+    wrapped(&finding.written.to_string())
         .into_iter()
         .map(|line| [line].into_iter().chain(std::mem::take(&mut cells)).collect())
         .collect()
@@ -119,7 +120,7 @@ fn demoted(rest: &[&Finding]) -> String {
     for group in rest.chunk_by(|a, b| a.status == b.status) {
         let _ = writeln!(text, "\n{}", style(group[0].status.name()).bold());
         for finding in group {
-            let (rule, holds) = (finding.rule.to_string(), rate(finding.figures.hold_rate));
+            let (rule, holds) = (finding.written.to_string(), rate(finding.figures.hold_rate));
             let _ = writeln!(text, "  {}  {holds:>5}  {}", finding.id, printable(&rule));
             let _ = writeln!(text, "{:23}{}", "", style(printable(&finding.reason)).dim());
         }

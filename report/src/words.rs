@@ -1,6 +1,6 @@
 //! Rules and figures in plain words, for the page and the terminal.
 
-use autogram_common::grammar::Grammar;
+use autogram_common::ground::Grounding;
 use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Rule, Side};
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
@@ -97,17 +97,17 @@ fn apart(gap: f64) -> String {
 }
 
 /// A rule as a sentence. It knows only how leaves are bound, and nothing of what signals mean.
-pub(crate) fn sentence(rule: &Rule, grammar: &Grammar) -> String {
-    pieces(rule, grammar).concat()
+pub(crate) fn sentence(rule: &Rule, grounding: &Grounding) -> String {
+    pieces(rule, grounding).concat()
 }
 
 /// The sentence, cut before and after each signal's name.
-pub(crate) fn pieces(rule: &Rule, grammar: &Grammar) -> Vec<String> {
-    marked(rule, grammar).split(MARK).map(String::from).collect()
+pub(crate) fn pieces(rule: &Rule, grounding: &Grounding) -> Vec<String> {
+    marked(rule, grounding).split(MARK).map(String::from).collect()
 }
 
-fn marked(rule: &Rule, grammar: &Grammar) -> String {
-    let speaker = Speaker { rule, grammar };
+fn marked(rule: &Rule, grounding: &Grounding) -> String {
+    let (speaker, written) = (Speaker { rule, grounding }, grounding.written(rule));
     let (left, right) = (speaker.side(&rule.left), speaker.side(&rule.right));
     let claim = match (rule.op, rule.right.is_zero()) {
         (Op::Near | Op::Equal, true) if rule.left.leaves().len() == 1 => format!("{left} is zero"),
@@ -123,15 +123,17 @@ fn marked(rule: &Rule, grammar: &Grammar) -> String {
         (Op::Together, _) => format!("{left} is zero just when {right} is"),
         (Op::Differs, _) => format!("{left} differs from {right}"),
     };
-    let over = &rule.over;
-    if over.scope.is_empty() {
+    let claim = claim + &written.window.map(|window| format!(", over windows of {window}")).unwrap_or_default();
+    let over = if written.over.by_labels { &written.over } else { &rule.over };
+    if over.variables.is_empty() {
         return format!("Overall, {claim}.");
     }
     let tests = over.guard.iter().map(|test| {
         format!("the {} of {} is {}", test.attribute, over.variables[usize::from(test.variable)], test.value)
     });
     let guard = if over.guard.is_empty() { String::new() } else { format!(" where {}", { tests }.join(" and ")) };
-    format!("For every {}{guard}, {claim}.", spaced(&over.scope))
+    let subject = if over.by_labels { over.variables.join(" and ").replace(MARK, "") } else { spaced(&over.scope) };
+    format!("For every {subject}{guard}, {claim}.")
 }
 
 fn number(number: Number, noun: &str) -> String {
@@ -147,7 +149,7 @@ fn spaced(name: &str) -> String {
 
 struct Speaker<'a> {
     rule: &'a Rule,
-    grammar: &'a Grammar,
+    grounding: &'a Grounding,
 }
 
 impl Speaker<'_> {
@@ -175,8 +177,11 @@ impl Speaker<'_> {
             Argument::Member(entity) => Some(format!(" of {}", entity.replace(MARK, ""))),
             Argument::Variable(_) | Argument::All => None,
         });
-        let phrase =
-            self.placed(leaf, &format!("{aggregate}{MARK}{}{MARK}{}", spaced(&leaf.signal), { members }.join("")));
+        let is_labelled = self.grounding.signal(&leaf.signal).is_some_and(|signal| self.grounding.is_labelled(signal));
+        let name =
+            if is_labelled { self.grounding.title(&leaf.signal).replace(MARK, "") } else { spaced(&leaf.signal) };
+        let rate = if self.grounding.is_rate(&leaf.signal) { "rate of " } else { "" };
+        let phrase = self.placed(leaf, &format!("{aggregate}{rate}{MARK}{name}{MARK}{}", { members }.join("")));
         match phrase {
             Some(phrase) if leaf.delta => format!("the change in {phrase}"),
             Some(phrase) => phrase,
@@ -191,11 +196,11 @@ impl Speaker<'_> {
         if used.is_empty() {
             return Some(format!("the {noun}"));
         }
-        if self.grammar.scopes.iter().any(|scope| scope.name == over.scope && scope.topology) {
+        if self.grounding.grammar.scopes.iter().any(|scope| scope.name == over.scope && scope.topology) {
             let far = used.iter().map(|variable| *variable >= count / 2).all_equal_value().ok()?;
             return Some(format!("{noun} at {}", if far { "the other end" } else { "one end" }));
         }
-        let kinds = self.grammar.signal(&leaf.signal)?.kinds();
+        let kinds = self.grounding.signal(&leaf.signal)?.kinds();
         match (&leaf.arguments[..], &used[..], count) {
             ([Argument::All, _], _, 1) if kinds[0] == kinds[1] => Some(format!("everyone's {noun} with it")),
             (_, [0, 0], 1) => Some(format!("its {noun} with itself")),
@@ -219,8 +224,8 @@ mod tests {
     fn rules_read_as_sentences() {
         let grammar = r#"{"format": 1, "scopes": [], "signals": [{"name": "bytes_out", "pattern": "{a}>{b}",
             "keys": [{"name": "a", "kind": "site"}, {"name": "b", "kind": "site"}]}]}"#;
-        let grammar: Grammar = serde_json::from_str(grammar).unwrap();
-        let said = |rule: &str| sentence(&rule.parse().unwrap(), &grammar);
+        let grounding = Grounding { grammar: serde_json::from_str(grammar).unwrap(), ..Grounding::default() };
+        let said = |rule: &str| sentence(&rule.parse().unwrap(), &grounding);
         assert_eq!(
             said("for site x: sum(bytes_out[x,*]) ~= sum(bytes_out[*,x])"),
             "For every site, its total bytes out matches everyone's total bytes out with it."

@@ -7,6 +7,10 @@ use rand::{RngExt, SeedableRng};
 pub(crate) struct Draw(ChaCha8Rng);
 
 impl Draw {
+    pub(crate) fn new() -> Self {
+        Self(ChaCha8Rng::seed_from_u64(7))
+    }
+
     pub(crate) fn between(&mut self, low: u32, high: u32) -> f64 {
         self.0.random_range(low..=high).into()
     }
@@ -24,7 +28,7 @@ pub(crate) fn table(
     snapshots: usize,
     mut row: impl FnMut(&mut Draw, usize, usize) -> Vec<f64>,
 ) -> String {
-    let (mut text, mut draw) = (format!("time,{header}\n"), Draw(ChaCha8Rng::seed_from_u64(7)));
+    let (mut text, mut draw) = (format!("time,{header}\n"), Draw::new());
     for snapshot in 0..snapshots {
         for host in 0..hosts.len().max(1) {
             let labels = hosts.get(host).map(|host| (*host).to_owned());

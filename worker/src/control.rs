@@ -21,7 +21,7 @@ use crate::spaces::Spaces;
 const MOST_MEMBERS: usize = 64;
 
 pub(crate) fn run(task: &ControlTask, datasets: &Datasets, spaces: &Spaces) -> Result<Vec<(usize, Control)>> {
-    let staged = datasets.open(&task.search.dataset)?;
+    let staged = datasets.open(&task.search.subject.dataset)?;
     let space = spaces.space(&task.search, &staged)?;
     if task.candidates.iter().any(|candidate| candidate.form >= space.forms.len()) {
         return Err(Error::Fatal("a task asks for forms that its grammar does not have".into()));
@@ -40,8 +40,13 @@ pub(crate) fn control(
     let samples =
         history.sample(&scopes.iter().map(|own| &own.0).collect_vec(), space.grounding.catalog.variables.len())?;
     let controls = (by_scope, &scopes, &samples).into_par_iter().flat_map_iter(|(candidates, (_, members), sample)| {
-        autogram_kernel::controls(space, fits, candidates, sample, |leaf| {
-            members.get(&leaf).cloned().unwrap_or_default().collect()
+        let window = |candidate: &Candidate| usize::from(space.forms[candidate.form].window);
+        candidates.chunk_by(move |a, b| window(a) == window(b)).flat_map(move |candidates| {
+            let averaged =
+                Some(window(&candidates[0])).filter(|window| *window > 1).map(|window| sample.averaged(window));
+            autogram_kernel::controls(space, fits, candidates, averaged.as_ref().unwrap_or(sample), |leaf| {
+                members.get(&leaf).cloned().unwrap_or_default().collect()
+            })
         })
     });
     Ok(controls.collect())

@@ -11,6 +11,7 @@ mod proxy;
 mod sample;
 mod score;
 mod spaces;
+mod wire;
 
 use std::sync::Arc;
 
@@ -40,6 +41,7 @@ impl Work for Worker {
             Task::Survey(task) if task.stage.is_some() => input::begin(task)?,
             Task::Survey(task) => Outcome::Survey(self.datasets.survey(task)?),
             Task::Read(task) => Outcome::Read(input::step(task)?),
+            Task::Wire(subject) => Outcome::Wire(wire::run(subject, &self.datasets, &self.spaces)?),
             Task::Propose(task) => Outcome::Propose(propose::run(task, &self.datasets, &self.spaces)?),
             Task::Control(task) => Outcome::Control(control::run(task, &self.datasets, &self.spaces)?),
             Task::Fit(task) => Outcome::Fit(score::fit(task, &self.datasets, &self.spaces)?),

@@ -18,19 +18,18 @@ use crate::sample::History;
 use crate::spaces::Spaces;
 
 pub(crate) fn run(task: &ProposeTask, datasets: &Datasets, spaces: &Spaces) -> Result<Proposals> {
-    let staged = datasets.open(&task.dataset)?;
-    let scopes = spaces.scopes(&task.dataset, &task.grammar, &staged)?;
+    let staged = datasets.open(&task.subject.dataset)?;
+    let scopes = spaces.scopes(&task.subject, &staged)?;
     if task.scopes.end > scopes.unguarded().len() {
         return Err(Error::Fatal("a task asks for scopes that its grammar does not have".into()));
     }
-    propose(&scopes, task.scopes.clone(), &task.rates, History::Staged(&staged), task.part, task.parts.max(1))
+    propose(&scopes, task.scopes.clone(), History::Staged(&staged), task.part, task.parts.max(1))
 }
 
 /// For the `chosen` positions among the scopes that have no guard.
 pub(crate) fn propose(
     scopes: &Scopes,
     chosen: Range<usize>,
-    rates: &[String],
     history: History<'_>,
     part: usize,
     parts: usize,
@@ -39,7 +38,7 @@ pub(crate) fn propose(
     let pools = own
         .iter()
         .zip(grounding.members(own))
-        .map(|(scope, members)| Pool::new(grounding, scope, members, rates))
+        .map(|(scope, members)| Pool::new(grounding, scope, members))
         .collect_vec();
     let samples =
         history.sample(&pools.iter().map(|pool| &pool.scope).collect_vec(), grounding.catalog.variables.len())?;

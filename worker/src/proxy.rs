@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use autogram_common::control::contenders;
-use autogram_common::ground::Grounding;
+use autogram_common::ground::{Grounding, Observed};
 use autogram_common::space::Scopes;
 use autogram_common::task::proxy::{Proxy, ProxyTask};
 use autogram_common::{Result, logic};
@@ -13,12 +13,16 @@ use autogram_simulate::Generated;
 use crate::control::control;
 use crate::propose::propose;
 use crate::sample::History;
+use crate::wire::wire;
 
 pub(crate) fn proxy(task: &ProxyTask) -> Result<Proxy> {
-    let Generated { data, grammar, planted, incidental } = Generated::new(*task)?;
+    let Generated { data, grammar, rates, planted, incidental } = Generated::new(*task)?;
     let (catalog, blocks) = (data.catalog(), Block::cut(&data.series));
-    let scopes = Scopes::new(Grounding::new(grammar, Arc::new(catalog.clone()))?)?;
-    let proposals = propose(&scopes, 0..scopes.unguarded().len(), &[], History::InMemory(&blocks), 0, 1)?;
+    let grounding = Grounding::new(grammar, Arc::new(catalog.clone()))?;
+    let observed =
+        Observed { rates, stacked: wire(&grounding, History::InMemory(&blocks))?.stacked, ..Observed::default() };
+    let scopes = Scopes::new(grounding.observing(Some(observed.clone().into())))?;
+    let proposals = propose(&scopes, 0..scopes.unguarded().len(), History::InMemory(&blocks), 0, 1)?;
     let space = scopes.space(&proposals)?;
     let forms = 0..space.forms.len();
     let fits = space.fits(autogram_kernel::middles(&space, forms.clone(), &blocks));
@@ -28,6 +32,7 @@ pub(crate) fn proxy(task: &ProxyTask) -> Result<Proxy> {
     Ok(Proxy {
         catalog,
         grammar,
+        observed,
         snapshots: data.snapshots(),
         proposals,
         fits,

@@ -14,14 +14,15 @@ use crate::spaces::Spaces;
 
 fn open(task: &ScoreTask, staged: &Staged, spaces: &Spaces) -> Result<Arc<Space>> {
     let space = spaces.space(&task.search, staged)?;
-    if task.forms.end > space.forms.len() || task.blocks.end > snapshots::blocks(task.search.dataset.snapshots) {
+    if task.forms.end > space.forms.len() || task.blocks.end > snapshots::blocks(task.search.subject.dataset.snapshots)
+    {
         return Err(Error::Fatal("a task asks for forms or blocks that its grammar and data do not have".into()));
     }
     Ok(space)
 }
 
 pub(crate) fn fit(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> Result<Middles> {
-    let staged = datasets.open(&task.search.dataset)?;
+    let staged = datasets.open(&task.search.subject.dataset)?;
     let space = open(task, &staged, spaces)?;
     let mut middles = Middles::new();
     staged.each(&scopes(task, &space), task.blocks.clone(), |blocks| {
@@ -31,7 +32,7 @@ pub(crate) fn fit(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> Res
 }
 
 pub(crate) fn score(task: &ScoreTask, datasets: &Datasets, spaces: &Spaces) -> Result<Scores> {
-    let staged = datasets.open(&task.search.dataset)?;
+    let staged = datasets.open(&task.search.subject.dataset)?;
     let space = open(task, &staged, spaces)?;
     let bindings: usize =
         space.cut_by_scope(task.forms.clone()).iter().map(|(scope, forms)| scope.bindings.len() * forms.len()).sum();

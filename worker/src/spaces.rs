@@ -6,15 +6,14 @@ use autogram_common::Result;
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
 use autogram_common::space::{Scopes, Space};
-use autogram_common::task::score::Search;
+use autogram_common::task::score::{Search, Subject};
 use autogram_common::task::survey::Dataset;
 
 use crate::input::Staged;
 
 #[derive(Default)]
 pub(crate) struct Spaces {
-    /// By the data's key, and the grammar.
-    scopes: Latest<(String, Arc<str>), Scopes>,
+    scopes: Latest<Subject, Scopes>,
     space: Latest<Search, Space>,
 }
 
@@ -46,22 +45,22 @@ impl<K: PartialEq, V> Latest<K, V> {
 
 impl Spaces {
     pub(crate) fn adopt(&self, dataset: &Dataset, scopes: &Arc<Scopes>) {
-        self.scopes.keep((dataset.key.clone(), scopes.grounding.grammar.to_json().into()), scopes);
+        self.scopes.keep(Subject::new(dataset, &scopes.grounding), scopes);
     }
 
-    /// The scopes of this data and grammar, if the latest task had them.
-    pub(crate) fn kept(&self, dataset: &Dataset, grammar: &Arc<str>) -> Option<Arc<Scopes>> {
-        self.scopes.get(&(dataset.key.clone(), Arc::clone(grammar)))
+    /// The scopes of this subject, if the latest task had them.
+    pub(crate) fn kept(&self, subject: &Subject) -> Option<Arc<Scopes>> {
+        self.scopes.get(subject)
     }
 
-    pub(crate) fn scopes(&self, dataset: &Dataset, grammar: &Arc<str>, staged: &Staged) -> Result<Arc<Scopes>> {
-        let ground = || Scopes::new(Grounding::new(Grammar::from_json(grammar)?, Arc::clone(staged.catalog()))?);
-        self.scopes.get_or_make((dataset.key.clone(), Arc::clone(grammar)), ground)
+    pub(crate) fn scopes(&self, subject: &Subject, staged: &Staged) -> Result<Arc<Scopes>> {
+        self.scopes.get_or_make(subject.clone(), || {
+            let grounding = Grounding::new(Grammar::from_json(&subject.grammar)?, Arc::clone(staged.catalog()))?;
+            Scopes::new(grounding.observing(subject.observed.clone()))
+        })
     }
 
     pub(crate) fn space(&self, search: &Search, staged: &Staged) -> Result<Arc<Space>> {
-        self.space.get_or_make(search.clone(), || {
-            self.scopes(&search.dataset, &search.grammar, staged)?.space(&search.proposals)
-        })
+        self.space.get_or_make(search.clone(), || self.scopes(&search.subject, staged)?.space(&search.proposals))
     }
 }

@@ -19,7 +19,7 @@ pub const MAX_KEYS: usize = 4;
 pub const MAX_TERMS: usize = 4;
 
 /// A bounded space of candidate rules over named variables.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Grammar {
     /// The version of this file format: 1.
@@ -56,7 +56,8 @@ pub struct Signal {
     /// this as in a pattern: `frames_{size}` makes one family of several measures.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measure: Option<String>,
-    /// With `measure`, labels that must have a given value. Labels named nowhere are ignored.
+    /// With `measure`, labels that must have a given value, which is empty where one is absent. Labels named
+    /// nowhere are ignored.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub labels: BTreeMap<String, String>,
     /// What tells the variables apart, in the order that rules write it. Empty for a lone variable.
@@ -78,6 +79,9 @@ pub struct Key {
     /// The only entities that this key may take. Empty for any.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub values: Vec<String>,
+    /// For a label: a variable that lacks it has the empty entity there.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub optional: bool,
     /// Keeps only entities with these annotations: `{"role": "core"}`. A signal with such a filter
     /// shares its variables with the unfiltered signal.
     #[serde(default, rename = "where", skip_serializing_if = "BTreeMap::is_empty")]

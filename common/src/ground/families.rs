@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 use super::{Entity, Grounding, Tuple};
 use crate::Result;
 use crate::catalog::{Catalog, Variable};
-use crate::grammar::{Grammar, MAX_KEYS, Pattern, Signal};
+use crate::grammar::{Grammar, Key, MAX_KEYS, Pattern, Signal};
 use crate::labels::{self, Labelled};
 
 /// Names that are matched side by side, before they are recorded in order.
@@ -73,7 +73,7 @@ fn place(grammar: Grammar, catalog: Arc<Catalog>) -> Grounding {
     let placed = families.iter().flatten().map(|member| &member.1);
     placed.chain(&ambiguous).for_each(|variable| seen[*variable as usize] = true);
     let unplaced = everything().filter(|variable| !seen[*variable as usize]).collect();
-    Grounding { catalog, grammar, entities, families, unplaced, ambiguous }
+    Grounding { catalog, grammar, entities, families, unplaced, ambiguous, observed: None, index: Default::default() }
 }
 
 /// Takes out the variables whose keys are not theirs alone, and leaves the rest in name order.
@@ -217,11 +217,12 @@ impl Matcher<'_> {
     fn keys_of<'n>(&self, name: &Labelled<'n>, mut offer: impl FnMut(SmallVec<[Cow<'n, str>; MAX_KEYS]>)) {
         let mut read = |inside: &[&str], split: &[&'n str]| {
             let label = |key: &str| name.labels.iter().find(|pair| pair.0 == key).map(|pair| pair.1.clone());
-            let value = |key: &str| {
-                inside.iter().position(|own| *own == key).map(|place| split[place].into()).or_else(|| label(key))
+            let value = |key: &Key| {
+                let in_measure = inside.iter().position(|hole| *hole == key.name).map(|place| split[place].into());
+                in_measure.or_else(|| label(&key.name)).or(key.optional.then_some(Cow::from("")))
             };
-            if self.signal.labels.iter().all(|(label, value)| name.get(label) == Some(value))
-                && let Some(entities) = self.signal.keys.iter().map(|key| value(&key.name)).collect()
+            if self.signal.labels.iter().all(|(label, value)| name.get(label).unwrap_or_default() == value)
+                && let Some(entities) = self.signal.keys.iter().map(value).collect()
             {
                 offer(entities);
             }

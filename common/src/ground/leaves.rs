@@ -35,7 +35,7 @@ pub(super) fn attach(grounding: &Grounding, scope: &mut GroundScope, mut leaves:
     leaves.dedup();
     let families: Vec<&Leaf> = leaves.iter().unique_by(|leaf| (&leaf.signal, &leaf.arguments)).collect();
     let read =
-        |leaf: &&Leaf| Arc::new(Reads::new(leaf, grounding.family(&leaf.signal), &grounding.entities, &scope.bindings));
+        |leaf: &&Leaf| Arc::new(Reads::new(leaf, &grounding.readable(leaf), &grounding.entities, &scope.bindings));
     let reads: Vec<_> = families.par_iter().map(read).collect();
     let shared = leaves.iter().filter_map(|leaf| families.iter().position(|family| family.same_family(leaf)));
     scope.reads = shared.map(|family| Arc::clone(&reads[family])).collect();
@@ -50,16 +50,11 @@ fn mechanical(grounding: &Grounding, scope: &GroundScope) -> Vec<Leaf> {
     // A leaf uses all of its scope's variables; in a cable, all of one end's.
     let groups = if declared.topology { variables.chunks(kinds.len() / 2).collect() } else { vec![&variables[..]] };
     let mut leaves = Vec::new();
-    for (signal, group) in grammar.signals.iter().cartesian_product(groups) {
+    let quantities = grammar.signals.iter().filter(|signal| !grounding.is_state(&signal.name));
+    for (signal, group) in quantities.cartesian_product(groups) {
         for arguments in arguments(signal, group, &kinds) {
             let aggregate = arguments.contains(&Argument::All).then_some(Aggregate::Sum);
-            let leaf = Leaf {
-                delta: false,
-                aggregate,
-                signal: signal.name.clone(),
-                arguments: arguments.into(),
-                quoted: false,
-            };
+            let leaf = Leaf { aggregate, signal: signal.name.clone(), arguments: arguments.into(), ..Leaf::default() };
             if grammar.level >= 2 && aggregate.is_some() {
                 let statistics = [Aggregate::Min, Aggregate::Avg, Aggregate::Max];
                 leaves.extend(statistics.map(|statistic| Leaf { aggregate: Some(statistic), ..leaf.clone() }));

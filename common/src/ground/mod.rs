@@ -1,25 +1,32 @@
 //! Grounds a grammar in a catalog: which variables each signal has, and which bindings and leaves
-//! each scope has. Only names are involved.
+//! each scope has. Only names are involved, and what the data showed of them.
 
 mod bindings;
 mod families;
 mod leaves;
 mod members;
+mod observed;
+mod ports;
 mod reads;
 mod scopes;
 mod tuple;
+mod written;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use members::Members;
+pub use observed::{Observed, Stacked};
+pub use ports::{Directions, Ports};
 pub use reads::Reads;
+use rustc_hash::FxHashMap;
+pub use written::CABLE;
 
 pub use self::tuple::{Entity, Tuple};
 use crate::catalog::{Catalog, Variable};
-use crate::grammar::Grammar;
+use crate::grammar::{Grammar, Signal};
 use crate::rule::{Leaf, Quantifier};
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Grounding {
     pub catalog: Arc<Catalog>,
     pub grammar: Grammar,
@@ -31,10 +38,20 @@ pub struct Grounding {
     pub unplaced: Vec<Variable>,
     /// Variables that fit in several ways, or that have the same keys as another. None is used.
     pub ambiguous: Vec<Variable>,
+    /// `None` until the data has been looked at, and in a run from before format 3.
+    pub observed: Option<Arc<Observed>>,
+    pub index: SignalIndex,
+}
+
+/// The signals by name and by measure, made when first needed.
+#[derive(Clone, Debug, Default)]
+pub struct SignalIndex {
+    by_name: OnceLock<FxHashMap<String, usize>>,
+    by_measure: OnceLock<FxHashMap<String, Vec<usize>>>,
 }
 
 /// A scope, or one guarded part of it, with its bindings and leaves.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct GroundScope {
     /// Its position in the grammar's scopes.
     pub declared: usize,
@@ -50,10 +67,31 @@ pub struct GroundScope {
 }
 
 impl Grounding {
+    /// The position of the signal with this name.
+    pub fn position(&self, signal: &str) -> Option<usize> {
+        let names = || self.grammar.signals.iter().map(|signal| signal.name.clone()).zip(0..).collect();
+        self.index.by_name.get_or_init(names).get(signal).copied()
+    }
+
+    pub fn signal(&self, name: &str) -> Option<&Signal> {
+        self.position(name).map(|position| &self.grammar.signals[position])
+    }
+
+    /// The signals that read a measure.
+    pub fn signals_of(&self, measure: &str) -> impl Iterator<Item = &Signal> + Clone + use<'_> {
+        let by_measure = self.index.by_measure.get_or_init(|| {
+            let mut by_measure = FxHashMap::<_, Vec<_>>::default();
+            for (position, signal) in self.grammar.signals.iter().enumerate() {
+                signal.measure.iter().for_each(|measure| by_measure.entry(measure.clone()).or_default().push(position));
+            }
+            by_measure
+        });
+        by_measure.get(measure).into_iter().flatten().map(|position| &self.grammar.signals[*position])
+    }
+
     /// The variables of the signal with this name.
     pub fn family(&self, signal: &str) -> &[(Tuple, Variable)] {
-        let index = self.grammar.signals.iter().position(|other| other.name == signal);
-        index.map_or(&[], |index| &self.families[index])
+        self.position(signal).map_or(&[], |position| &self.families[position])
     }
 
     pub fn entity(&self, name: &str) -> Option<Entity> {

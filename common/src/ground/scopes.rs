@@ -61,7 +61,7 @@ impl Grounding {
         let mirror = bindings::mirror(&self.grammar, scope);
         GroundScope {
             declared,
-            over: Quantifier { scope: name, variables, guard: Vec::new() },
+            over: Quantifier { scope: name, variables, ..Quantifier::default() },
             bindings: bindings::all(self, scope, mirror.as_deref()),
             mirror,
             leaves: Vec::new(),

@@ -65,7 +65,7 @@ fn token_at(rest: &str, first: char) -> Result<(Token<'_>, usize), String> {
                 _ => Err(format!("{digits:?} is not a number")),
             }
         }
-        '[' | ']' | '(' | ')' | ',' | ':' | '+' | '-' | '*' | '/' | '=' => Ok((Token::Mark(first), 1)),
+        '[' | ']' | '{' | '}' | '(' | ')' | ',' | ':' | '+' | '-' | '*' | '/' | '=' => Ok((Token::Mark(first), 1)),
         '“' | '”' | '‘' | '’' => Err("this is a curly quote; use a straight one".into()),
         _ if in_name(first) => Ok((Token::Name(run(in_name)), run(in_name).len())),
         _ => Err(format!("{first:?} has no meaning in a rule")),

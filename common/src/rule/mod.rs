@@ -1,15 +1,18 @@
-//! The rule language: `for link x, y: tx[x,y] ~= rx[y,x]`.
+//! The rule language. A rule is spelt over a grammar's signals, `for link x, y: tx[x,y] ~= rx[y,x]`, which is how it is
+//! searched and stored, or over the data's own measures and labels, `by instance: rate(all) ~= sum(rate(parts))`.
 
 mod lex;
 mod parse;
 mod print;
 mod side;
+mod window;
 
 pub use lex::is_name;
 pub use parse::parse_leaf;
 use serde::{Deserialize, Serialize};
 pub use side::{Number, Side, compared};
 use smallvec::SmallVec;
+pub use window::Window;
 
 use crate::grammar::MAX_KEYS;
 
@@ -19,6 +22,8 @@ pub struct Rule {
     pub left: Side,
     pub op: Op,
     pub right: Side,
+    /// `None` compares single snapshots.
+    pub window: Option<Window>,
 }
 
 /// `for link x, y where vendor[x] = "a"`.
@@ -28,6 +33,8 @@ pub struct Quantifier {
     pub scope: String,
     pub variables: Vec<String>,
     pub guard: Vec<Condition>,
+    /// It is spelt with `by`, and its variables are labels of the data.
+    pub by_labels: bool,
 }
 
 /// `vendor[x] = "a"`.
@@ -55,7 +62,7 @@ pub enum Op {
 }
 
 /// A signal with each key bound or aggregated. Leaves sort in the order that rules print them.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Leaf {
     /// The change since the previous snapshot, taken after any aggregate.
     pub delta: bool,
@@ -65,6 +72,18 @@ pub struct Leaf {
     /// `signal` is a column name or pattern in quotes, with an argument for each `{x}` or `{*}`.
     /// Only rules that people write have such leaves.
     pub quoted: bool,
+    pub selector: Selector,
+}
+
+/// What a leaf says in the data's own terms. It is empty in a rule that is searched or stored.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Selector {
+    /// `rate(...)`: it reads a counter's rate a second.
+    pub rate: bool,
+    /// `far(...)`: it is read at the other end of a cable.
+    pub far: bool,
+    /// `{label="value", label=variable, label=*}`.
+    pub matchers: Vec<(String, Argument)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -162,6 +181,17 @@ impl Leaf {
 }
 
 impl Rule {
+    /// A rule about single snapshots.
+    pub fn new(over: Quantifier, left: Side, op: Op, right: Side) -> Self {
+        Self { over, left, op, right, window: None }
+    }
+
+    /// The same rule over other leaves.
+    pub fn map(&self, mut change: impl FnMut(&Leaf) -> Leaf) -> Self {
+        let (left, right) = (self.left.map(&mut change), self.right.map(&mut change));
+        Self { over: self.over.clone(), left, right, ..*self }
+    }
+
     /// The left side's leaves, then the right side's.
     pub fn leaves(&self) -> Vec<&Leaf> {
         [self.left.leaves(), self.right.leaves()].concat()
@@ -179,18 +209,21 @@ impl Rule {
 
     /// The same rule, with variable `to[v]` in place of each variable `v`.
     pub fn renamed(&self, to: &[u8]) -> Self {
-        let mut over = self.over.clone();
-        over.guard.iter_mut().for_each(|test| test.variable = to[usize::from(test.variable)]);
-        over.guard.sort();
-        let rename = |side: &Side| side.map(|leaf| leaf.renamed(to));
-        Self { over, left: rename(&self.left), op: self.op, right: rename(&self.right) }
+        let mut rule = self.map(|leaf| leaf.renamed(to));
+        rule.over.guard.iter_mut().for_each(|test| test.variable = to[usize::from(test.variable)]);
+        rule.over.guard.sort();
+        rule
     }
 
-    /// A hash of the text. `==` counts as `~=`, so that the band does not change a rule's id.
+    /// A hash of the text, with `==` read as `~=` and without the window, since those follow from the data.
     pub fn id(&self) -> String {
         let op = if self.op == Op::Equal { Op::Near } else { self.op };
-        blake3::hash(Self { op, ..self.clone() }.to_string().as_bytes()).to_hex()[..12].to_owned()
+        id_of(&Self { op, window: None, ..self.clone() }.to_string())
     }
+}
+
+pub(crate) fn id_of(text: &str) -> String {
+    blake3::hash(text.as_bytes()).to_hex()[..12].to_owned()
 }
 
 #[cfg(test)]

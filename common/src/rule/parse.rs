@@ -2,10 +2,8 @@
 
 use std::str::FromStr;
 
-use smallvec::SmallVec;
-
 use super::lex::{Token, tokens};
-use super::{Aggregate, Argument, Condition, Leaf, Number, Quantifier, Rule, Side, is_name};
+use super::{Aggregate, Argument, Condition, Leaf, Number, Quantifier, Rule, Side, Window, is_name};
 use crate::grammar::MAX_KEYS;
 use crate::{Error, Result, bad_input};
 
@@ -17,6 +15,10 @@ impl FromStr for Rule {
     fn from_str(text: &str) -> Result<Self> {
         let mut parser = Parser::new(text)?;
         if parser.take(&Token::Name("for")) {
+            parser.over.scope = parser.name("a scope")?.to_owned();
+            parser.quantifier()?;
+        } else if parser.starts_with_by() {
+            (parser.next, parser.over.by_labels) = (1, true);
             parser.quantifier()?;
         }
         let left = parser.side()?;
@@ -25,8 +27,9 @@ impl FromStr for Rule {
         };
         parser.next += 1;
         let right = parser.side()?;
+        let window = parser.window()?;
         parser.end()?;
-        Ok(Self { over: parser.over, left, op, right })
+        Ok(Self { over: parser.over, left, op, right, window })
     }
 }
 
@@ -38,6 +41,9 @@ pub fn parse_leaf(text: &str, variables: &[String]) -> Result<Leaf> {
     parser.end()?;
     if leaf.quoted {
         return Err(bad_input!("write a signal's name here, not a column in quotes"));
+    }
+    if leaf.selector != Default::default() {
+        return Err(bad_input!("write a signal with its keys here, and no rate, far or labels"));
     }
     Ok(leaf)
 }
@@ -119,11 +125,22 @@ impl<'a> Parser<'a> {
         Ok(self.over.variables.len() as u8 - 1)
     }
 
+    /// A name, or any text in quotes.
+    fn label(&mut self, what: &str) -> Result<String> {
+        self.quoted().map_or_else(|| self.name(what).map(String::from), Ok)
+    }
+
+    /// A signal may be called `by`, and is then followed by no name.
+    fn starts_with_by(&self) -> bool {
+        *self.peek() == Token::Name("by") && matches!(self.tokens[1].1, Token::Name(_) | Token::Quoted(_))
+    }
+
+    /// From the variables to the colon.
     fn quantifier(&mut self) -> Result<()> {
-        self.over.scope = self.name("a scope")?.to_owned();
         loop {
-            let (name, before) = (self.name("a variable")?, self.over.variables.len());
-            if usize::from(self.variable(name)?) < before {
+            let name = if self.over.by_labels { self.label("a label")? } else { self.name("a variable")?.into() };
+            let before = self.over.variables.len();
+            if usize::from(self.variable(&name)?) < before {
                 return Err(self.fault(format!("variable {name:?} is listed twice")));
             }
             if !self.take(&Token::Mark(',')) {
@@ -131,6 +148,9 @@ impl<'a> Parser<'a> {
             }
         }
         self.declared = true;
+        if self.over.by_labels && self.take(&Token::Name("in")) {
+            self.over.scope = self.name("a scope")?.to_owned();
+        }
         let mut word = "where";
         while self.take(&Token::Name(word)) {
             let condition = self.condition()?;
@@ -141,12 +161,9 @@ impl<'a> Parser<'a> {
     }
 
     fn condition(&mut self) -> Result<Condition> {
-        let attribute = match self.quoted() {
-            Some(attribute) => attribute,
-            None => self.name("an attribute")?.to_owned(),
-        };
+        let attribute = self.label("an attribute")?;
         self.mark('[')?;
-        let variable = self.name("a variable").and_then(|name| self.variable(name))?;
+        let variable = self.label("a variable").and_then(|name| self.variable(&name))?;
         self.mark(']')?;
         self.mark('=')?;
         let value = self.quoted().ok_or_else(|| self.expected("a value in quotes"))?;
@@ -181,7 +198,7 @@ impl<'a> Parser<'a> {
     fn number(&mut self) -> Result<Option<Number>> {
         if self.call("constant") {
             while !self.take(&Token::Mark(')')) {
-                self.name("a variable or ')'").and_then(|name| self.variable(name))?;
+                self.label("a variable or ')'").and_then(|name| self.variable(&name))?;
                 self.take(&Token::Mark(','));
             }
             return Ok(Some(Number::PerBinding));
@@ -192,6 +209,20 @@ impl<'a> Parser<'a> {
         Ok(Some(Number::Fixed(if negative { -number } else { number })))
     }
 
+    /// Takes `over 80s` or `over 8 snapshots`, if one comes next.
+    fn window(&mut self) -> Result<Option<Window>> {
+        if !self.take(&Token::Name("over")) {
+            return Ok(None);
+        }
+        let window = match (self.peek(), self.tokens.get(self.next + 1)) {
+            (Token::Number(amount), Some((_, Token::Name(unit)))) => Window::parse(*amount, unit),
+            _ => None,
+        };
+        let window = window.ok_or_else(|| self.expected("a window such as 80s, 5m or 8 snapshots"))?;
+        self.next += 2;
+        Ok(Some(window))
+    }
+
     /// Takes `name(` if it comes next.
     fn call(&mut self, name: &str) -> bool {
         let found = *self.peek() == Token::Name(name) && self.tokens[self.next + 1].1 == Token::Mark('(');
@@ -200,23 +231,31 @@ impl<'a> Parser<'a> {
     }
 
     fn leaf(&mut self) -> Result<Leaf> {
-        let outer_delta = self.call("delta");
+        let (far, outer_delta) = (self.call("far"), self.call("delta"));
         let aggregate = Aggregate::ALL.into_iter().find(|aggregate| self.call(aggregate.name()));
         // The sum of the changes is the change of the sum.
         let delta = outer_delta || (aggregate == Some(Aggregate::Sum) && self.call("delta"));
-        let mut leaf = Leaf { delta, aggregate, signal: String::new(), arguments: SmallVec::new(), quoted: false };
+        let mut leaf = Leaf { delta, aggregate, ..Leaf::default() };
+        (leaf.selector.far, leaf.selector.rate) = (far, self.call("rate"));
         match self.quoted() {
             Some(pattern) => self.pattern(pattern, &mut leaf)?,
             None => self.signal(&mut leaf)?,
         }
-        if *self.peek() == Token::Mark('(') {
-            return Err(self
-                .fault("the functions are sum, min, max and avg, and delta around one of them; nothing nests deeper"));
+        if leaf.arguments.is_empty() && self.take(&Token::Mark('{')) {
+            leaf.selector.matchers = self.matchers()?;
         }
-        if aggregate.is_some() != leaf.arguments.contains(&Argument::All) {
+        if *self.peek() == Token::Mark('(') {
+            return Err(self.fault(
+                "the functions are rate, then sum, min, max or avg, then delta, then far; nothing nests deeper",
+            ));
+        }
+        // A measure with no keys written out is summed over all of its other labels.
+        let is_starred = leaf.arguments.contains(&Argument::All)
+            || leaf.selector.matchers.iter().any(|matcher| matcher.1 == Argument::All);
+        if aggregate.is_some() != is_starred && (is_starred || !leaf.arguments.is_empty()) {
             return Err(self.fault("a * needs sum, min, max or avg around it, and each of those needs a *"));
         }
-        for _ in 0..usize::from(delta) + usize::from(aggregate.is_some()) {
+        for _ in [far, delta, aggregate.is_some(), leaf.selector.rate].into_iter().filter(|is_open| *is_open) {
             self.mark(')')?;
         }
         Ok(leaf)
@@ -228,19 +267,35 @@ impl<'a> Parser<'a> {
             return Ok(());
         }
         loop {
-            leaf.arguments.push(if self.take(&Token::Mark('*')) {
-                Argument::All
-            } else if let Some(entity) = self.quoted() {
-                Argument::Member(entity)
-            } else {
-                Argument::Variable(
-                    self.name("a variable, an entity in quotes, or *").and_then(|name| self.variable(name))?,
-                )
-            });
+            leaf.arguments.push(self.argument()?);
             if !self.take(&Token::Mark(',')) {
                 return self.mark(']');
             }
         }
+    }
+
+    /// From after the opening brace.
+    fn matchers(&mut self) -> Result<Vec<(String, Argument)>> {
+        let mut matchers = Vec::new();
+        loop {
+            let label = self.label("a label")?;
+            self.mark('=')?;
+            matchers.push((label, self.argument()?));
+            if !self.take(&Token::Mark(',')) {
+                return self.mark('}').map(|()| matchers);
+            }
+        }
+    }
+
+    fn argument(&mut self) -> Result<Argument> {
+        if self.take(&Token::Mark('*')) {
+            return Ok(Argument::All);
+        }
+        if let Some(entity) = self.quoted() {
+            return Ok(Argument::Member(entity));
+        }
+        let name = self.name("a variable, an entity in quotes, or *")?;
+        self.variable(name).map(Argument::Variable)
     }
 
     fn pattern(&mut self, pattern: String, leaf: &mut Leaf) -> Result<()> {

@@ -4,11 +4,11 @@ use std::fmt::{self, Display};
 
 use itertools::Itertools;
 
-use super::{Argument, Leaf, Number, Quantifier, Rule, Side, is_name};
+use super::{Aggregate, Argument, Leaf, Number, Quantifier, Rule, Selector, Side, is_name};
 
 impl Display for Rule {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.over.scope.is_empty() {
+        if !self.over.scope.is_empty() || self.over.by_labels {
             write!(out, "{}: ", self.over)?;
         }
         out.write_str(&self.body())
@@ -19,17 +19,21 @@ impl Rule {
     /// The rule without its quantifier.
     pub fn body(&self) -> String {
         let names = &self.over.variables;
-        format!("{} {} {}", self.left.text(names), self.op.symbol(), self.right.text(names))
+        let window = self.window.map(|window| format!(" over {window}")).unwrap_or_default();
+        format!("{} {} {}{window}", self.left.text(names), self.op.symbol(), self.right.text(names))
     }
 }
 
 impl Display for Quantifier {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "for {} {}", self.scope, self.variables.join(", "))?;
+        match (self.by_labels, self.scope.as_str()) {
+            (false, scope) => write!(out, "for {scope} {}", listed(&self.variables))?,
+            (true, "") => write!(out, "by {}", listed(&self.variables))?,
+            (true, scope) => write!(out, "by {} in {scope}", listed(&self.variables))?,
+        }
         for (place, test) in self.guard.iter().enumerate() {
             let word = if place == 0 { "where" } else { "and" };
-            let attribute = if is_name(&test.attribute) { test.attribute.clone() } else { quote(&test.attribute) };
-            let variable = &self.variables[usize::from(test.variable)];
+            let (attribute, variable) = (name(&test.attribute), name(&self.variables[usize::from(test.variable)]));
             write!(out, " {word} {attribute}[{variable}] = {}", quote(&test.value))?;
         }
         Ok(())
@@ -56,7 +60,7 @@ impl Number {
     fn text(self, names: &[String]) -> String {
         match self {
             Self::Fixed(number) => number.to_string(),
-            Self::PerBinding => format!("constant({})", names.join(", ")),
+            Self::PerBinding => format!("constant({})", listed(names)),
         }
     }
 }
@@ -64,21 +68,44 @@ impl Number {
 impl Leaf {
     /// The leaf as text, given the names of the scope's variables.
     pub fn text(&self, names: &[String]) -> String {
-        let mut arguments = self.arguments.iter().map(|argument| match argument {
-            Argument::Variable(variable) => names[usize::from(*variable)].clone(),
-            Argument::All => "*".into(),
-            Argument::Member(entity) => quote(entity),
-        });
+        let mut arguments = self.arguments.iter().map(|argument| argument.text(names));
         let mut text = match (self.quoted, self.arguments.is_empty()) {
             (true, _) => quote(&self.signal),
             (false, true) => self.signal.clone(),
             (false, false) => format!("{}[{}]", self.signal, arguments.join(",")),
         };
-        if let Some(aggregate) = self.aggregate {
-            text = format!("{}({text})", aggregate.name());
+        let Selector { rate, far, matchers } = &self.selector;
+        if !matchers.is_empty() {
+            let mut matchers = matchers.iter().map(|(label, value)| format!("{}={}", name(label), value.text(names)));
+            text = format!("{text}{{{}}}", matchers.join(","));
         }
-        if self.delta { format!("delta({text})") } else { text }
+        let functions = [
+            rate.then_some("rate"),
+            self.aggregate.map(Aggregate::name),
+            self.delta.then_some("delta"),
+            far.then_some("far"),
+        ];
+        functions.into_iter().flatten().fold(text, |inner, function| format!("{function}({inner})"))
     }
+}
+
+impl Argument {
+    fn text(&self, names: &[String]) -> String {
+        match self {
+            Self::Variable(variable) => names[usize::from(*variable)].clone(),
+            Self::All => "*".into(),
+            Self::Member(entity) => quote(entity),
+        }
+    }
+}
+
+fn listed(names: &[String]) -> String {
+    names.iter().map(|text| name(text)).join(", ")
+}
+
+/// A label or an attribute, in quotes if it needs them.
+fn name(text: &str) -> String {
+    if is_name(text) { text.into() } else { quote(text) }
 }
 
 fn quote(text: &str) -> String {

@@ -12,6 +12,7 @@ fn leaf() -> impl Strategy<Value = Leaf> {
         signal,
         arguments: arguments.into(),
         quoted: false,
+        ..Leaf::default()
     })
 }
 
@@ -33,8 +34,9 @@ fn rule() -> impl Strategy<Value = Rule> {
     let condition =
         (".{0,6}", 0..2u8, ".{0,6}").prop_map(|(attribute, variable, value)| Condition { attribute, variable, value });
     (prop::collection::vec(condition, 0..3), side(), 0..6usize, side()).prop_map(|(guard, left, op, right)| {
-        let over = Quantifier { scope: "link".into(), variables: vec!["x".into(), "y".into()], guard };
-        Rule { over, left, op: Op::ALL[op], right }
+        let over =
+            Quantifier { scope: "link".into(), variables: vec!["x".into(), "y".into()], guard, by_labels: false };
+        Rule::new(over, left, Op::ALL[op], right)
     })
 }
 
@@ -71,4 +73,19 @@ fn faults_name_their_place() {
     assert_eq!(fault("a ~="), "column 5: expected a signal, or a column in quotes, but the rule ends");
     assert!(fault("for r x: a[y] == 0").contains("\"y\" is not one of the scope's variables (x)"));
     assert!(fault(&format!("{}a == 0", "sum(".repeat(9000))).contains("nothing nests deeper"));
+}
+
+#[test]
+fn rules_over_measures_are_printed_as_they_were_written() {
+    let rules = [
+        "by instance, datname: rate(inserted) ~= sum(rate(n_tup_ins))",
+        "by cable: rate(ifHCOutOctets) ~= far(rate(ifHCInOctets)) over 80s",
+        r#"by "interface-name": rate("bytes-sent"{queue="0"}) == sum(rate(parts{"interface-name"=*})) over 5m"#,
+        "by src, dst in link: sent ~= sent{dst=src,src=dst} over 8 snapshots",
+        "by == over over 1500ms",
+    ];
+    rules.iter().for_each(|rule| assert_eq!(rule.parse::<Rule>().unwrap().to_string(), *rule));
+    for (rule, cause) in [("a ~= b over 3", "a window such as"), ("a ~= b over 0s", "a window"), ("a{b} == 0", "'='")] {
+        assert!(rule.parse::<Rule>().unwrap_err().to_string().contains(cause), "{rule}");
+    }
 }

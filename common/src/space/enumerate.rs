@@ -58,7 +58,7 @@ pub(super) fn forms(grammar: &Grammar, scope: &GroundScope, leaves: &[u16], inde
     let symmetry = scope.symmetry();
     let mut forms = Vec::new();
     let mut offer = |shape, left, right| {
-        let form = Form { scope: index, shape, left, right };
+        let form = Form::new(index, shape, left, right);
         // Of a form and its mirror image, the lesser is kept.
         if symmetry.as_ref().is_none_or(|images| form <= form.mirrored(images).canonical(None).0) {
             forms.push(form);

@@ -47,6 +47,8 @@ impl Shape {
 pub struct Form {
     /// A position in the space's scopes.
     pub scope: u32,
+    /// The number of snapshots over which the sides are averaged: 1, or one of [`WINDOWS`](crate::snapshots::WINDOWS).
+    pub window: u8,
     pub shape: Shape,
     pub left: Terms,
     pub right: Terms,
@@ -114,6 +116,11 @@ impl std::ops::Deref for Terms {
 }
 
 impl Form {
+    /// A form of single snapshots.
+    pub fn new(scope: u32, shape: Shape, left: Terms, right: Terms) -> Self {
+        Self { scope, window: 1, shape, left, right }
+    }
+
     pub fn leaves(&self) -> impl Iterator<Item = usize> + Clone + '_ {
         self.left.iter().chain(self.right.iter()).map(|leaf| usize::from(*leaf))
     }

@@ -21,6 +21,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::ground::{GroundScope, Grounding};
 use crate::rule::{Leaf, Op};
+use crate::snapshots::WINDOWS;
 
 #[derive(Debug)]
 pub struct Space {
@@ -76,6 +77,13 @@ impl Space {
         Some((self.forms.binary_search(&form).ok()?, swapped))
     }
 
+    /// The positions of the same form over each window at which it was scored, shortest first.
+    pub fn windows_of(&self, form: &Form) -> impl Iterator<Item = usize> + use<'_> {
+        let form = form.clone();
+        let windows = std::iter::once(1).chain(WINDOWS);
+        windows.filter_map(move |window| Some(self.find(Form { window, ..form.clone() })?.0))
+    }
+
     /// The candidate that says `left op right`, whichever way round the space has it.
     pub fn candidate(&self, form: Form, op: Op) -> Option<Candidate> {
         let (index, swapped) = self.find(form)?;
@@ -124,8 +132,8 @@ impl Space {
         if self.sign_of(form).is_some() {
             return smallvec![Op::Near, Op::AtMost, Op::AtLeast];
         }
-        if form.shape != Shape::Sum || form.left.len() != 1 || form.right.len() != 1 || leaves().any(|leaf| leaf.delta)
-        {
+        let is_pair = form.shape == Shape::Sum && form.left.len() == 1 && form.right.len() == 1;
+        if !is_pair || form.window > 1 || leaves().any(|leaf| leaf.delta) {
             return smallvec![Op::Near];
         }
         let own_mirror = self.is_own_mirror(form);

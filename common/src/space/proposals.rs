@@ -29,6 +29,15 @@ pub struct Redundant {
 pub struct Proposal {
     pub shape: Shape,
     pub sides: [Vec<Leaf>; 2],
+    /// As [`Form::window`](super::Form::window).
+    pub window: u8,
+}
+
+impl Proposal {
+    /// A form of single snapshots.
+    pub fn new(shape: Shape, left: Vec<Leaf>, right: Vec<Leaf>) -> Self {
+        Self { shape, sides: [left, right], window: 1 }
+    }
 }
 
 impl Redundant {

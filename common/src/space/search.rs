@@ -9,7 +9,8 @@ use super::Space;
 use super::enumerate::{self, estimate};
 use super::form::{Form, Shape, Terms};
 use super::proposals::{Proposal, Proposals, Redundant, ScopeProposals};
-use crate::ground::{GroundScope, Grounding};
+use crate::grammar::Scope;
+use crate::ground::{GroundScope, Grounding, Observed};
 use crate::rule::Leaf;
 use crate::text::thousands;
 use crate::{Result, bad_input};
@@ -40,6 +41,14 @@ impl Scopes {
             ));
         }
         Ok(Self { grounding: grounding.into(), all })
+    }
+
+    /// With what the data showed, and with any scope that the grammar gains by that.
+    pub fn observing(&self, observed: Observed, more: Option<Scope>) -> Result<Self> {
+        let is_same = observed.states.is_empty() && observed.cables.is_empty() && observed.stacked.is_empty();
+        let mut grounding = Grounding::clone(&self.grounding).observing(Some(observed.into()));
+        grounding.grammar.scopes.extend(more);
+        if is_same { Ok(Self { grounding: grounding.into(), all: self.all.clone() }) } else { Self::new(grounding) }
     }
 
     pub fn unguarded(&self) -> Vec<&GroundScope> {
@@ -118,13 +127,14 @@ impl<'a> Plan<'a> {
     fn forms(&self, scopes: &Scopes, index: u32) -> (Vec<Form>, Vec<Form>) {
         let mut forms = enumerate::forms(&scopes.grounding.grammar, &self.scope, &self.combined, index);
         let symmetry = self.scope.symmetry();
-        let form = |shape, left, right| Form { scope: index, shape, left, right }.canonical(symmetry.as_deref()).0;
+        let form = |shape, left, right| Form::new(index, shape, left, right).canonical(symmetry.as_deref()).0;
         let terms =
             |leaves: &[Leaf]| leaves.iter().map(|leaf| Some(self.scope.leaf(leaf)? as u16)).collect::<Option<Terms>>();
         let copies = self.redundant.copies.iter().filter(|_| self.scope.over.guard.is_empty());
         let copies = copies.map(|(copy, original)| form(Shape::Sum, Terms::one(*original), Terms::one(*copy)));
-        let proposed =
-            self.proposed.iter().filter_map(|own| Some(form(own.shape, terms(&own.sides[0])?, terms(&own.sides[1])?)));
+        let proposed = self.proposed.iter().filter_map(|Proposal { shape, sides: [left, right], window }| {
+            Some(Form { window: *window, ..form(*shape, terms(left)?, terms(right)?) })
+        });
         let added =
             proposed.chain(copies).filter(|form| forms.binary_search(form).is_err()).sorted().dedup().collect_vec();
         // Every leaf is scored alone, for its sign and its size.

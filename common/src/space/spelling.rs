@@ -4,7 +4,8 @@ use itertools::Itertools;
 
 use super::{Candidate, Fits, Fitted, Form, Shape, Space, Terms};
 use crate::ground::GroundScope;
-use crate::rule::{Number, Op, Rule, Side, compared};
+use crate::rule::{Number, Op, Rule, Side, Window, compared};
+use crate::snapshots::WINDOWS;
 
 impl Space {
     /// The rule for a candidate as reports give it, and whether its left side is the form's right
@@ -32,7 +33,8 @@ impl Space {
             std::mem::swap(&mut left, &mut right);
         }
         let op = if turned { candidate.op.flipped() } else { candidate.op };
-        (Rule { over: scope.over.clone(), left, op, right }, swapped || turned)
+        let window = (form.window > 1).then_some(Window::Snapshots(form.window.into()));
+        (Rule { over: scope.over.clone(), left, op, right, window }, swapped || turned)
     }
 
     /// What is compared at each point of the form at this position, over its scope's leaves.
@@ -43,7 +45,8 @@ impl Space {
     }
 
     /// The candidates that a rule over signals spells: at most one for each scope. A rule without
-    /// `for` is looked for in every scope with as many variables. A factor or constant is not compared.
+    /// `for` is looked for in every scope with as many variables. A factor or constant is not compared, and
+    /// a rule with no window is found at the shortest that was scored.
     pub fn locate(&self, rule: &Rule) -> Vec<Candidate> {
         let count = rule.over.variables.len();
         let named = |scope: &GroundScope| rule.over.scope.is_empty() || rule.over.scope == scope.over.scope;
@@ -52,7 +55,12 @@ impl Space {
         let found = scopes.filter_map(|(scope, index)| {
             let renamings = (0..count as u8).permutations(count).map(|to| rule.renamed(&to));
             let mut fitting = renamings.filter(|renamed| renamed.over.guard == scope.over.guard);
-            fitting.find_map(|renamed| self.candidate(form_of(&renamed, scope, index)?, renamed.op))
+            fitting.find_map(|renamed| {
+                let (form, windows) = (form_of(&renamed, scope, index)?, std::iter::once(1).chain(WINDOWS));
+                let mut windows = windows
+                    .filter(|window| rule.window.is_none_or(|given| given == Window::Snapshots((*window).into())));
+                windows.find_map(|window| self.candidate(Form { window, ..form.clone() }, renamed.op))
+            })
         });
         found.collect()
     }
@@ -101,5 +109,5 @@ fn form_of(rule: &Rule, scope: &GroundScope, index: u32) -> Option<Form> {
     let terms = |leaves: Vec<_>| {
         leaves.into_iter().map(|leaf| scope.leaf(leaf).map(|leaf| leaf as u16)).collect::<Option<Terms>>()
     };
-    Some(Form { scope: index, shape, left: terms(left)?, right: terms(right)? })
+    Some(Form::new(index, shape, terms(left)?, terms(right)?))
 }

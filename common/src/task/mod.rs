@@ -19,6 +19,8 @@ pub enum Task {
     /// Read the input once, and keep it as blocks. For a cluster it only lists the files, and gives [`Outcome::Read`].
     Survey(survey::SurveyTask),
     Read(read::ReadTask),
+    /// Find, on a sample of the fit half, which ports are joined or stacked.
+    Wire(score::Subject),
     /// Find, on a sample of the fit half, which forms are worth scoring.
     Propose(score::ProposeTask),
     /// Find what factors and constants are fitted from.
@@ -38,6 +40,7 @@ pub enum Task {
 pub enum Outcome {
     Survey(survey::Survey),
     Read(Vec<u8>),
+    Wire(score::Wiring),
     Propose(Proposals),
     Fit(score::Middles),
     Score(score::Scores),
@@ -86,6 +89,7 @@ impl Task {
                 read::Step::Pace => "pace",
                 read::Step::Rates => "rates",
             },
+            Self::Wire(_) => "wire",
             Self::Propose(_) => "propose",
             Self::Fit(_) => "fit",
             Self::Control(_) => "control",

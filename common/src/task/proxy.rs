@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::catalog::Catalog;
 use crate::control::Control;
 use crate::evidence::Evidence;
+use crate::ground::Observed;
 use crate::rule::Rule;
 use crate::space::{Candidate, Fits, Proposals};
 
@@ -47,6 +48,7 @@ pub struct Proxy {
     pub catalog: Catalog,
     /// As JSON.
     pub grammar: String,
+    pub observed: Observed,
     pub snapshots: usize,
     pub proposals: Proposals,
     pub fits: Fits,

@@ -6,17 +6,46 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::survey::Dataset;
+use crate::catalog::Cable;
 use crate::evidence::Evidence;
+use crate::ground::{Grounding, Observed, Stacked};
 use crate::space::{Candidate, Fits, Middle, Proposals};
+
+/// All that a worker needs to ground a grammar for itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Subject {
+    pub dataset: Dataset,
+    /// As JSON.
+    pub grammar: Arc<str>,
+    pub observed: Option<Arc<Observed>>,
+}
+
+impl Subject {
+    pub fn new(dataset: &Dataset, grounding: &Grounding) -> Self {
+        Self {
+            dataset: dataset.clone(),
+            grammar: grounding.grammar.to_json().into(),
+            observed: grounding.observed.clone(),
+        }
+    }
+}
+
+/// What the fit half says of how ports are joined.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Wiring {
+    /// The pairs of ports of which each sends what the other receives, sorted.
+    pub cables: Vec<Cable>,
+    /// How many more ports match several others equally well.
+    pub undecided: usize,
+    /// The cables of the topology whose ends carry different traffic.
+    pub contradicted: Vec<Cable>,
+    pub stacked: Vec<Stacked>,
+}
 
 /// One of the parts into which the leaves are dealt. The first also finds the redundant leaves.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProposeTask {
-    pub dataset: Dataset,
-    /// As JSON.
-    pub grammar: Arc<str>,
-    /// The signals that are counters' rates, sorted.
-    pub rates: Arc<[String]>,
+    pub subject: Subject,
     /// Positions among the scopes that have no guard.
     pub scopes: Range<usize>,
     pub part: usize,
@@ -26,9 +55,7 @@ pub struct ProposeTask {
 /// All that a worker needs to list the forms for itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Search {
-    pub dataset: Dataset,
-    /// As JSON.
-    pub grammar: Arc<str>,
+    pub subject: Subject,
     pub proposals: Arc<Proposals>,
 }
 

@@ -26,7 +26,7 @@ pub(super) struct Truth {
 impl Truth {
     pub(super) fn new(proxy: Proxy) -> Result<Self> {
         let grounding = Grounding::new(Grammar::from_json(&proxy.grammar)?, Arc::new(proxy.catalog))?;
-        let space = Scopes::new(grounding)?.space(&proxy.proposals)?;
+        let space = Scopes::new(grounding.observing(Some(proxy.observed.into())))?.space(&proxy.proposals)?;
         if proxy.evidence.len() != space.forms.len() {
             return Err(Outcome::mismatch());
         }
@@ -54,7 +54,7 @@ impl Truth {
 
     /// How many planted rules are in the core, or follow from it.
     pub(super) fn recovered(&self, findings: &Findings) -> usize {
-        let stands = |candidate: &&Candidate| match findings.decision(**candidate) {
+        let stands = |candidate: &&Candidate| match findings.decision(findings.at_its_window(**candidate)) {
             Decision::Accepted(found) | Decision::Entailed(found) => {
                 matches!(found.status, Status::Core | Status::Derived)
             }
@@ -83,6 +83,6 @@ fn images(rule: &Rule, variables: usize) -> impl Iterator<Item = Rule> {
             let leaf = leaf.substituted(&map);
             Leaf { aggregate: leaf.arguments.contains(&Argument::All).then_some(Aggregate::Sum), ..leaf }
         };
-        Rule { left: rule.left.map(image), right: rule.right.map(image), ..rule.clone() }
+        rule.map(image)
     })
 }

@@ -26,8 +26,10 @@ pub struct Widen<'a> {
 pub struct Induced {
     /// The grammar, matched with the names.
     pub grounding: Grounding,
-    /// Lines for the user, such as a scope whose terms were lowered.
+    /// Lines for whoever mines, such as a topology that was not used.
     pub notes: Vec<String>,
+    /// Lines for whoever reads the grammar, such as a scope whose terms were lowered.
+    pub details: Vec<String>,
     /// Each call to a model: prompt, reply and model. A run keeps them.
     pub calls: Vec<serde_json::Value>,
 }

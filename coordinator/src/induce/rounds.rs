@@ -23,6 +23,8 @@ pub struct Searchable {
     /// The times that the inducer was asked again.
     pub reinductions: usize,
     pub notes: Vec<String>,
+    /// As [`crate::induce::Induced::details`], of the first round.
+    pub details: Vec<String>,
     /// As [`crate::induce::Induced::calls`], of every round.
     pub calls: Vec<serde_json::Value>,
 }
@@ -33,8 +35,13 @@ pub fn induce(inducer: &dyn Inducer, catalog: &Arc<Catalog>, level: u8, known: O
     let request = Request { catalog, level, widen: None };
     let first = inducer.induce(request)?;
 
-    let mut best =
-        Searchable { scopes: Scopes::new(first.grounding)?, reinductions: 0, notes: first.notes, calls: first.calls };
+    let mut best = Searchable {
+        scopes: Scopes::new(first.grounding)?,
+        reinductions: 0,
+        notes: first.notes,
+        details: first.details,
+        calls: first.calls,
+    };
     let steering =
         known.into_iter().flat_map(Known::steering).filter(|rule| could_be_enumerated(rule, catalog)).collect_vec();
     if steering.is_empty() {
@@ -92,8 +99,11 @@ fn could_be_enumerated(rule: &Rule, catalog: &Catalog) -> bool {
     if needs_proposal(rule) {
         return false;
     }
-    let mut columns = rule.leaves().into_iter().filter(|leaf| leaf.quoted).map(|leaf| Column::new(&leaf.signal));
-    columns.all(|column| catalog.variables.iter().any(|name| column.matches(name)))
+    rule.leaves().into_iter().filter(|leaf| leaf.quoted).all(|leaf| {
+        let is_measure = |name: &str| name.strip_prefix(&leaf.signal).is_some_and(|labels| labels.starts_with('{'));
+        let column = Column::new(&leaf.signal);
+        catalog.variables.iter().any(|name| column.matches(name) || is_measure(name))
+    })
 }
 
 fn inexpressible<'a>(rules: &[&'a Rule], space: &Space) -> Vec<&'a Rule> {
@@ -108,7 +118,7 @@ fn shape(rule: &Rule, grounding: &Grounding) -> String {
     let letter = |leaf: &Leaf| {
         let place = signals.iter().position(|signal| *signal == leaf.signal).unwrap_or(0);
         let signal = ('a'..='v').nth(place).map_or_else(|| format!("s{place}"), String::from);
-        Leaf { signal, quoted: false, ..leaf.clone() }
+        Leaf { signal, quoted: false, selector: Default::default(), ..leaf.clone() }
     };
     for side in [&mut rule.left, &mut rule.right] {
         *side = side.map(letter);

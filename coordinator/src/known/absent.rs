@@ -59,7 +59,9 @@ fn why_absent(rule: &Rule, space: &Space) -> String {
             _ => None,
         }
     };
-    if needs_proposal(rule) {
+    if rule.window.is_some() {
+        "the data did not propose it over that window; without one, it is looked for over any".into()
+    } else if needs_proposal(rule) {
         "the data did not propose it, and enumeration has no constants or single members".into()
     } else if let Some(reason) = leaves.iter().find_map(|leaf| spared(leaf)) {
         reason
@@ -85,5 +87,8 @@ fn why_absent(rule: &Rule, space: &Space) -> String {
 /// Whether no grammar enumerates such a rule.
 pub(crate) fn needs_proposal(rule: &Rule) -> bool {
     let has_constant = [&rule.left, &rule.right].iter().any(|side| matches!(side, Side::Offset(..)));
-    has_constant || rule.number() == Some(Number::PerBinding) || rule.leaves().iter().any(|leaf| leaf.is_member())
+    has_constant
+        || rule.window.is_some()
+        || rule.number() == Some(Number::PerBinding)
+        || rule.leaves().iter().any(|leaf| leaf.is_member())
 }

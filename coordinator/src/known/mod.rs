@@ -4,6 +4,7 @@
 mod absent;
 mod columns;
 mod file;
+mod measures;
 mod own_grammar;
 mod recall;
 mod resolve;

@@ -14,6 +14,9 @@ use super::columns::Column;
 /// The rule over a signal for each of its columns and patterns. `None` unless each of those matches.
 pub fn own_grammar(rule: &Rule, catalog: &Arc<Catalog>) -> Option<(Rule, Grounding)> {
     let (names, leaves) = (&rule.over.variables, rule.leaves());
+    if rule.over.by_labels || leaves.iter().any(|leaf| leaf.selector.far || !leaf.selector.matchers.is_empty()) {
+        return None;
+    }
     let mut signals: Vec<Signal> = Vec::new();
     let columns = leaves.iter().unique_by(|leaf| &leaf.signal).collect_vec();
     for leaf in &columns {
@@ -43,7 +46,7 @@ pub fn own_grammar(rule: &Rule, catalog: &Arc<Catalog>) -> Option<(Rule, Groundi
         }
     };
     let renamed = |leaf: &Leaf| Leaf { signal: signal_of(leaf).unwrap_or_default(), quoted: false, ..leaf.clone() };
-    let mut own = Rule { left: rule.left.map(renamed), right: rule.right.map(renamed), ..rule.clone() };
+    let mut own = rule.map(renamed);
     own.over.scope = if names.is_empty() { String::new() } else { scope.name.clone() };
     let grammar =
         Grammar { format: FORMAT, description: None, level: 1, guessed_units: false, signals, scopes: vec![scope] };

@@ -37,7 +37,7 @@ pub struct Recalled {
     pub result: Recovery,
     /// Empty where there is no more to say.
     pub reason: String,
-    /// The same rule over the grammar's signals.
+    /// The same rule as the run spells it.
     pub rule: Option<String>,
     /// The accepted rule that is or entails it, and that rule's status.
     pub id: Option<String>,
@@ -86,7 +86,7 @@ fn recalled(entry: &Entry, findings: &Findings) -> Recalled {
         half: entry.half,
         result: Recovery::NotExpressible,
         reason: String::new(),
-        rule: resolved.as_ref().ok().map(Rule::to_string),
+        rule: resolved.as_ref().ok().map(|rule| space.grounding.written(rule).to_string()),
         id: None,
         status: None,
         hold_rate: None,
@@ -98,13 +98,14 @@ fn recalled(entry: &Entry, findings: &Findings) -> Recalled {
         Err(cause) => return Recalled { reason: cause.to_string(), ..recalled },
     };
     let candidate = match candidate(&rule, space) {
+        Ok(candidate) if rule.window.is_none() => findings.at_its_window(candidate),
         Ok(candidate) => candidate,
         Err(cause) => {
             let Some(because) = proof(&rule, findings) else {
                 return Recalled { reason: cause.to_string(), ..recalled };
             };
             let core = because.into_iter().filter_map(|core| findings.get(core)).collect_vec();
-            let reason = format!("it follows from {}", core.iter().map(|finding| finding.rule.body()).join(" and "));
+            let reason = format!("it follows from {}", core.iter().map(|finding| finding.written.body()).join(" and "));
             let id = core.first().map(|finding| finding.id.clone());
             return Recalled { result: Recovery::Recovered, reason, id, status: Some(Status::Core), ..recalled };
         }
@@ -118,7 +119,7 @@ fn recalled(entry: &Entry, findings: &Findings) -> Recalled {
             Some(reason) => return Recalled { result: Recovery::Rejected, reason, ..recalled },
             None => (finding, looser(&rule, finding)),
         },
-        Decision::Entailed(stronger) => (stronger, format!("it follows from {}", stronger.rule)),
+        Decision::Entailed(stronger) => (stronger, format!("it follows from {}", stronger.written)),
         Decision::Trivial if logic::prove(&rule, &[], 0.0).is_some() => {
             return Recalled { result: Recovery::Recovered, reason: "it is true of any data".into(), ..recalled };
         }
@@ -163,7 +164,7 @@ fn other_number(known: &Rule, finding: &Finding, findings: &Findings) -> Option<
         _ => (if is_turned { -fitted } else { fitted }, "constant"),
     };
     let apart = (wanted - fitted).abs() > findings.settings.ceiling * wanted.abs().max(fitted.abs());
-    apart.then(|| format!("the data gives another {noun}: {}", finding.rule.body()))
+    apart.then(|| format!("the data gives another {noun}: {}", finding.written.body()))
 }
 
 fn why_rejected(shortfall: Shortfall, figures: &Figures, findings: &Findings) -> String {

@@ -4,12 +4,13 @@ use std::cmp::Reverse;
 
 use autogram_common::grammar::MAX_KEYS;
 use autogram_common::ground::{Entity, Grounding};
-use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Number, Op, Quantifier, Rule, Side};
+use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Number, Op, Quantifier, Rule, Selector, Side};
 use autogram_common::text::{counted, suggestion};
-use autogram_common::{Result, bad_input};
+use autogram_common::{Result, bad_input, labels};
 use itertools::Itertools;
 
 use super::columns::{self, Key};
+use super::measures;
 
 /// A leaf whose signal is found, and whose keys are yet to be given a scope's variables.
 #[derive(Clone)]
@@ -19,11 +20,15 @@ struct Term {
     keys: Vec<Key>,
 }
 
-/// Rewrites a rule over signals, quoted patterns or quoted columns, with or without `for`, as a rule
+/// Rewrites a rule over measures, signals, quoted patterns or quoted columns, with or without `for`, as a rule
 /// over signals in one of the grammar's scopes. A rule about named entities becomes the rule about
 /// all such entities, if a scope has that, or else one about those members. The error says why there is none.
 pub fn resolve(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
-    let rule = &without_unit_factor(rule);
+    let resolved = in_a_scope(&without_unit_factor(&measures::over_signals(rule, grounding)?), grounding)?;
+    measures::confirm(rule, &resolved, grounding).map(|()| resolved)
+}
+
+fn in_a_scope(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
     let side = |side: &Side| -> Result<Vec<Term>> {
         let terms = side.leaves().into_iter().map(|leaf| term(leaf, grounding)).try_collect()?;
         Ok(if matches!(side, Side::Sum(_) | Side::Offset(..)) { gathered(terms, grounding) } else { terms })
@@ -85,7 +90,8 @@ fn without_unit_factor(rule: &Rule) -> Rule {
 
 fn term(leaf: &Leaf, grounding: &Grounding) -> Result<Term> {
     let signals = &grounding.grammar.signals;
-    let position = signals.iter().position(|signal| signal.name == leaf.signal).filter(|_| !leaf.quoted);
+    let leaf = &as_induced_today(leaf, grounding);
+    let position = grounding.position(&leaf.signal).filter(|_| !leaf.quoted);
     let is_column = || leaf.arguments.is_empty() && grounding.catalog.find(&leaf.signal).is_some();
     let (signal, keys) = match position {
         Some(signal) if signals[signal].keys.len() == leaf.arguments.len() => {
@@ -111,7 +117,30 @@ fn term(leaf: &Leaf, grounding: &Grounding) -> Result<Term> {
             return Err(bad_input!("there is no signal {:?}{hint}", leaf.signal));
         }
     };
-    Ok(Term { leaf: Leaf { signal: signals[signal].name.clone(), quoted: false, ..leaf.clone() }, signal, keys })
+    let name = signals[signal].name.clone();
+    if leaf.selector.rate && grounding.observed.is_some() && !grounding.is_rate(&name) {
+        return Err(bad_input!(
+            "{} was not read as a counter, so it has no rate; see `counter`",
+            grounding.title(&name)
+        ));
+    }
+    Ok(Term { leaf: Leaf { signal: name, quoted: false, selector: Selector::default(), ..leaf.clone() }, signal, keys })
+}
+
+/// A stored known-invariants file may spell a measure as a release before format 3 did: with `_part` after its name,
+/// or with a first key, such as `job`, that follows from the next.
+fn as_induced_today(leaf: &Leaf, grounding: &Grounding) -> Leaf {
+    let name = leaf.signal.strip_suffix("_part").filter(|_| grounding.signal(&leaf.signal).is_none());
+    let Some(signal) =
+        grounding.signal(name.unwrap_or(&leaf.signal)).filter(|signal| signal.measure.is_some() && !leaf.quoted)
+    else {
+        return leaf.clone();
+    };
+    let first =
+        grounding.family(&signal.name).first().and_then(|member| labels::parse(grounding.catalog.name(member.1)));
+    let has_spare_label = first.is_some_and(|name| name.labels.len() > signal.keys.len() + signal.labels.len());
+    let spare = usize::from(has_spare_label && leaf.arguments.len() == signal.keys.len() + 1);
+    Leaf { signal: signal.name.clone(), arguments: leaf.arguments[spare..].into(), ..leaf.clone() }
 }
 
 /// Replaces columns that are added up one by one with `sum`, where they are all of a sum's columns.
@@ -184,7 +213,7 @@ impl<'a> Draft<'a> {
             Condition { variable: position.unwrap_or(MAX_KEYS) as u8, ..test.clone() }
         });
         let over = Quantifier { guard: guard.collect(), ..Quantifier::default() };
-        Self { rule: Rule { over, left, op: rule.op, right }, unknowns }
+        Self { rule: Rule { over, left, right, ..*rule }, unknowns }
     }
 
     /// The rule in one scope, ranked: the most bindings that have all of its leaves, then the narrowest scope.

@@ -78,9 +78,17 @@ pub(super) fn judge(scored: &Scored, finding: &Finding, control: Option<&Control
     let Some(control) = control else { return untested() };
     let traits =
         Traits { is_exact: is_exact(scored, index), is_fitted: form.shape.is_fitted(), is_one_sum: form.size() == 1 };
-    let scope = scored.space.scope(form);
     let term = |place: usize| {
-        form.leaves().nth(place).map(|leaf| scope.leaves[leaf].text(&scope.over.variables)).unwrap_or_default()
+        let written = &finding.written;
+        let (first, second) =
+            if finding.swapped { (&written.right, &written.left) } else { (&written.left, &written.right) };
+        first
+            .leaves()
+            .into_iter()
+            .chain(second.leaves())
+            .nth(place)
+            .map(|leaf| leaf.text(&written.over.variables))
+            .unwrap_or_default()
     };
     let padded = |reason: String| Some(Ruling::new(Status::Padded, [], reason));
     match flaw(control, traits)? {

@@ -51,8 +51,7 @@ impl<'a> Leaves<'a> {
     pub(super) fn new(scored: &'a Scored, index: u32, premises: &[Premise]) -> Self {
         let scope = &scored.space.scopes[index as usize];
         let size = |leaf: usize| {
-            let alone =
-                Form { scope: index, shape: Shape::Sum, left: Terms::one(leaf as u16), right: Terms::default() };
+            let alone = Form::new(index, Shape::Sum, Terms::one(leaf as u16), Terms::default());
             scored.space.find(alone).and_then(|(form, _)| scored.digests[form].miss).unwrap_or(f64::NEG_INFINITY)
         };
         let by_size =

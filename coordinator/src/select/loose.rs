@@ -40,7 +40,11 @@ fn shorter_pair(scored: &Scored, finding: &Finding) -> Option<Ruling> {
     let does_as_well = |pair: &usize| scored.evidence[*pair].share_within(band) >= MOSTLY * finding.figures.hold_rate;
     let pair = pairs.map(|found| found.0).find(does_as_well)?;
     let shorter = space.spell(Candidate { form: pair, op: Op::Near }, &scored.fits).0;
-    Some(Ruling::new(Status::Padded, [], format!("it holds hardly more often than the shorter {}", shorter.body())))
+    Some(Ruling::new(
+        Status::Padded,
+        [],
+        format!("it holds hardly more often than the shorter {}", space.grounding.written(&shorter).body()),
+    ))
 }
 
 /// A proposal is the best of very many sums and numbers, so it must hold better than an enumerated form.

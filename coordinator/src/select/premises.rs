@@ -41,13 +41,9 @@ fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {
             && rule.leaves().iter().all(|leaf| !leaf.delta)
     });
     let changes =
-        changes.map(|rule| mapped(rule, |leaf| Leaf { delta: true, ..leaf.clone() })).filter(|rule| fits(rule, scope));
+        changes.map(|rule| rule.map(|leaf| Leaf { delta: true, ..leaf.clone() })).filter(|rule| fits(rule, scope));
     rules.extend(changes.collect_vec());
     rules
-}
-
-fn mapped(rule: &Rule, change: impl Fn(&Leaf) -> Leaf) -> Rule {
-    Rule { over: rule.over.clone(), left: rule.left.map(&change), op: rule.op, right: rule.right.map(&change) }
 }
 
 fn fits(rule: &Rule, scope: &GroundScope) -> bool {
@@ -119,7 +115,7 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
             (false, false) => Vec::new(),
         };
         let images = aggregates.into_iter().map(|aggregate| {
-            mapped(rule, |leaf| Leaf { aggregate: aggregate.or(leaf.aggregate), ..leaf.substituted(&map) })
+            rule.map(|leaf| Leaf { aggregate: aggregate.or(leaf.aggregate), ..leaf.substituted(&map) })
         });
         let images = images.map(|image| match image.right {
             // Summed over many bindings, a constant becomes another.

@@ -26,7 +26,7 @@ impl Ruling {
             _ => vec![cited],
         };
         let because = because.into_iter().flat_map(premises).unique().collect_vec();
-        let spelt = because.iter().take(SPELT).filter_map(|core| findings.get(*core)).map(|core| core.rule.body());
+        let spelt = because.iter().take(SPELT).filter_map(|core| findings.get(*core)).map(|core| core.written.body());
         let more = because.len().checked_sub(SPELT).filter(|more| *more > 0).map(|more| format!("{more} more"));
         Self { status, reason: format!("{words} {}", spelt.chain(more).join(" and ")), because }
     }

@@ -131,7 +131,7 @@ impl RuleFile {
         let place = translator.labels.iter().map(|label| format!("{{{{ $labels.{label} }}}}")).join(", ");
         let summary =
             format!("{} is broken{}{place}", template(&probe.body()), if place.is_empty() { "" } else { " at " });
-        let description = template(&words::sentence(&probe.rule, &core.grounding.grammar));
+        let description = template(&words::sentence(&probe.rule, core.grounding));
         self.alert("AutogramViolation", id, &condition, &summary, &description);
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use autogram_common::catalog::Catalog;
 use autogram_common::grammar::Signal;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Side};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Side, Window};
 use autogram_common::space::Kind;
 use itertools::Itertools;
 
@@ -113,7 +113,8 @@ impl<'a> Translator<'a> {
 
     fn aggregate(&self, leaf: &Leaf, offset: &str) -> Written {
         let signal = self.core.grounding.grammar.signal(&leaf.signal).ok_or("its signal is not in the grammar")?;
-        let mut vector = self.selector(signal, leaf, offset)?;
+        let mut vector =
+            self.without_left_out(self.selector(signal, leaf, Vec::new(), offset)?, signal, leaf, offset)?;
         for (variable, keys) in bound_keys(signal, leaf).into_iter().into_group_map().into_iter().sorted() {
             let label = &self.labels[variable];
             let keys = keys.iter().map(|key| self.stored(key, "")).collect_vec();
@@ -142,7 +143,8 @@ impl<'a> Translator<'a> {
         if stored == prometheus_name(label, "") { stored } else { escaped_json(&stored) }
     }
 
-    fn selector(&self, signal: &Signal, leaf: &Leaf, offset: &str) -> Written {
+    /// A leaf's series, narrowed by some `more` matchers.
+    fn selector(&self, signal: &Signal, leaf: &Leaf, more: Vec<String>, offset: &str) -> Written {
         let grounding = self.core.grounding;
         let name = signal.measure.as_ref().or(signal.pattern.as_ref().filter(|_| signal.keys.is_empty()));
         let name = name
@@ -172,7 +174,7 @@ impl<'a> Translator<'a> {
             ));
         }
         let metric = self.stored(name, ":");
-        let selector = match fixed.chain(limited).join(", ") {
+        let selector = match fixed.chain(limited).chain(more).join(", ") {
             matchers if metric != prometheus_name(name, ":") => {
                 format!("{{{}}}", [escaped_json(&metric), matchers].iter().filter(|part| !part.is_empty()).join(", "))
             }
@@ -186,10 +188,47 @@ impl<'a> Translator<'a> {
             .map(|variable| self.core.reading.is_counter(grounding.catalog.name(*variable)))
             .all_equal_value()
         {
-            Ok(true) => Ok(format!("rate({selector}[{}]{offset})", self.window)),
+            Ok(true) => Ok(format!("rate({selector}[{}]{offset})", self.range())),
             Ok(false) => Ok(selector + offset),
             Err(_) => Err(format!("only some variables of {} are counters", signal.name)),
         }
+    }
+
+    /// The range of `rate`: the one that was asked for, or the rule's window if that is longer.
+    fn range(&self) -> String {
+        let asked = humantime::parse_duration(self.window).map_or(i64::MAX, |range| range.as_millis() as i64);
+        let snapshots = self.rule.probe.window() as i64;
+        // A range holds one step less than its length, since a rate needs a sample at each end.
+        let needed = self.core.reading.step_ms.filter(|_| snapshots > 1).map(|step| step * (snapshots + 1));
+        needed
+            .filter(|needed| *needed > asked)
+            .map_or_else(|| self.window.into(), |needed| Window::Milliseconds(needed).to_string())
+    }
+
+    /// A vector of a leaf's series without its stacked ports, and without the totals that are signals of their own.
+    fn without_left_out(&self, vector: String, signal: &Signal, leaf: &Leaf, offset: &str) -> Written {
+        let grounding = self.core.grounding;
+        let others = signal
+            .measure
+            .iter()
+            .filter(|_| grounding.observed.is_some())
+            .flat_map(|measure| grounding.signals_of(measure));
+        let totals = others
+            .filter(|other| other.labels.len() > signal.labels.len())
+            .map(|other| other.labels.iter().map(|(label, value)| (label.clone(), regex(value))).collect_vec());
+        let stacked = grounding.left_out(leaf).into_iter().into_group_map_by(|(stacked, keys)| (&stacked.port, *keys));
+        let stacked = stacked.into_iter().sorted().map(|((port, keys), at)| {
+            let devices = at.iter().map(|(stacked, _)| regex(&stacked.device)).join("|");
+            keys.into_iter()
+                .zip([devices, regex(port)])
+                .map(|(key, values)| (signal.keys[key].name.clone(), values))
+                .collect_vec()
+        });
+        totals.chain(stacked).try_fold(vector, |vector, matchers| {
+            let matchers =
+                matchers.iter().map(|(label, values)| format!("{}=~{}", self.matcher(label), escaped_json(values)));
+            Ok(format!("({vector} unless {})", self.selector(signal, leaf, matchers.collect(), offset)?))
+        })
     }
 }
 

@@ -97,7 +97,15 @@ fn sides(rule: &CoreRule<'_>) -> Result<(String, String), String> {
         Side::Product(a, b) => format!("{} * {}", column(a), column(b)),
         Side::Ratio(a, b) => format!("{} / NULLIF({}, 0)", column(a), column(b)),
     };
-    Ok(rule.probe.rule.compared().each_ref().map(side).into())
+    // A side has no value until a whole window of its binding has.
+    let averaged = |side: String| match rule.probe.window() {
+        1 => side,
+        window => {
+            let frame = format!("OVER (PARTITION BY binding ORDER BY snapshot ROWS {} PRECEDING)", window - 1);
+            format!("\n    CASE WHEN COUNT({side}) {frame} = {window}\n    THEN AVG({side}) {frame} END")
+        }
+    };
+    Ok(rule.probe.rule.compared().each_ref().map(side).map(averaged).into())
 }
 
 /// [`Probe::fails`], at a point that [`Probe::grades`].

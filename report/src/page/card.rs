@@ -69,8 +69,8 @@ impl Card {
         let varies = probe.has_margin() || diagnosis.failing > 0;
         Self {
             id: finding.id.clone(),
-            sentence: words::pieces(&finding.rule, &findings.scored.space.grounding.grammar),
-            text: finding.rule.to_string(),
+            sentence: words::pieces(&finding.rule, &findings.scored.space.grounding),
+            text: finding.written.to_string(),
             hold_rate: rate(finding.figures.hold_rate),
             share: (100.0 * finding.figures.hold_rate) as u8,
             within: match finding.kind {

@@ -4,6 +4,7 @@ mod card;
 mod charts;
 mod incidents;
 
+use autogram_common::ground::Grounding;
 use autogram_common::rule::Op;
 use autogram_common::task::survey::Survey;
 use autogram_common::text::{counted, percent, rate, some_of, thousands};
@@ -63,7 +64,7 @@ pub fn render(findings: &Findings, report: &Report<'_>, watch: &Watch, survey: &
             laws => cards(&laws, MOST_LAWS),
             basics => cards(&basics, MOST_BASICS),
             unshown => unshown(laws.len().saturating_sub(MOST_LAWS)),
-            chips => chips(&basics.iter().map(|index| core[*index]).collect_vec()),
+            chips => chips(&space.grounding, &basics.iter().map(|index| core[*index]).collect_vec()),
             attention => attention.collect_vec(),
             watched => watch.coverage.as_ref().map(|coverage| watched(coverage, &watch.levels, Vec::new())),
     demoted => demoted(findings),
@@ -132,12 +133,12 @@ fn unshown(count: usize) -> Option<String> {
 }
 
 /// The signals that have each sign.
-fn chips(basics: &[&Finding]) -> Vec<(&'static str, Vec<String>)> {
+fn chips(grounding: &Grounding, basics: &[&Finding]) -> Vec<(&'static str, Vec<String>)> {
     let signs = [(Op::AtLeast, "Never negative"), (Op::AtMost, "Never positive"), (Op::Near, "Always zero")];
     let named = signs.into_iter().map(|(op, title)| {
         let names = basics.iter().filter(|finding| finding.candidate.op == op).map(|finding| {
-            let (signal, held) = (&finding.rule.leaves()[0].signal, finding.figures.hold_rate);
-            if held < 1.0 { format!("{signal} {}", rate(held)) } else { signal.clone() }
+            let (signal, held) = (grounding.title(&finding.rule.leaves()[0].signal), finding.figures.hold_rate);
+            if held < 1.0 { format!("{signal} {}", rate(held)) } else { signal }
         });
         (title, names.sorted().take(MOST_SIGNALS).collect_vec())
     });
@@ -150,7 +151,7 @@ fn demoted(findings: &Findings) -> Vec<Group> {
     let groups = groups.map(|group| {
         let rows = group.iter().map(|finding| Demoted {
             id: finding.id.clone(),
-            text: finding.rule.to_string(),
+            text: finding.written.to_string(),
             because: finding.reason.clone(),
             hold_rate: rate(finding.figures.hold_rate),
         });

@@ -10,18 +10,30 @@ pub(super) enum Over {
     Nodes,
     /// Edge `2n` leads from node `n` to the next, and edge `2n + 1` from node `n` to the one before.
     Edges,
+    /// Each node's [`PORTS`], one node after another.
+    Ports,
 }
+
+/// The last is a bridge, which counts the first one's traffic again.
+pub(super) const PORTS: [&str; 4] = ["eth0", "eth1", "eth2", "br0"];
 
 pub(super) struct Builder {
     pub(super) dice: Dice,
     pub(super) nodes: usize,
     pub(super) texture: Texture,
-    pub(super) signals: Vec<(Over, Values)>,
+    pub(super) signals: Vec<(String, Over, Values)>,
+    /// Whether the signals count as counters' rates, and so are searched over windows too.
+    pub(super) are_rates: bool,
     pub(super) planted: Vec<String>,
     pub(super) incidental: Vec<String>,
 }
 
 impl Builder {
+    pub(super) fn new(mut dice: Dice, nodes: usize, texture: Texture) -> Self {
+        let are_rates = dice.chance(0.5);
+        Self { dice, nodes, texture, signals: Vec::new(), are_rates, planted: Vec::new(), incidental: Vec::new() }
+    }
+
     /// Values that have to do with no others.
     pub(super) fn draw(&mut self, over: Over) -> Values {
         let bindings = if over == Over::Nodes { self.nodes } else { 2 * self.nodes };
@@ -30,11 +42,14 @@ impl Builder {
 
     /// Returns the signal's name.
     pub(super) fn add(&mut self, over: Over, values: Values) -> String {
-        let name = format!("s{}", self.signals.len());
+        self.add_as(format!("s{}", self.signals.len()), over, values)
+    }
+
+    pub(super) fn add_as(&mut self, name: String, over: Over, values: Values) -> String {
         if !values.iter().flatten().any(|value| *value < 0.0) {
             self.incidental.push(format!("{name}[{}] >= 0", over.keys().join(",")));
         }
-        self.signals.push((over, values));
+        self.signals.push((name.clone(), over, values));
         name
     }
 
@@ -49,21 +64,20 @@ impl Builder {
     }
 
     pub(super) fn grammar(&self) -> Grammar {
-        let signals = self.signals.iter().enumerate().map(|(signal, (over, _))| Signal {
-            name: format!("s{signal}"),
-            pattern: Some(format!("s{signal}_{{{}}}", over.keys().join("}_{"))),
-            keys: over
-                .keys()
-                .iter()
-                .map(|key| Key { name: (*key).into(), kind: "node".into(), ..Key::default() })
-                .collect(),
-            ..Signal::default()
+        let signals = self.signals.iter().map(|(name, over, _)| {
+            let kind = |key: &str| if *over == Over::Ports && key == "y" { "port" } else { "node" };
+            let keys =
+                over.keys().iter().map(|key| Key { name: (*key).into(), kind: kind(key).into(), ..Key::default() });
+            let pattern = Some(format!("{name}_{{{}}}", over.keys().join("}_{")));
+            Signal { name: name.clone(), pattern, keys: keys.collect(), ..Signal::default() }
         });
         let signals: Vec<Signal> = signals.collect();
         let named = |name: &str| Scope { name: name.into(), ..Scope::default() };
         let mut scopes = vec![named("network"), Scope { kind: Some("node".into()), ..named("node") }];
-        let on_edges = signals.iter().find(|signal| signal.keys.len() == 2);
-        scopes.extend(on_edges.map(|signal| Scope { signals: vec![signal.name.clone()], ..named("edge") }));
+        for (over, name) in [(Over::Edges, "edge"), (Over::Ports, "port")] {
+            let first = self.signals.iter().find(|signal| signal.1 == over);
+            scopes.extend(first.map(|signal| Scope { signals: vec![signal.0.clone()], ..named(name) }));
+        }
         Grammar { format: FORMAT, description: None, level: 1, guessed_units: false, signals, scopes }
     }
 }

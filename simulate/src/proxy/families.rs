@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::builder::{Builder, Over};
+use super::builder::{Builder, Over, PORTS};
 use super::texture::{Values, idle_together, measured};
 
 #[derive(Clone, Copy)]
@@ -25,10 +25,14 @@ pub(super) enum Family {
     Presence,
     /// `a[x] == 0`
     Zero,
+    /// `a[x] ~= b[x]` among rates, of which one is read early or late at each poll
+    Skewed,
+    /// `sum(rx[x,*]) ~= sum(tx[x,*])`, where one port counts another's traffic again
+    Stacked,
 }
 
 impl Family {
-    pub(super) const ALL: [Self; 9] = [
+    pub(super) const ALL: [Self; 11] = [
         Self::Copy,
         Self::Sum,
         Self::Balance,
@@ -38,6 +42,8 @@ impl Family {
         Self::Bound,
         Self::Presence,
         Self::Zero,
+        Self::Skewed,
+        Self::Stacked,
     ];
 }
 
@@ -56,6 +62,8 @@ impl Builder {
             Family::Antisymmetry => self.antisymmetry(),
             Family::Bound => self.bound(),
             Family::Presence => self.presence(),
+            Family::Skewed => self.skewed(),
+            Family::Stacked => self.stacked(),
             Family::Zero => {
                 let any = self.draw(Over::Nodes);
                 format!("{}[x] == 0", self.add(Over::Nodes, combined(&any, &any, |_, _| 0.0)))
@@ -112,6 +120,42 @@ impl Builder {
         }
         let name = self.add(Over::Edges, flows);
         format!("{name}[x,y] + {name}[y,x] ~= 0")
+    }
+
+    /// What one poll misses of a counter, the next has.
+    fn skewed(&mut self) -> String {
+        let (prompt, most) = (self.draw(Over::Nodes), self.dice.between(0.05, 0.3));
+        let mut skewed = prompt.clone();
+        for (series, prompt) in skewed.iter_mut().zip(&prompt) {
+            for at in 1..series.len() {
+                let missed = prompt[at - 1] * self.dice.between(0.0, most);
+                (series[at - 1], series[at]) = (series[at - 1] - missed, series[at] + missed);
+            }
+        }
+        self.are_rates = true;
+        format!("{}[x] ~= {}[x]", self.add(Over::Nodes, prompt), self.add(Over::Nodes, skewed))
+    }
+
+    /// Each port sends what the next one receives, but for a share that goes to the third.
+    fn stacked(&mut self) -> String {
+        let ports = [(); 3].map(|()| self.draw(Over::Nodes));
+        let (mut received, mut sent) = (Values::new(), Values::new());
+        for node in 0..self.nodes {
+            let coming = ports.iter().map(|port| port[node].clone()).collect_vec();
+            let onward = combined(&coming, &coming, |whole, _| whole * self.dice.between(0.2, 0.8));
+            let mut back = combined(&coming, &onward, |whole, part| whole - part);
+            back.rotate_left(1);
+            let mut going = combined(&onward, &back, |a, b| a + b);
+            going.rotate_left(1);
+            for (all, ports) in [(&mut received, coming), (&mut sent, going)] {
+                all.extend(ports.iter().chain(&ports[..1]).cloned());
+            }
+        }
+        for (name, values) in [("rx", received), ("tx", sent)] {
+            self.add_as(name.into(), Over::Ports, values);
+            self.incidental.push(format!("{name}[x,{:?}] == {name}[x,{:?}]", PORTS[3], PORTS[0]));
+        }
+        "sum(rx[x,*]) ~= sum(tx[x,*])".into()
     }
 
     /// About half of the bounds are sometimes reached.

@@ -9,8 +9,9 @@ use autogram_common::Result;
 use autogram_common::grammar::Grammar;
 use autogram_common::rule::Rule;
 use autogram_common::task::proxy::{Null, ProxyTask};
+use itertools::Itertools;
 
-use self::builder::{Builder, Over};
+use self::builder::{Builder, Over, PORTS};
 use self::families::Family;
 use self::texture::Texture;
 use super::dice::Dice;
@@ -19,6 +20,8 @@ use super::{Simulated, numbered};
 pub struct Generated {
     pub data: Simulated,
     pub grammar: Grammar,
+    /// The signals that count as counters' rates, sorted.
+    pub rates: Vec<String>,
     pub planted: Vec<Rule>,
     pub incidental: Vec<Rule>,
 }
@@ -28,8 +31,7 @@ impl Generated {
         let mut dice = Dice::new("proxy", task.seed);
         let (nodes, snapshots) = (6 + dice.below(19), 200 + dice.below(401));
         let texture = Texture::new(task.null, snapshots, &mut dice);
-        let mut builder =
-            Builder { dice, nodes, texture, signals: Vec::new(), planted: Vec::new(), incidental: Vec::new() };
+        let mut builder = Builder::new(dice, nodes, texture);
         if matches!(task.null, Some(Null::ManyMeasures | Null::SlowDrift)) {
             builder.crowd();
             return builder.finish();
@@ -69,15 +71,17 @@ impl Builder {
     fn finish(self) -> Result<Generated> {
         let nodes = numbered("n", self.nodes);
         let mut columns = Vec::new();
-        for (signal, (over, values)) in self.signals.iter().enumerate() {
+        for (signal, over, values) in &self.signals {
             let name = |binding: usize| match over {
-                Over::Nodes => format!("s{signal}_{}", nodes[binding]),
-                Over::Edges => format!("s{signal}_{}_{}", nodes[self.ends(binding).0], nodes[self.ends(binding).1]),
+                Over::Nodes => format!("{signal}_{}", nodes[binding]),
+                Over::Ports => format!("{signal}_{}_{}", nodes[binding / PORTS.len()], PORTS[binding % PORTS.len()]),
+                Over::Edges => format!("{signal}_{}_{}", nodes[self.ends(binding).0], nodes[self.ends(binding).1]),
             };
             columns.extend((0..).map(name).take(values.len()).zip(values.iter().cloned()));
         }
         let parsed = |rules: &[String]| rules.iter().map(|rule| rule.parse()).collect::<Result<Vec<Rule>>>();
         let (planted, incidental) = (parsed(&self.planted)?, parsed(&self.incidental)?);
-        Ok(Generated { data: Simulated::new(columns), grammar: self.grammar(), planted, incidental })
+        let rates = self.signals.iter().filter(|_| self.are_rates).map(|signal| signal.0.clone()).sorted().collect();
+        Ok(Generated { data: Simulated::new(columns), grammar: self.grammar(), rates, planted, incidental })
     }
 }

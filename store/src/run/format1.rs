@@ -162,7 +162,7 @@ impl From<Leaf> for rule::Leaf {
             Argument::Variable(variable) => rule::Argument::Variable(variable),
             Argument::All => rule::Argument::All,
         });
-        Self { delta, aggregate, signal, arguments: arguments.collect(), quoted }
+        Self { delta, aggregate, signal, arguments: arguments.collect(), quoted, ..Self::default() }
     }
 }
 
@@ -174,7 +174,7 @@ impl From<Form> for space::Form {
             Shape::Multiple => space::Shape::Multiple,
             Shape::Product => space::Shape::Product,
         };
-        Self { scope, shape, left, right }
+        Self::new(scope, shape, left, right)
     }
 }
 

@@ -10,7 +10,7 @@ use crate::Location;
 
 pub(super) const NAMES: &[u8] = b"autogram names\n";
 pub(super) const EVIDENCE: &[u8] = b"autogram evidence\n";
-const LATEST: u32 = 2;
+const LATEST: u32 = 3;
 /// Zstandard's fastest ordinary level.
 const LEVEL: i32 = 1;
 

@@ -3,6 +3,7 @@
 mod format1;
 mod format2;
 mod frame;
+mod links;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use self::frame::Frame;
+pub use self::links::LINKS;
 use crate::Location;
 
 pub const REPORT: &str = "report.json";

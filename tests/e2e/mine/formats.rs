@@ -111,8 +111,8 @@ fn a_later_format_is_refused_by_number() {
     sandbox.write("run/report.json", r#"{"format": 2}"#);
     sandbox.refused("rescore run --out sweep", &["report.json", "has format 2"]);
     sandbox.write("run/report.json", sandbox.read(&format!("{FORMAT_1}/run/report.json")));
-    sandbox.write("run/evidence.bin", b"autogram evidence\n\x03\0\0\0");
-    sandbox.refused("rescore run --out sweep", &["evidence.bin", "has format 3"]);
+    sandbox.write("run/evidence.bin", b"autogram evidence\n\x04\0\0\0");
+    sandbox.refused("rescore run --out sweep", &["evidence.bin", "has format 4"]);
 }
 
 #[test]

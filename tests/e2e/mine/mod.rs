@@ -3,7 +3,9 @@
 mod field;
 mod formats;
 mod guarantees;
+mod labels;
 mod laws;
+mod polled;
 mod proposals;
 mod refusals;
 mod repeatable;

@@ -91,7 +91,15 @@ mod tests {
         let points = Points { binding: 0, left, right: [100.0; BLOCK], graded: u64::MAX, failing: u64::MAX << 20 };
         let first = |of_rates| {
             let rule = "a ~= b".parse().unwrap();
-            let probe = Probe { rule, kind: Kind::Equality, band: 0.05, noise: 1.0, constants: Vec::new(), of_rates };
+            let probe = Probe {
+                rule,
+                kind: Kind::Equality,
+                band: 0.05,
+                noise: 1.0,
+                constants: Vec::new(),
+                of_rates,
+                shown: None,
+            };
             bits(points.failing).find(|at| points.lasts(&probe, *at, BLOCK, 0.1))
         };
         assert_eq!([first(false), first(true)], [Some(25), Some(23)]);

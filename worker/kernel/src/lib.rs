@@ -15,6 +15,7 @@ mod score;
 pub mod sweep;
 mod tally;
 mod vector;
+mod window;
 
 pub use beyond::{Beyond, SETTLING};
 pub use block::{Block, GONE, Row};

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use crate::block::is_gone;
 use crate::leaves::{live, value};
+use crate::window::mean;
 use crate::{Block, Row, bits, mask};
 
 /// About so many values are read for a sample, and small data is sampled whole.
@@ -30,6 +31,7 @@ pub fn sampled_blocks(blocks: usize, variables: usize) -> Vec<usize> {
     (0..count).map(|index| index * span / count).collect()
 }
 
+#[derive(Default)]
 pub struct Sample {
     /// Positions among the scope's bindings, in no regular order.
     pub bindings: Vec<usize>,
@@ -40,12 +42,14 @@ pub struct Sample {
     /// For each leaf and then each sampled binding, its values. They are NaN where it is missing, or in a gap.
     values: Vec<Vec<Vec<f64>>>,
     blocks: usize,
+    /// For each block that was added, its held-out snapshots.
+    held_out: Vec<u64>,
 }
 
 impl Sample {
     /// For this many blocks, which must then be added in order.
     pub fn new(blocks: usize) -> Self {
-        Self { bindings: Vec::new(), is_fit: Vec::new(), is_passing: Vec::new(), values: Vec::new(), blocks }
+        Self { blocks, ..Self::default() }
     }
 
     pub fn add(&mut self, scope: &GroundScope, block: &Block) {
@@ -56,6 +60,7 @@ impl Sample {
             self.values = vec![vec![Vec::new(); self.bindings.len()]; scope.leaves.len()];
             self.is_passing = vec![false; scope.leaves.len()];
         }
+        self.held_out.push(held_out);
         self.is_fit.extend((0..block.len).map(|at| held_out >> at & 1 == 0));
         let leaves = (&mut self.values, &mut self.is_passing, &scope.leaves, &scope.reads);
         leaves.into_par_iter().for_each(|(series, is_passing, leaf, reads)| {
@@ -66,6 +71,20 @@ impl Sample {
                 values.extend((0..block.len).map(kept));
             }
         });
+    }
+
+    /// The same sample with a window of this many snapshots in the place of each snapshot.
+    pub fn averaged(&self, window: usize) -> Self {
+        let each = BLOCK / window;
+        let is_fit = (0..self.snapshots() / window).map(|at| self.held_out[at / each] >> (at % each) & 1 == 0);
+        let means = |series: &Vec<f64>| series.chunks_exact(window).map(mean).collect();
+        Self {
+            bindings: self.bindings.clone(),
+            is_fit: is_fit.collect(),
+            is_passing: self.is_passing.clone(),
+            values: self.values.par_iter().map(|leaf| leaf.iter().map(means).collect()).collect(),
+            ..Self::default()
+        }
     }
 
     pub fn leaves(&self) -> usize {

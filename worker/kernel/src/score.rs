@@ -10,12 +10,12 @@ use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::Block;
 use crate::evaluate::evaluate;
 use crate::lane::Lane;
 use crate::leaves::Leaves;
 use crate::tally::{Counter, FormCounts, HeldOut, Pair, Scalar};
 use crate::vector::Vector;
+use crate::{Block, window};
 
 /// Forms scored together. More share more of their sides, until their tallies outgrow the caches.
 const BATCH: usize = 768;
@@ -43,8 +43,7 @@ pub fn score_with(
 ) -> Vec<Evidence> {
     let by_scope = space.cut_by_scope(forms).into_par_iter().flat_map(|(scope, forms)| {
         let leaves: Vec<_> = blocks.par_iter().map(|block| Leaves::new(scope, block)).collect();
-        let batches: Vec<_> = forms.clone().step_by(BATCH).map(|start| start..forms.end.min(start + BATCH)).collect();
-        batches.into_par_iter().flat_map_iter(move |forms| {
+        batches(space, forms).into_par_iter().flat_map_iter(move |forms| {
             let batch = Batch::new(space, fits, forms, scope.bindings.len());
             // A tally's counts have 32 bits.
             let at_once = (u32::MAX as usize / BLOCK / batch.bindings.max(1)).max(1);
@@ -58,8 +57,20 @@ pub fn score_with(
     by_scope.collect()
 }
 
-/// Forms of one scope, in terms of their distinct sides.
+/// Cuts some of one scope's forms into runs that have one window.
+fn batches(space: &Space, forms: Range<usize>) -> Vec<Range<usize>> {
+    let mut start = forms.start;
+    let batches = space.forms[forms].chunk_by(|a, b| a.window == b.window).flat_map(|alike| alike.chunks(BATCH));
+    let ranges = batches.map(|batch| {
+        start += batch.len();
+        start - batch.len()..start
+    });
+    ranges.collect()
+}
+
+/// Forms of one scope and window, in terms of their distinct sides.
 struct Batch {
+    window: usize,
     /// Each with its numbers, if it has one for each binding.
     sides: Vec<(Side<u16>, Option<Fitted>)>,
     /// Each form's two sides, as positions in `sides`, and its number of leaves.
@@ -84,6 +95,7 @@ fn identity(side: &Side<u16>, form: usize) -> impl Eq + std::hash::Hash + use<> 
 impl Batch {
     fn new(space: &Space, fits: &Fits, forms: Range<usize>, bindings: usize) -> Self {
         let (mut sides, mut places) = (Vec::new(), FxHashMap::default());
+        let window = space.forms[forms.start].window.into();
         let forms = forms.map(|index| {
             let [left, right] = space.compared(index, fits).map(|side| {
                 *places.entry(identity(&side, index)).or_insert_with(|| {
@@ -93,7 +105,7 @@ impl Batch {
             });
             (left, right, space.forms[index].size())
         });
-        Self { forms: forms.collect(), sides, bindings }
+        Self { window, forms: forms.collect(), sides, bindings }
     }
 
     fn score(&self, instructions: Instructions, blocks: &[Leaves<'_>]) -> Vec<Evidence> {
@@ -129,7 +141,7 @@ impl Batch {
         };
         let mut lanes = vec![Lane::EMPTY; self.sides.len()];
         for (leaves, seen) in blocks.iter().zip(share.seen.chunks_mut(self.forms.len())) {
-            let held_out = HeldOut::of(leaves.block.index);
+            let (held_out, live) = (HeldOut::of(leaves.block.index), window::whole(leaves.live, self.window));
             for binding in bindings.clone() {
                 if binding + 1 < self.bindings {
                     leaves.prefetch(binding + 1);
@@ -141,7 +153,10 @@ impl Batch {
                     }
                     let own = fitted.as_ref().map_or(f64::NAN, |fitted| fitted.at(binding));
                     evaluate(side, |leaf| leaves.row(leaf, binding), own, &mut lane.exact);
-                    counter.describe(lane, leaves.live);
+                    if self.window > 1 {
+                        window::average(&mut lane.exact, self.window);
+                    }
+                    counter.describe(lane, live);
                 }
                 for ((&(left, right, size), tally), seen) in self.forms.iter().zip(&mut share.tallies).zip(&mut *seen) {
                     let pair = Pair { left: &lanes[left], right: &lanes[right] };

@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use crate::constants::{Level, Numbers};
 use crate::rows::Rows;
 use crate::table::{Column, NEARLY_ALL, Signed, Table, View, rounding};
-use crate::{pairs, sums};
+use crate::{pairs, sums, windows};
 
 /// A sum whose quartiles are within this share of each other may be a constant.
 const STEADY_SUM: f64 = 0.05;
@@ -28,8 +28,6 @@ const STEADY_RATIO: (f64, f64) = (0.01, 0.85);
 
 pub struct Pool<'a> {
     grounding: &'a Grounding,
-    /// The signals that are counters' rates, sorted.
-    rates: &'a [String],
     /// The scope with its members, which is what must be sampled.
     pub scope: GroundScope,
     /// Positions of the leaves that are searched together.
@@ -39,14 +37,14 @@ pub struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    pub fn new(grounding: &'a Grounding, own: &GroundScope, members: Members, rates: &'a [String]) -> Self {
+    pub fn new(grounding: &'a Grounding, own: &GroundScope, members: Members) -> Self {
         let scope = grounding
             .extended(own, members.measures.iter().chain(members.siblings.iter().flatten()).cloned().collect());
         let plain = own.leaves.iter().filter(|leaf| !leaf.delta && !leaf.is_statistic());
         let measures = plain.chain(&members.measures).filter_map(|leaf| scope.leaf(leaf)).collect();
         let siblings =
             members.siblings.iter().map(|family| family.iter().filter_map(|leaf| scope.leaf(leaf)).collect()).collect();
-        Self { grounding, rates, scope, measures, siblings }
+        Self { grounding, scope, measures, siblings }
     }
 
     /// The proposals of one of the `parts` into which the leaves are dealt.
@@ -61,6 +59,10 @@ impl<'a> Pool<'a> {
         let targets =
             (part..table.moving.len()).into_par_iter().step_by(parts).filter(|target| !table.moving[*target].trembles);
         proposals.par_extend(targets.flat_map_iter(|target| self.about(&table, target)));
+        let rates = table.moving.iter().filter(|column| self.grounding.is_rate(&self.scope.leaves[column.leaf].signal));
+        let rates = rates.filter(|column| !column.trembles).map(|column| column.leaf).collect_vec();
+        proposals
+            .extend(windows::ladder(sample).flat_map(|window| self.over_window(sample, &rates, window, part, parts)));
         let families = self.siblings.par_iter().skip(part).step_by(parts);
         proposals.par_extend(families.flat_map_iter(|family| self.among_siblings(sample, family)));
         let passing =
@@ -79,7 +81,7 @@ impl<'a> Pool<'a> {
         let column = |leaf: &usize| {
             let signal = &self.scope.leaves[*leaf].signal;
             let column = Column::new(sample, *leaf, self.grounding.grammar.unit(signal));
-            if self.rates.binary_search(signal).is_ok() { column.into_rate() } else { column }
+            if self.grounding.is_rate(signal) { column.into_rate() } else { column }
         };
         leaves.par_iter().map(column).collect()
     }
@@ -100,10 +102,7 @@ impl<'a> Pool<'a> {
             if !column.is_steady() {
                 let alike = seen.entry(column.fingerprint()).or_default();
                 if let Some(original) = alike.iter().find(|other| self.may_add(column, other)) {
-                    copies.push(Proposal {
-                        shape: Shape::Sum,
-                        sides: [vec![self.leaf(original)], vec![self.leaf(column)]],
-                    });
+                    copies.push(Proposal::new(Shape::Sum, vec![self.leaf(original)], vec![self.leaf(column)]));
                     continue;
                 }
                 alike.push(column);
@@ -128,7 +127,7 @@ impl<'a> Pool<'a> {
         }
         let floor = column.levels.iter().map(|value| rounding(value.abs())).collect_vec();
         let shape = with_constant(Level::of(&table, &column.levels, &floor, 0.0).numbers);
-        (shape != Shape::Sum).then(|| Proposal { shape, sides: [vec![self.leaf(column)], Vec::new()] })
+        (shape != Shape::Sum).then(|| Proposal::new(shape, vec![self.leaf(column)], Vec::new()))
     }
 
     /// The sums, the multiple and the bounds that explain one column.
@@ -150,11 +149,32 @@ impl<'a> Pool<'a> {
         proposals.extend(sums.filter_map(|terms| self.equality(table, &terms)));
         let later = rows.others.iter().filter(|(other, _)| *other > target && own.agrees_with(table.moving[*other]));
         let bounds = later.filter(|(_, values)| pairs::is_bound(&rows.target, &shifted, values));
-        proposals.extend(bounds.map(|(other, _)| Proposal {
-            shape: Shape::Sum,
-            sides: [vec![self.leaf(own)], vec![self.leaf(table.moving[*other])]],
-        }));
+        proposals.extend(
+            bounds.map(|(other, _)| {
+                Proposal::new(Shape::Sum, vec![self.leaf(own)], vec![self.leaf(table.moving[*other])])
+            }),
+        );
         proposals
+    }
+
+    /// The sums among these `rates` that hold over windows of so many snapshots, and not at single ones.
+    fn over_window(&self, sample: &Sample, rates: &[usize], window: u8, part: usize, parts: usize) -> Vec<Proposal> {
+        if rates.len() < 2 {
+            return Vec::new();
+        }
+        let averaged = sample.averaged(window.into());
+        let columns = self.columns(&averaged, rates);
+        let table = Table::new(&columns.iter().collect_vec());
+        let search = windows::Search { sample, averaged: &averaged, table: &table, window: window.into() };
+        let targets = (part..table.moving.len()).into_par_iter().step_by(parts);
+        let proposals = targets.flat_map_iter(|target| search.sums(target)).map(|terms| {
+            let side = |sign: f64| {
+                let leaves = terms.iter().filter(|term| term.1 == sign).map(|term| self.leaf(table.moving[term.0]));
+                self.gathered(leaves.collect(), &[])
+            };
+            Proposal { shape: Shape::Sum, sides: [side(1.0), side(-1.0)], window }
+        });
+        proposals.collect()
     }
 
     /// One member as the exact sum of others.
@@ -197,7 +217,7 @@ impl<'a> Pool<'a> {
             }
         }
         let side = |sign: f64| signed.iter().filter(|term| term.1 == sign).map(|term| self.leaf(term.0)).collect();
-        Some(Proposal { shape, sides: [side(1.0), side(-1.0)].map(|side| self.gathered(side, &[])) })
+        Some(Proposal::new(shape, self.gathered(side(1.0), &[]), self.gathered(side(-1.0), &[])))
     }
 
     /// A side with `sum` in the place of all the members of a family. It need not have those that are `passing`,
@@ -249,7 +269,7 @@ impl<'a> Pool<'a> {
             Numbers::One => Shape::Multiple,
             Numbers::Each => Shape::MultipleEach,
         };
-        Some(Proposal { shape, sides: [vec![self.leaf(own)], vec![self.leaf(other)]] })
+        Some(Proposal::new(shape, vec![self.leaf(own)], vec![self.leaf(other)]))
     }
 
     /// Whether it only has sums over one and the same entity, whose own scope says it more plainly.

@@ -102,7 +102,7 @@ pub(crate) fn halves(table: &Table<'_>, terms: &Signed) -> Vec<Signed> {
 }
 
 /// By how many bits the sum is smaller than its first term.
-fn explained(table: &Table<'_>, terms: &Signed, view: View) -> f64 {
+pub(crate) fn explained(table: &Table<'_>, terms: &Signed, view: View) -> f64 {
     gain(izip!(table.moving[terms[0].0].view(view).iter().copied(), table.sum(terms, view), table.floor(terms)))
 }
 

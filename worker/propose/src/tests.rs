@@ -40,7 +40,7 @@ fn ground(series: &[Vec<f64>]) -> Grounding {
 fn proposed(series: &[Vec<f64>], parts: usize) -> Vec<Proposal> {
     let (grounding, blocks) = (ground(series), Block::cut(series));
     let (pool, mut sample) =
-        (Pool::new(&grounding, &grounding.scopes()[0], Members::default(), &[]), Sample::new(blocks.len()));
+        (Pool::new(&grounding, &grounding.scopes()[0], Members::default()), Sample::new(blocks.len()));
     blocks.iter().for_each(|block| sample.add(&pool.scope, block));
     (0..parts).flat_map(|part| pool.propose(&sample, part, parts)).sorted().dedup().collect()
 }

@@ -6,6 +6,7 @@ use autogram_common::grammar::Grammar;
 use autogram_common::ground::{GroundScope, Grounding};
 use autogram_common::snapshots::{BLOCK, blocks};
 use autogram_common::task::profile::{ProfileTask, RuleTotals, rewired};
+use autogram_common::task::score::Subject;
 use autogram_common::{Error, Result};
 use autogram_kernel::sweep::{self, Grounded};
 use rayon::prelude::*;
@@ -18,13 +19,16 @@ pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) 
         return Err(Error::Fatal("a task asks for snapshots that its data does not have".into()));
     }
     let staged = datasets.open(&task.dataset)?;
-    let kept = spaces.kept(&task.dataset, &task.grammar).filter(|_| task.wiring.is_none());
+    let subject =
+        Subject { dataset: task.dataset.clone(), grammar: task.grammar.clone(), observed: task.observed.clone() };
+    let kept = spaces.kept(&subject).filter(|_| task.wiring.is_none());
     let fresh;
     let grounding = match &kept {
         Some(kept) => &*kept.grounding,
         None => {
             fresh =
-                Grounding::new(Grammar::from_json(&task.grammar)?, rewired(staged.catalog(), task.wiring.as_deref()))?;
+                Grounding::new(Grammar::from_json(&task.grammar)?, rewired(staged.catalog(), task.wiring.as_deref()))?
+                    .observing(subject.observed);
             &fresh
         }
     };

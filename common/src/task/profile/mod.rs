@@ -6,12 +6,13 @@ mod totals;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use probe::{Probe, residual};
+pub use probe::{Probe, Shown, residual};
 use serde::{Deserialize, Serialize};
 pub use totals::{BindingTotals, MIN_QUARTILE_BINDINGS, Moment, Peak, Peaks, RuleTotals, STRETCH};
 
 use super::survey::Dataset;
 use crate::catalog::Catalog;
+use crate::ground::Observed;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProfileTask {
@@ -20,6 +21,7 @@ pub struct ProfileTask {
     pub grammar: Arc<str>,
     /// A topology and annotations to use in place of the data's own. It names no variables.
     pub wiring: Option<Arc<Catalog>>,
+    pub observed: Option<Arc<Observed>>,
     pub probes: Vec<Probe>,
     pub snapshots: Range<usize>,
     /// For each probe and each of its bindings, if the alarms that these would raise are wanted.

@@ -27,6 +27,25 @@ pub struct Probe {
     /// Whether it is a balance among counters' rates. What one of its snapshots lacks, the next may then have.
     #[serde(default)]
     pub of_rates: bool,
+    /// `None` where people read the rule as it is stored.
+    #[serde(default)]
+    pub shown: Option<Shown>,
+}
+
+/// A rule in the data's own names.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Shown {
+    pub id: String,
+    #[serde(with = "as_text")]
+    pub rule: Rule,
+}
+
+impl Shown {
+    /// `None` where that is the rule itself.
+    pub fn of(rule: &Rule, grounding: &Grounding) -> Option<Self> {
+        let shown = Self { id: grounding.id(rule), rule: grounding.written(rule) };
+        (shown.rule != *rule || shown.id != rule.id()).then_some(shown)
+    }
 }
 
 /// `(L - R) / max(|L|, |R|)`, or 0 where both are zero.
@@ -38,22 +57,27 @@ pub fn residual(left: f64, right: f64) -> f64 {
 impl Probe {
     /// The rule's id, as `report.json` has it.
     pub fn id(&self) -> String {
-        self.rule.id()
+        self.shown.as_ref().map_or_else(|| self.rule.id(), |shown| shown.id.clone())
+    }
+
+    /// The rule in the data's own names.
+    pub fn written(&self) -> &Rule {
+        self.shown.as_ref().map_or(&self.rule, |shown| &shown.rule)
     }
 
     /// The rule as people read it.
     pub fn text(&self) -> String {
-        self.rule.to_string()
+        self.written().to_string()
     }
 
     /// [`Self::text`] without the quantifier.
     pub fn body(&self) -> String {
-        self.rule.body()
+        self.written().body()
     }
 
     /// The number of snapshots over which the sides are averaged before the band applies.
     pub fn window(&self) -> usize {
-        1
+        self.rule.window.and_then(|window| window.snapshots(None)).unwrap_or(1)
     }
 
     /// [`Grounding::scope_of`] the rule, taken from `known` if one of them has matched its names.
@@ -173,7 +197,15 @@ mod tests {
     use crate::histogram::{bin, within};
 
     fn probe(rule: &str, kind: Kind, band: f64) -> Probe {
-        Probe { rule: rule.parse().unwrap(), kind, band, noise: 10.0, constants: Vec::new(), of_rates: false }
+        Probe {
+            rule: rule.parse().unwrap(),
+            kind,
+            band,
+            noise: 10.0,
+            constants: Vec::new(),
+            of_rates: false,
+            shown: None,
+        }
     }
 
     #[test]

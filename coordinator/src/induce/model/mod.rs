@@ -64,7 +64,12 @@ impl Inducer for Model {
                 grammar.description.get_or_insert_with(|| format!("Model-written, by {model}"));
                 notes.extend(first.note);
                 notes.push(format!("The grammar is reply {} of {model}", calls.len()));
-                return Ok(Induced { grounding: Grounding::new(grammar, request.catalog.clone())?, notes, calls });
+                return Ok(Induced {
+                    grounding: Grounding::new(grammar, request.catalog.clone())?,
+                    notes,
+                    details: Vec::new(),
+                    calls,
+                });
             }
             let faults = faults.unwrap_or_default();
             if calls.len() == MAX_CALLS {

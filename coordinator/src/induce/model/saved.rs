@@ -31,7 +31,7 @@ impl Inducer for Saved {
         let slips = lookalike_kinds(&grounding.grammar)
             .map(|kinds| format!("{}: the kinds {kinds} look alike, but are never compared", self.file));
         let notes = note.into_iter().chain(slips).collect();
-        Ok(Induced { grounding, notes, calls: Vec::new() })
+        Ok(Induced { grounding, notes, details: Vec::new(), calls: Vec::new() })
     }
 }
 

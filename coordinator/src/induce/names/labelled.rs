@@ -1,5 +1,5 @@
 //! Lays out names such as `octets{router="a",direction="in"}`: which labels are keys, which tell
-//! signals apart, and which add nothing.
+//! signals apart, and which add nothing. A label that a series lacks is an empty one.
 
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::labels;
 use autogram_common::words::mentions;
-use autogram_common::words::vocabulary::DEVICES;
+use autogram_common::words::vocabulary::{DEVICES, NAMES};
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -19,10 +19,8 @@ use super::roles;
 
 /// A label with more values than this is a key, whatever they are.
 const MAX_WORDS: usize = 16;
-/// Names that are parsed side by side, before they are laid out in order.
-const PARSED_AT_ONCE: usize = 1 << 13;
 
-/// The variables that have the same labels, whatever their measure.
+/// The variables of the measures that have the same labels.
 struct Table<'a> {
     measures: Vec<&'a str>,
     variables: Vec<Variable>,
@@ -36,68 +34,116 @@ pub(super) fn lay_out(
     variables: &[Variable],
     metadata: &Metadata,
 ) -> BTreeSet<String> {
-    let tables = tables(layout, catalog, variables);
-    let mut ignored = BTreeSet::new();
-    let mut alike: BTreeMap<(&str, Vec<Origin>), Vec<Part>> = BTreeMap::new();
+    let mut tables = tables(layout, catalog, variables);
+    let mut ignored = drop_descriptions_of_devices(&mut tables);
+    let mut families = std::mem::take(&mut layout.families);
     for table in &tables {
         let kept = needed(layout, table, &tables, metadata);
         let left_out = (0..table.slots.len()).filter(|place| !kept.contains(place));
         ignored.extend(left_out.filter_map(|place| table.slots[place].label()).map(String::from));
-        let keys = kept.iter().map(|place| table.slots[*place].origin.clone()).collect_vec();
-        for (measure, rows) in (0..table.variables.len()).into_group_map_by(|row| table.measures[*row]) {
-            alike.entry((measure, keys.clone())).or_default().push(Part { table, rows, kept: kept.clone() });
+        let rows = (0..table.variables.len()).collect_vec();
+        for rows in rows.chunk_by(|a, b| table.measures[*a] == table.measures[*b]) {
+            let mut rows = rows.to_vec();
+            for &place in &kept {
+                let wholes = wholes(layout, table, &rows, place);
+                rows.retain(|row| wholes.binary_search(row).is_err());
+                families.extend(table.family(&wholes, &kept, Some(place)));
+            }
+            families.extend(table.family(&rows, &kept, None));
         }
-    }
-    let mut families = std::mem::take(&mut layout.families);
-    for ((measure, _), parts) in &alike {
-        // Collectors differ in the labels that they add. Those count only where two have the same keys.
-        let collide = parts.len() > 1 && !parts.iter().flat_map(Part::tuples).all_unique();
-        families.extend(parts.iter().map(|part| part.family(measure, collide, layout)));
     }
     layout.set(families);
     separate_signals(layout, metadata);
     ignored
 }
 
-/// One measure's rows of a table, and the labels that are its keys.
-struct Part<'a> {
-    table: &'a Table<'a>,
-    rows: Vec<usize>,
-    kept: Vec<usize>,
+impl Table<'_> {
+    /// Some rows of one measure, with the labels at `keys` as their keys, but for one that they all lack.
+    fn family(&self, rows: &[usize], keys: &[usize], lacking: Option<usize>) -> Option<Family> {
+        let pick = |column: &[u32]| rows.iter().map(|row| column[*row]).collect_vec();
+        let slots = keys.iter().filter(|place| Some(**place) != lacking).map(|place| &self.slots[*place]);
+        let fixed = lacking.and_then(|place| self.slots[place].label()).map(|label| (label.into(), String::new()));
+        Some(Family {
+            source: Source::Measure {
+                measure: self.measures[*rows.first()?].into(),
+                fixed: fixed.into_iter().collect(),
+            },
+            slots: slots.map(|slot| Slot::new(slot.origin.clone(), pick(&slot.column))).collect(),
+            variables: pick(&self.variables),
+        })
+    }
 }
 
-impl Part<'_> {
-    fn tuples(&self) -> impl Iterator<Item = Vec<Value>> {
-        self.rows.iter().map(|row| self.kept.iter().map(|place| self.table.slots[*place].column[*row]).collect())
-    }
+/// The rows that lack one label, if each series that has it belongs to one of those, as `sent{node="a",queue="0"}`
+/// does to `sent{node="a"}`. They are then a signal of their own, and no member of the family's sums.
+fn wholes(layout: &Families, table: &Table, rows: &[usize], place: usize) -> Vec<usize> {
+    let slot = &table.slots[place];
+    let Some(absent) = layout.find("").filter(|absent| slot.values.binary_search(absent).is_ok()) else {
+        return Vec::new();
+    };
+    let (lacking, having): (Vec<usize>, Vec<usize>) = rows.iter().partition(|row| slot.column[**row] == absent);
+    let shared =
+        table.slots.iter().filter(|other| lacking.iter().any(|row| other.column[*row] != absent)).collect_vec();
+    let owner = |row: &usize| shared.iter().map(|other| other.column[*row]).collect_vec();
+    let owners: FxHashSet<_> = lacking.iter().map(owner).collect();
+    let are_wholes = !names_device(slot) && !having.is_empty() && having.iter().all(|row| owners.contains(&owner(row)));
+    if are_wholes { lacking } else { Vec::new() }
+}
 
-    fn family(&self, measure: &str, with_constants: bool, layout: &Families) -> Family {
-        let pick = |column: &[u32]| self.rows.iter().map(|row| column[*row]).collect_vec();
-        let slot =
-            |place: usize| Slot::new(self.table.slots[place].origin.clone(), pick(&self.table.slots[place].column));
-        let others = (0..self.table.slots.len()).filter(|place| with_constants && !self.kept.contains(place));
-        let constant = |slot: Slot| Some((slot.label()?.into(), layout.texts(&slot.values).exactly_one().ok()?.into()));
-        let source =
-            Source::Measure { measure: measure.into(), fixed: others.map(slot).filter_map(constant).collect() };
-        Family { source, slots: self.kept.iter().copied().map(slot).collect(), variables: pick(&self.table.variables) }
-    }
+fn names_device(slot: &Slot) -> bool {
+    slot.label().is_some_and(|label| mentions(label, DEVICES))
+}
+
+/// Takes out the labels that only describe a device, as `job` does an `instance`, and returns them. Such a label is
+/// never without the device's, always has one value for it, and does not name another device.
+fn drop_descriptions_of_devices(tables: &mut [Table]) -> BTreeSet<String> {
+    let origins = |is_device: bool| {
+        let slots = tables.iter().flat_map(|table| &table.slots).filter(|slot| names_device(slot) == is_device);
+        slots.map(|slot| slot.origin.clone()).collect::<BTreeSet<_>>()
+    };
+    let describes = |label: &Origin, device: &Origin| {
+        let mut values = FxHashMap::default();
+        tables.iter().all(|table| {
+            let [slot, owner] = [label, device].map(|origin| table.slots.iter().find(|slot| slot.origin == *origin));
+            slot.is_none_or(|slot| {
+                owner.is_some_and(|owner| {
+                    shared(&owner.values, &slot.values) == 0
+                        && owner.column.iter().zip(&slot.column).all(|(a, b)| *values.entry(a).or_insert(b) == b)
+                })
+            })
+        })
+    };
+    let devices = origins(true);
+    let mut dropped = origins(false);
+    dropped.retain(|label| devices.iter().any(|device| describes(label, device)));
+    tables.iter_mut().for_each(|table| table.slots.retain(|slot| !dropped.contains(&slot.origin)));
+    dropped
+        .into_iter()
+        .filter_map(|origin| if let Origin::Label(label) = origin { Some(label) } else { None })
+        .collect()
 }
 
 fn tables<'a>(layout: &mut Families, catalog: &'a Catalog, variables: &[Variable]) -> Vec<Table<'a>> {
     let mut tables: BTreeMap<Vec<&str>, Table> = BTreeMap::new();
-    let parsed = |variable: &Variable| Some((*variable, labels::parse(catalog.name(*variable))?));
-    for (variable, mut name) in
-        variables.chunks(PARSED_AT_ONCE).flat_map(|some| some.par_iter().filter_map(parsed).collect::<Vec<_>>())
-    {
-        name.labels.sort_by_key(|label| label.0);
-        name.labels.dedup_by_key(|label| label.0);
-        let table = tables.entry(name.labels.iter().map(|label| label.0).collect()).or_insert_with_key(|labels| {
+    // Names are sorted, so a measure's are neighbours.
+    let measure = |variable: &Variable| catalog.name(*variable).split('{').next();
+    for variables in variables.chunk_by(|a, b| measure(a) == measure(b)) {
+        let names: Vec<_> = variables
+            .par_iter()
+            .filter_map(|variable| Some((*variable, labels::parse(catalog.name(*variable))?)))
+            .collect();
+        let labels: BTreeSet<&str> = names.iter().flat_map(|(_, name)| &name.labels).map(|label| label.0).collect();
+        let table = tables.entry(labels.iter().copied().collect()).or_insert_with(|| {
             let slots = labels.iter().map(|label| Slot::new(Origin::Label((*label).into()), Vec::new())).collect();
             Table { measures: Vec::new(), variables: Vec::new(), slots }
         });
-        table.measures.push(name.measure);
-        table.variables.push(variable);
-        table.slots.iter_mut().zip(&name.labels).for_each(|(slot, label)| slot.column.push(layout.value(&label.1)));
+        for (variable, name) in names {
+            table.measures.push(name.measure);
+            table.variables.push(variable);
+            for (slot, label) in table.slots.iter_mut().zip(&labels) {
+                slot.column.push(layout.value(name.get(label).unwrap_or_default()));
+            }
+        }
     }
     let finish = |table: Table<'a>| Table {
         slots: table.slots.into_iter().map(|slot| Slot::new(slot.origin, slot.column)).collect(),
@@ -135,13 +181,16 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
         let named = mentions(label, DEVICES) || is_part(label);
         // An index may be handed out anew at a reboot, where a name stays.
         let is_name = layout.share(&slot.values, |text| Look::of(text).is_number()) < 1.0;
+        let is_everywhere = layout.texts(&slot.values).all(|text| !text.is_empty());
         (
             listed,
             paired,
             words,
             tables,
+            is_everywhere,
             is_name,
             named,
+            mentions(label, NAMES),
             !describes,
             std::cmp::Reverse(slot.values.len()),
             std::cmp::Reverse(place),
@@ -153,23 +202,23 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
         let rest = kept.iter().copied().filter(|other| *other != place).collect_vec();
         let (slot, (listed, paired, ..)) = (&table.slots[place], worth(place));
         // A port whose name is unique determines its device, which is still what conserves traffic.
-        let repeated = rest.iter().any(|other| {
-            table.slots[*other].values.len() <= slot.values.len()
-                && determines(&table.slots[*other], slot)
+        let repeated = rest.iter().map(|other| &table.slots[*other]).any(|other| {
+            (names_device(other) || !names_device(slot))
                 && slot.values.len() > 1
+                && other.values.len() <= slot.values.len()
+                && determines(other, slot)
         });
-        let device = |slot: &Slot| mentions(slot.label().unwrap_or_default(), DEVICES);
-        let owner =
-            !repeated && (listed || paired || (device(slot) && !rest.iter().any(|other| device(&table.slots[*other]))));
-        if !owner && distinct(table, &rest, true) == all && (slot.values.len() > 1 || !only_key_elsewhere(slot, tables))
-        {
+        let is_only_device = names_device(slot) && !rest.iter().any(|other| names_device(&table.slots[*other]));
+        // A label that follows from another still groups, where other measures are about just its values.
+        let groups = || !repeated && only_key_elsewhere(slot, tables);
+        if (repeated || !(listed || paired || is_only_device)) && distinct(table, &rest, true) == all && !groups() {
             kept = rest;
         }
     }
     kept
 }
 
-/// Whether another table needs a label that has one value here, as when one device has a counter.
+/// Whether some table cannot tell its variables apart without a label.
 fn only_key_elsewhere(slot: &Slot, tables: &[Table]) -> bool {
     tables.iter().any(|table| {
         let Some(place) = table.slots.iter().position(|other| other.origin == slot.origin) else { return false };

@@ -41,25 +41,25 @@ pub struct Names;
 
 impl Inducer for Names {
     fn induce(&self, request: Request<'_>) -> Result<Induced> {
-        let (grounding, notes) = match request.widen {
+        let (grounding, details) = match request.widen {
             Some(widen) => {
                 let ground = |grammar| Grounding::new(grammar, Arc::clone(request.catalog));
-                let (grammar, notes) = budget::widen(ground(widen.previous.clone())?, widen.shapes);
-                (ground(grammar)?, notes)
+                let (grammar, details) = budget::widen(ground(widen.previous.clone())?, widen.shapes);
+                (ground(grammar)?, details)
             }
             None => {
-                let (grounding, mut notes) = read(request.catalog, request.level)?;
+                let (grounding, mut details) = read(request.catalog, request.level)?;
                 // Only the scopes' terms change, which have no part in matching names.
                 let (grammar, lowered) = budget::fit(&grounding, None);
-                notes.extend(lowered);
-                (Grounding { grammar, ..grounding }, notes)
+                details.extend(lowered);
+                (Grounding { grammar, ..grounding }, details)
             }
         };
-        Ok(Induced { grounding, notes, calls: Vec::new() })
+        Ok(Induced { grounding, notes: Vec::new(), details, calls: Vec::new() })
     }
 }
 
-/// The grammar that the names suggest, whatever its size, and notes for the user.
+/// The grammar that the names suggest, whatever its size, and details of how they were read.
 fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
     if catalog.variables.is_empty() {
         return Err(bad_input!("there are no variables to find a grammar for"));
@@ -87,9 +87,6 @@ fn read(catalog: &Arc<Catalog>, level: u8) -> Result<(Grounding, Vec<String>)> {
     let kinds = kinds::assign(&layout, &metadata);
     let signals = signals::write(&layout, &kinds);
     let scopes = scopes::choose(&layout, &kinds, &signals, catalog, &metadata);
-    if !catalog.topology.is_empty() && !scopes.iter().any(|scope| scope.topology) {
-        notes.push("The topology is not used: no signal is keyed by its devices, or by its devices and ports".into());
-    }
     let description = Some("Induced from the structure of the names".into());
     let grammar = Grammar { format: FORMAT, description, level, guessed_units: true, signals, scopes };
     Ok((signals::ground(grammar, &layout, &kinds, catalog)?, notes))

@@ -21,6 +21,7 @@ pub(super) fn write(layout: &Families, kinds: &Kinds) -> Vec<Signal> {
         let key = |(slot, kind): &(usize, usize)| Key {
             name: names[*slot].clone(),
             kind: kinds.all[*kind].name.clone(),
+            optional: layout.find("").is_some_and(|absent| family.slots[*slot].values.binary_search(&absent).is_ok()),
             ..Key::default()
         };
         let signal = Signal { name, unit, keys: keys.iter().map(key).collect(), ..Signal::default() };

@@ -23,6 +23,7 @@ pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
     let zeros = |Zeros { present, both, one }| (present > 0).then_some(stored::Zeros { present, both, one });
     stored::Form {
         scope: form.scope,
+        window: if form.window > 1 { form.window.into() } else { 0 },
         shape: number(&SHAPES, form.shape),
         left: form.left.iter().copied().map(u32::from).collect(),
         right: form.right.iter().copied().map(u32::from).collect(),
@@ -62,7 +63,8 @@ impl Restored {
         let (index, scope) = (self.forms.len(), scopes.get(form.scope as usize).ok_or("a form has no scope")?);
         within(&form.left, scope.leaves.len()).and(within(&form.right, scope.leaves.len()))?;
         let [left, right] = [form.left, form.right].map(|side| side.into_iter().map(|leaf| leaf as u16).collect());
-        self.forms.push(Form { scope: form.scope, shape: meaning(&SHAPES, form.shape)?, left, right });
+        let window = u8::try_from(form.window.max(1)).map_err(|_| "a form's window is too long")?;
+        self.forms.push(Form { scope: form.scope, window, shape: meaning(&SHAPES, form.shape)?, left, right });
         self.fits
             .extend(form.fitted.map(|fitted| restore_fitted(fitted, scope)).transpose()?.map(|fitted| (index, fitted)));
         self.controls.extend(form.control.map(controls::restore).transpose()?.map(|control| (index, control)));

@@ -1,4 +1,5 @@
-//! Writes and reads `names.bin` and `evidence.bin` in format 2, whose schema is `run.proto`.
+//! Writes and reads `names.bin` and `evidence.bin` in formats 2 and 3, whose schema is `run.proto`.
+//! Format 3 only adds fields, which an earlier release must not pass over.
 
 mod codes;
 mod controls;

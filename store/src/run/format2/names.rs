@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use autogram_common::catalog::{Cable, Catalog};
 use autogram_common::grammar::Grammar;
-use autogram_common::ground::Grounding;
+use autogram_common::ground::{Grounding, Observed, Stacked};
 use autogram_proto::run as stored;
 
 use super::tuples::{self, within};
 use crate::run::frame::Decoded;
 
 pub(super) fn store(grounding: &Grounding) -> stored::Names {
-    let Grounding { catalog, grammar, entities, families, unplaced, ambiguous } = grounding;
+    let Grounding { catalog, grammar, entities, families, unplaced, ambiguous, observed, .. } = grounding;
     let annotations = catalog.annotations.iter().flat_map(|(attribute, values)| {
         values.iter().map(|(entity, value)| stored::Annotation {
             attribute: attribute.clone(),
@@ -32,11 +32,32 @@ pub(super) fn store(grounding: &Grounding) -> stored::Names {
         families: families.collect(),
         unplaced: unplaced.clone(),
         ambiguous: ambiguous.clone(),
+        observed: observed.as_deref().cloned().map(store_observed),
     }
 }
 
+fn store_observed(Observed { rates, states, step_ms, cables, stacked }: Observed) -> stored::Observed {
+    let stacked = stacked.into_iter().map(|Stacked { kinds: [device_kind, port_kind], device, port, over }| {
+        stored::Stacked { device_kind, port_kind, device, port, over }
+    });
+    stored::Observed { rates, states, step_ms, found_cables: !cables.is_empty(), stacked: stacked.collect() }
+}
+
+fn restore_observed(observed: stored::Observed, topology: &[Cable]) -> Arc<Observed> {
+    let stored::Observed { rates, states, step_ms, found_cables, stacked } = observed;
+    let stacked = stacked.into_iter().map(|stored::Stacked { device_kind, port_kind, device, port, over }| Stacked {
+        kinds: [device_kind, port_kind],
+        device,
+        port,
+        over,
+    });
+    let cables = if found_cables { topology.into() } else { Vec::new() };
+    Arc::new(Observed { rates, states, step_ms, cables, stacked: stacked.collect() })
+}
+
 pub(super) fn restore(names: stored::Names) -> Decoded<Grounding> {
-    let stored::Names { grammar, variables, topology, annotations, entities, families, unplaced, ambiguous } = names;
+    let stored::Names { grammar, variables, topology, annotations, entities, families, unplaced, ambiguous, observed } =
+        names;
     let grammar = Grammar::from_json(&grammar)?;
     if families.len() != grammar.signals.len() {
         return Err("its families are not its grammar's signals".into());
@@ -53,5 +74,7 @@ pub(super) fn restore(names: stored::Names) -> Decoded<Grounding> {
     for stored::Annotation { attribute, entity, value } in annotations {
         catalog.annotations.entry(attribute).or_default().insert(entity, value);
     }
-    Ok(Grounding { catalog: Arc::new(catalog), grammar, entities, families, unplaced, ambiguous })
+    let (observed, index) =
+        (observed.map(|observed| restore_observed(observed, &catalog.topology)), Default::default());
+    Ok(Grounding { catalog: Arc::new(catalog), grammar, entities, families, unplaced, ambiguous, observed, index })
 }

@@ -63,7 +63,7 @@ pub(super) fn restore(scope: stored::Scope, grounding: &Grounding) -> Decoded<Gr
         mirror: (!scope.mirror.is_empty()).then(|| scope.mirror.iter().map(|variable| *variable as u8).collect()),
         leaves: scope.leaves.iter().map(|leaf| parse_leaf(&leaf.text, &scope.variables)).try_collect()?,
         reads: scope.leaves.iter().map(|leaf| Arc::clone(&reads[leaf.reads as usize])).collect(),
-        over: Quantifier { scope: scope.name, variables: scope.variables, guard: guard.collect() },
+        over: Quantifier { scope: scope.name, variables: scope.variables, guard: guard.collect(), by_labels: false },
     })
 }
 

@@ -15,7 +15,7 @@ use super::{Inducer, Names, Request};
 fn induce(catalog: Catalog, level: u8) -> (Grounding, Vec<String>) {
     let catalog = Arc::new(catalog);
     let induced = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap();
-    (induced.grounding, induced.notes)
+    (induced.grounding, induced.details)
 }
 
 /// Fills templates. `<a>` is each node, `<a>` with `<b>` each link of a ring both ways, `<a>` with

@@ -32,13 +32,6 @@ fn a_topology_adds_a_scope_of_cables() {
 }
 
 #[test]
-fn a_topology_of_other_devices_is_said_to_be_unused() {
-    let topology = wired(&[], &["a", "b"], &[]).topology;
-    let (_, notes) = induce(Catalog { topology, ..Catalog::of(names(&["<a>_<tx|rx>"], SIX)) }, 1);
-    assert!(notes[0].starts_with("The topology is not used"), "{notes:?}");
-}
-
-#[test]
 fn attributes_of_few_values_become_guards() {
     let attribute = |name: &str, values: [&str; 6]| {
         (name.to_owned(), SIX.iter().zip(values).map(|(node, value)| ((*node).into(), value.into())).collect())
