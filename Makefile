@@ -7,9 +7,11 @@ PYTHON = $$(benches/python.sh)
 
 .PHONY: demo build test lint bench fresh wheel
 
-## Mine the recording of eight routers in examples/snmp.
+## Mine the recording of eight routers in examples/snmp, and check what came later. That has faults, so the status is 1.
 demo: build
 	$(AUTOGRAM) mine examples/snmp/past.json.gz --out $(DEMO)/run
+	$(AUTOGRAM) check $(DEMO)/run examples/snmp/later.json.gz --html $(DEMO)/incidents.html || [ $$? = 1 ]
+	@echo "Open $(DEMO)/incidents.html to see each fault on a map of the network."
 
 build:
 	@deploy/setup.sh build

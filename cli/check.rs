@@ -12,7 +12,7 @@ use crate::input::InputArgs;
 use crate::{progress, terminal, values};
 
 const EXAMPLES: &str = "Examples:
-  autogram check run today.csv                       Each incident, and the spells between
+  autogram check run today.csv                       Each incident and notice, and the spells between
   autogram check run today.csv --quiet               Only what is not ok
   autogram check run today.csv --html today.html     A page to look at
   autogram check run latest.parquet && ./apply.sh    Gate a controller's input
@@ -44,6 +44,9 @@ pub(crate) struct Args {
     /// Do not let ungraded snapshots, such as collection gaps, set the exit status
     #[arg(long)]
     allow_ungraded: bool,
+    /// Count a broken sign, zero, bound or other regularity as a violation, and not as a notice
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     input: InputArgs,
 }
@@ -60,7 +63,7 @@ impl Args {
             }
             log.add(news);
         };
-        let checked = progress::shown(|listener| run.check(data, self.min_coverage, listener, &mut tell))?;
+        let checked = progress::shown(|listener| run.check(data, self.min_coverage, self.strict, listener, &mut tell))?;
         let levels = printed.and(run.levels())?;
         if !self.json {
             terminal::print(&verdicts::text(&log, levels, self.quiet))?;

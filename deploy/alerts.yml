@@ -10,6 +10,13 @@ groups:
         annotations:
           summary: "Telemetry breaks its laws at {{ $labels.place }}"
           description: "The likeliest place is of the kind {{ $labels.kind }}. The page at http://{{ $labels.instance }}/ has the rules."
+      - alert: AutogramNotice
+        # A change of state, or a regularity that has ended. It is for a dashboard or a chat room, and not for a pager.
+        expr: autogram_notice == 1
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.text }}"
       - alert: AutogramBlind
         expr: autogram_verdict{verdict="ungraded"} == 1 and ignoring (verdict) autogram_source_up == 1
         for: 15m

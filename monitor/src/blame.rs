@@ -4,16 +4,18 @@
 //! by what this does to every point that reads it. A wrong counter mends all of its rules at once;
 //! an innocent one mends one rule and breaks another.
 
+use std::ops::Range;
+
 use autogram_common::catalog::Variable;
-use autogram_common::rule::{Aggregate, Side};
-use autogram_kernel::Block;
+use autogram_common::rule::Aggregate;
 use autogram_kernel::sweep::Grounded;
+use autogram_kernel::{Block, Row, value};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use crate::watched::{Breach, Point, Watched, reads};
+use crate::watched::{Breach, Point, Series, Watched, reads};
 
-const MOST_SUSPECTS: usize = 5;
+pub(super) const MOST_SUSPECTS: usize = 5;
 /// Violated points whose variables are tried.
 const MOST_SEEDS: usize = 12;
 /// Variables tried for one point. A longer sum offers its largest.
@@ -52,25 +54,33 @@ pub(super) struct Remedies {
 pub(super) struct Inquiry<'a> {
     watched: &'a Watched<'a>,
     block: &'a Block,
-    live: u64,
-    at: usize,
+    /// Values are the means over these.
+    snapshots: Range<usize>,
     /// Each point's sides after the repairs so far, or `None` if it has a missing value.
     sides: FxHashMap<Point, Option<[f64; 2]>>,
+    /// As [`Grounded::slopes`].
+    leaf_slopes: FxHashMap<Point, Vec<[f64; 2]>>,
 }
 
 impl<'a> Inquiry<'a> {
-    pub(super) fn new(watched: &'a Watched<'a>, block: &'a Block, live: u64, at: usize) -> Self {
-        Self { watched, block, live, at, sides: FxHashMap::default() }
+    /// Into `violations` that have one cause, in the block's snapshot `at`. What took several snapshots to show is
+    /// looked at over those.
+    pub(super) fn new(watched: &'a Watched<'a>, block: &'a Block, at: usize, violations: &[Breach]) -> Self {
+        let window =
+            violations.iter().map(|violation| violation.window).filter(|window| *window > 1).min().unwrap_or(1);
+        let aligned = violations.iter().filter(|violation| violation.series == Series::Aligned);
+        let sides = aligned.map(|violation| (violation.point, Some(violation.sides))).collect();
+        Self { watched, block, snapshots: at + 1 - window..at + 1, sides, leaf_slopes: FxHashMap::default() }
     }
 
-    /// First the repairs that together mend the violations, then the best of their rivals.
-    pub(super) fn suspects(mut self, violations: &[Breach]) -> Vec<Suspect> {
+    /// First the repairs that together mend the violations, then the best of their rivals. `signals`, if any,
+    /// limits them.
+    pub(super) fn suspects(mut self, violations: &[Breach], signals: &[String]) -> Vec<Suspect> {
         let mut open: Vec<&Breach> = violations.iter().collect();
         let (mut chosen, mut rivals) = (Vec::<Change>::new(), Vec::new());
-        let signals = self.shifted_signals(violations);
         while chosen.len() < MOST_SUSPECTS {
-            let seeds = open.iter().take(MOST_SEEDS).map(|violation| violation.point());
-            let mut repairs: Vec<_> = seeds.flat_map(|seed| self.repairs(seed, &signals)).collect();
+            let seeds = open.iter().take(MOST_SEEDS).map(|violation| violation.point);
+            let mut repairs: Vec<_> = seeds.flat_map(|seed| self.repairs(seed, signals)).collect();
             repairs.retain(|repair| chosen.iter().all(|done| done.variable != repair.variable));
             repairs.sort_by(|a, b| b.gain.total_cmp(&a.gain));
             let Some(&best) = repairs.first().filter(|best| best.gain > 0.0 || chosen.is_empty()) else { break };
@@ -90,22 +100,11 @@ impl<'a> Inquiry<'a> {
         ranked.map(suspect).collect()
     }
 
-    /// The signals that shifts point to, if every violated rule has shifted. Otherwise none.
-    fn shifted_signals(&self, violations: &[Breach]) -> Vec<&'a str> {
-        let shifts = || violations.iter().filter_map(|violation| Some(&self.watched.alarms.shifts[violation.shift?]));
-        let shifted = |probe: usize| shifts().any(|shift| shift.terms.iter().any(|term| term.probe == probe));
-        if !violations.iter().all(|violation| shifted(violation.probe))
-            || shifts().any(|shift| shift.signals.is_empty())
-        {
-            return Vec::new();
-        }
-        shifts().flat_map(|shift| &shift.signals).map(String::as_str).collect()
-    }
-
     fn is_open(&mut self, violation: &Breach) -> bool {
-        let probe = self.rule(violation.point()).probe;
-        self.sides(violation.point()).is_some_and(|[left, right]| {
-            probe.fails(left, right) && (violation.shift.is_some() || probe.gap(left, right) > violation.limit)
+        let probe = self.rule(violation.point).probe;
+        self.sides(violation.point).is_some_and(|[left, right]| match violation.is_shift() {
+            true => probe.fails(left, right),
+            false => probe.gap(left, right) > violation.excess.limit,
         })
     }
 
@@ -113,17 +112,18 @@ impl<'a> Inquiry<'a> {
     pub(super) fn remedies(mut self, violations: &[Breach]) -> Remedies {
         let mut remedies = Remedies::default();
         let Some(first) = violations.first() else { return remedies };
-        for repair in self.repairs(first.point(), &[]).into_iter().sorted_by(|a, b| b.gain.total_cmp(&a.gain)) {
+        for repair in self.repairs(first.point, &[]).into_iter().sorted_by(|a, b| b.gain.total_cmp(&a.gain)) {
             let (mut mended, mut broken) = (0, 0);
             for (point, slopes) in self.slopes(repair.variable) {
                 let Some(before) = self.sides(point) else { continue };
-                let (probe, limit) = (self.rule(point).probe, self.watched.limit(point));
+                let (probe, limit) =
+                    (self.rule(point).probe, self.watched.level(point).noticeable(self.snapshots.len()));
                 let [old, new] =
                     [before, moved(before, slopes, repair.change)].map(|[left, right]| probe.gap(left, right));
-                if violations.iter().any(|violation| violation.point() == point) {
+                if violations.iter().any(|violation| violation.point == point) {
                     mended += usize::from(new < old / 2.0);
                 } else {
-                    broken += usize::from(new > limit.point.min(limit.lasting).max(2.0 * old));
+                    broken += usize::from(new > limit.max(2.0 * old));
                 }
             }
             remedies.breaks_others |= broken > 0;
@@ -135,10 +135,10 @@ impl<'a> Inquiry<'a> {
     }
 
     /// For each variable of a point, the change that mends it. `signals`, if any, limits them.
-    fn repairs(&mut self, seed: Point, signals: &[&str]) -> Vec<Change> {
+    fn repairs(&mut self, seed: Point, signals: &[String]) -> Vec<Change> {
         let (rule, Some([left, right])) = (self.rule(seed), self.sides(seed)) else { return Vec::new() };
         let leaves =
-            rule.probe.rule.leaves().into_iter().filter(|leaf| signals.is_empty() || signals.contains(&&*leaf.signal));
+            rule.probe.rule.leaves().into_iter().filter(|leaf| signals.is_empty() || signals.contains(&leaf.signal));
         let variables = leaves
             .flat_map(|leaf| reads(rule, leaf, seed.1))
             .copied()
@@ -159,7 +159,7 @@ impl<'a> Inquiry<'a> {
 
     /// Minus the log-likelihood of a point under heavy-tailed noise, up to a constant.
     fn cost(&self, point: Point, [left, right]: [f64; 2]) -> f64 {
-        let noise = NOISE_SHARE * self.watched.limit(point).point.ln_1p();
+        let noise = NOISE_SHARE * self.limit(point).ln_1p();
         let size = self.rule(point).probe.gap(left, right).max(0.0).ln_1p();
         if size > 0.0 { (size / noise).min(HOPELESS).powi(2).ln_1p() } else { 0.0 }
     }
@@ -169,45 +169,33 @@ impl<'a> Inquiry<'a> {
         let by_point = self.watched.uses().of(variable).chunk_by(|a, b| a.1 == b.1);
         let slopes = by_point.map(|uses| {
             let mut slopes = [0.0; 2];
-            for &(_, point, place) in uses {
-                let (side, slope) = self.slope(variable, point, place.into());
-                slopes[side] += slope;
+            for &(_, point, leaf) in uses {
+                let more = self.slope(point, leaf.into());
+                slopes = [slopes[0] + more[0], slopes[1] + more[1]];
             }
             (uses[0].1, slopes)
         });
         slopes.collect()
     }
 
-    /// The side that a leaf is on, and its slope there: exact for sums and products of variables,
-    /// and as if the variable were the extreme one for `min` and `max`.
-    fn slope(&mut self, variable: Variable, point: Point, place: usize) -> (usize, f64) {
-        let grounded = self.rule(point);
-        let (sides, on_left) = (&grounded.sides, grounded.sides[0].leaves().len());
-        let (side, leaf) = (usize::from(place >= on_left), grounded.probe.rule.leaves()[place]);
-        let members = reads(grounded, leaf, point.1);
-        let share = if leaf.aggregate == Some(Aggregate::Avg) { 1.0 / members.len() as f64 } else { 1.0 };
-        match &sides[side] {
-            Side::Sum(_) | Side::Offset(..) => (side, share),
-            Side::Multiple(factor, _) => (side, factor.at(grounded.number(point.1)) * share),
-            Side::Product(..) | Side::Ratio(..) => {
-                let own = if leaf.aggregate.is_none() {
-                    self.value(variable)
-                } else {
-                    members.iter().map(|member| share * self.value(*member)).sum()
-                };
-                let slope = self.sides(point).map(|sides| share * sides[side] / own);
-                (side, slope.filter(|slope| slope.is_finite()).unwrap_or(0.0))
-            }
-        }
+    /// How fast a point's sides move with one variable of a leaf: as if it were the extreme one for `min` and `max`.
+    fn slope(&mut self, point: Point, leaf: usize) -> [f64; 2] {
+        let (rule, binding) = (self.rule(point), point.1 as usize);
+        let slopes = self.leaf_slopes.entry(point).or_insert_with(|| {
+            let leaves = rule.scope.leaves.iter().zip(&rule.scope.reads);
+            let values = leaves.map(|(leaf, reads)| mean(&value(leaf, reads.at(binding), self.block), &self.snapshots));
+            rule.slopes(point.1, &values.collect_vec())
+        });
+        let is_mean = rule.scope.leaves[leaf].aggregate == Some(Aggregate::Avg);
+        slopes[leaf].map(|slope| if is_mean { slope / rule.scope.reads[leaf].at(binding).len() as f64 } else { slope })
     }
 
     fn sides(&mut self, point: Point) -> Option<[f64; 2]> {
-        let rule = self.rule(point);
-        *self.sides.entry(point).or_insert_with(|| {
-            let points = rule.points(self.block, self.live, point.1);
-            let sides = [points.left[self.at], points.right[self.at]];
-            (sides.iter().all(|side| side.is_finite()) && rule.blind.binary_search(&point.1).is_err()).then_some(sides)
-        })
+        *self.sides.entry(point).or_insert_with(|| self.watched.sides(point, self.block, self.snapshots.clone()))
+    }
+
+    fn limit(&self, point: Point) -> f64 {
+        self.watched.level(point).limit(self.snapshots.len())
     }
 
     fn rule(&self, point: Point) -> &'a Grounded<'a> {
@@ -215,8 +203,14 @@ impl<'a> Inquiry<'a> {
     }
 
     fn value(&self, variable: Variable) -> f64 {
-        self.block.rows[variable as usize][self.at]
+        mean(&self.block.rows[variable as usize], &self.snapshots)
     }
+}
+
+/// Of the values that are there.
+fn mean(row: &Row, snapshots: &Range<usize>) -> f64 {
+    let known = || row[snapshots.clone()].iter().filter(|value| value.is_finite());
+    known().sum::<f64>() / known().count() as f64
 }
 
 fn moved(sides: [f64; 2], slopes: [f64; 2], change: f64) -> [f64; 2] {

@@ -97,8 +97,7 @@ impl Diagnosis {
         let (grounding, wiring) = names::regrounded(run, &survey.catalog)?;
         let scope = grounding.scope_of(&probe.rule)?;
         let profiler = Profiler { executor, dataset: &survey.dataset, grounding: &grounding, wiring };
-        let whole = 0..survey.dataset.snapshots;
-        let [mut totals] = profiler.run(std::slice::from_ref(probe), [whole], &[])?;
+        let mut totals = profiler.run(std::slice::from_ref(probe))?;
         Ok(totals
             .pop()
             .map(|totals| Self::new(&Profiled { probe: probe.clone(), scope, totals }, &grounding, &survey.times)))
@@ -267,7 +266,7 @@ fn variables(grounding: &Grounding, scope: &GroundScope, side: &Side, binding: u
 }
 
 fn periods(rule: &Profiled, times: &[i64]) -> Vec<Period> {
-    let length = rule.totals.moments.len().div_ceil(MOST_PERIODS).max(1);
+    let length = rule.totals.moments.len().div_ceil(MOST_PERIODS).max(1).next_multiple_of(rule.probe.window());
     let periods = rule.totals.moments.chunks(length).enumerate().map(|(index, moments)| {
         let (points, failing) = totals(moments);
         let medians = moments.iter().filter(|moment| moment.sampled > 0 && rule.probe.is_balance());

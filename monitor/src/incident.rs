@@ -5,11 +5,15 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 
 use crate::cause::Place;
+use crate::recent::CONTEXT;
 use crate::verdict::{Alarm, Repair, Verdict, Violation, When};
-use crate::window::CONTEXT;
 
 /// An incident ends when its cause has been gone for this many graded snapshots.
-const QUIET: usize = CONTEXT;
+pub(crate) const QUIET: usize = 12;
+/// Its label may change until it has so many snapshots, which is when an alert on it fires.
+const SETTLED: usize = 3;
+/// Other rules at the same entities are part of an incident only if it was seen within so many snapshots.
+const AT_ONCE: usize = 2;
 /// An incident keeps this many broken points and places, however long it lasts.
 const MOST_KEPT: usize = 64;
 /// And the sides of so many of the points, in at most so many samples.
@@ -20,6 +24,8 @@ const MOST_SAMPLES: usize = 512;
 pub struct Incident {
     /// Counted from 1.
     pub id: u64,
+    /// When its fault seems to have begun. A small one takes a while to show.
+    pub onset: When,
     /// Its first and last violation.
     pub start: When,
     pub end: When,
@@ -29,6 +35,12 @@ pub struct Incident {
     pub is_over: bool,
     /// In the order in which they broke.
     pub broken: Vec<Broken>,
+    /// Its place when it was young. That does not change while it is open, so that it stays one alert.
+    pub label: Place,
+    /// The notices that began at its place and time.
+    pub clues: Vec<String>,
+    /// Those whose variables its broken rules read, sorted.
+    pub devices: Vec<String>,
     /// How often each seemed the likeliest, and the suspects in a typical snapshot of those.
     places: BTreeMap<Place, (usize, Vec<Repair>)>,
     quiet: usize,
@@ -101,14 +113,28 @@ impl Incident {
 
     fn goes_on_in(&self, violations: &[&Violation], place: &Place) -> bool {
         let sorted = |violation: &Violation| violation.entities.iter().cloned().sorted().collect_vec();
-        let is_same = |(broken, new): (&Broken, &&Violation)| broken.is(new) || sorted(&broken.typical) == sorted(new);
-        self.places.contains_key(place) || self.broken.iter().cartesian_product(violations).any(is_same)
+        let is_same = |(broken, new): (&Broken, &&Violation)| match new.alarm {
+            Alarm::Silent => false,
+            // A shift or a total over the network is broken by any fault.
+            _ if new.entities.is_empty() || matches!(new.alarm, Alarm::Shift { .. }) => {
+                broken.is(new)
+                    && violations.iter().all(|other| other.entities.is_empty() || other.position == new.position)
+            }
+            _ => broken.is(new) || (self.quiet < AT_ONCE && sorted(&broken.typical) == sorted(new)),
+        };
+        let is_same_place = self.places.keys().any(|known| match (known, place) {
+            (Place::Silent { name, .. }, Place::Silent { name: other, .. }) => name == other,
+            (Place::Widespread, Place::Widespread) => self.quiet < AT_ONCE,
+            _ => known == place,
+        });
+        is_same_place || self.broken.iter().cartesian_product(violations).any(is_same)
     }
 
-    fn add(&mut self, when: When, violations: &[&Violation], place: Place, suspects: Vec<Repair>) {
+    fn add(&mut self, when: When, violations: &[&Violation], Placed { place, suspects, devices }: Placed) {
         self.snapshots += usize::from(self.end != when);
+        self.devices = self.devices.drain(..).merge(devices).dedup().take(MOST_KEPT).collect();
         let mut is_typical = false;
-        for violation in violations {
+        for violation in violations.iter().filter(|violation| !matches!(violation.alarm, Alarm::Silent)) {
             if let Some(broken) = self.broken.iter_mut().find(|broken| broken.is(violation)) {
                 broken.snapshots += 1;
                 broken.residuals += violation.residual;
@@ -130,6 +156,7 @@ impl Incident {
                 });
             }
         }
+        let label = place.clone();
         if self.places.len() < MOST_KEPT || self.places.contains_key(&place) {
             let (votes, kept) = self.places.entry(place).or_default();
             if *votes == 0 || is_typical {
@@ -137,8 +164,19 @@ impl Incident {
             }
             *votes += 1;
         }
+        if self.snapshots <= SETTLED && self.end != when {
+            // Of the first few, the latest place rests on the most.
+            self.label = label;
+        }
         (self.end, self.quiet) = (when, 0);
     }
+}
+
+/// Where some violations of one snapshot seem to come from.
+pub(super) struct Placed {
+    pub(super) place: Place,
+    pub(super) suspects: Vec<Repair>,
+    pub(super) devices: Vec<String>,
 }
 
 /// The incidents that have not ended.
@@ -151,17 +189,35 @@ pub(super) struct Incidents {
 
 impl Incidents {
     /// Adds the violations at these positions to the incident that they go on with, or to a new one.
-    pub(super) fn add(&mut self, verdict: &mut Verdict, members: &[usize], place: Place, suspects: Vec<Repair>) {
+    pub(super) fn add(
+        &mut self,
+        verdict: &mut Verdict,
+        members: &[usize],
+        placed: Placed,
+        when: impl Fn(usize) -> When,
+    ) {
         let violations = members.iter().map(|member| &verdict.violations[*member]).collect_vec();
-        let known = self.open.iter().position(|incident| incident.goes_on_in(&violations, &place));
+        let known = self.open.iter().position(|incident| incident.goes_on_in(&violations, &placed.place));
         let position = known.unwrap_or_else(|| {
             self.opened += 1;
-            let (id, start, (end, broken, places)) = (self.opened, verdict.when(), Default::default());
-            self.open.push(Incident { id, start, end, snapshots: 0, is_over: false, broken, places, quiet: 0 });
+            self.open.push(Incident {
+                id: self.opened,
+                onset: when(violations[0].since),
+                start: verdict.when(),
+                end: When::default(),
+                snapshots: 0,
+                is_over: false,
+                broken: Vec::new(),
+                label: placed.place.clone(),
+                clues: Vec::new(),
+                devices: Vec::new(),
+                places: BTreeMap::new(),
+                quiet: 0,
+            });
             self.open.len() - 1
         });
         let incident = &mut self.open[position];
-        incident.add(verdict.when(), &violations, place, suspects);
+        incident.add(verdict.when(), &violations, placed);
         members.iter().for_each(|member| verdict.violations[*member].incident = incident.id);
         verdict.incident.get_or_insert(incident.id);
     }

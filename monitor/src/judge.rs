@@ -1,157 +1,276 @@
-//! Holds some snapshots of a block against the alarm levels.
+//! Puts some snapshots of a block to the test, rule by rule.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
-use autogram_common::snapshots::BLOCK;
-use autogram_kernel::sweep::{self, Swept};
-use autogram_kernel::{Beyond, Block, bits};
+use autogram_kernel::sweep::Swept;
+use autogram_kernel::{Block, bits};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::alarms::Shift;
-use crate::blame::{Inquiry, Suspect};
-use crate::cause::{self, Place};
-use crate::cumulative::Sums;
-use crate::watched::{Breach, Watched};
+use crate::alarms::{Severity, position};
+use crate::recent::CONTEXT;
+use crate::track::{Excess, Sample, Test, Track};
+use crate::watched::{Breach, Series, Watched};
 
 /// Points listed in one verdict. The rest are counted.
 const MOST_LISTED: usize = 100;
 
 /// One snapshot, in positions rather than names.
+#[derive(Default)]
 pub(super) struct Graded {
-    /// For each rule, the points that were graded.
+    /// For each rule, the points that were graded, and those at which both sides are zero.
     pub(super) graded: Vec<u32>,
-    /// Shifts, and then the points that are furthest beyond their limits.
-    pub(super) violations: Vec<Breach>,
-    /// Further points beyond their limits.
+    pub(super) idle: Vec<u32>,
+    /// Of the rules that page, and of the others.
+    pub(super) violations: Listed,
+    pub(super) noticed: Listed,
+}
+
+/// Shifts, and then the points that are furthest beyond their limits.
+#[derive(Clone, Default)]
+pub(super) struct Listed {
+    pub(super) breaches: Vec<Breach>,
     pub(super) unlisted: u64,
-    /// Likeliest first.
-    pub(super) suspects: Vec<Suspect>,
-    pub(super) causes: Vec<Cause>,
 }
 
-/// Some of a snapshot's violations.
-pub(super) struct Cause {
-    /// Positions in [`Graded::violations`].
-    pub(super) violations: Vec<usize>,
-    pub(super) place: Place,
-    pub(super) suspects: Vec<Suspect>,
-}
-
-/// What one snapshot leaves for the next.
+/// What one snapshot leaves for the next, for one rule.
+#[derive(Default)]
 pub(super) struct Memory {
-    /// For each shift.
-    pub(super) sums: Vec<Sums>,
-    /// For each rule and each of its bindings, whether it was ever graded. A rule with no margin leaves this alone.
-    pub(super) was_graded: Vec<Vec<bool>>,
+    /// For each binding of an equality.
+    each: Vec<Track>,
+    aligned: Vec<Track>,
+    all: Track,
+    /// For each binding, whether it was ever graded. A rule with no margin leaves this alone.
+    pub(super) was_graded: Vec<bool>,
 }
 
-/// A binding with a graded point, and where it is beyond its limits.
-type Found = (u32, Beyond);
-
-struct Judge<'a> {
-    watched: &'a Watched<'a>,
-    block: &'a Block,
-    live: u64,
-    /// For each rule.
-    swept: Vec<Swept<Found>>,
-}
-
-pub(super) fn grade(watched: &Watched<'_>, block: &Block, due: Range<usize>, memory: &mut Memory) -> Vec<Graded> {
-    let live = sweep::live(&watched.rules, block);
-    let swept = watched.rules.par_iter().zip(&mut memory.was_graded).enumerate().map(|(index, (rule, was_graded))| {
-        let swept = rule.sweep(block, live, |points, found| {
-            found.push((points.binding, rule.beyond(points, block.len, watched.limit((index as u32, points.binding)))));
+impl Memory {
+    /// For each rule, before any snapshot.
+    pub(super) fn new(watched: &Watched) -> Vec<Self> {
+        let memory = watched.rules.iter().zip(&watched.tests).map(|(rule, tests)| Self {
+            each: vec![Track::default(); if rule.probe.is_balance() { tests.each.len() } else { 0 }],
+            aligned: vec![Track::default(); tests.aligned.len()],
+            all: Track::default(),
+            was_graded: vec![!rule.probe.has_margin(); rule.scope.bindings.len()],
         });
-        swept.found.iter().for_each(|(binding, _)| was_graded[*binding as usize] = true);
-        swept
-    });
-    let judge = Judge { watched, block, live, swept: swept.collect() };
-    let shifts: Vec<_> = due.clone().map(|at| judge.shifts(at, &mut memory.sums)).collect();
-    let snapshots = (due.clone(), shifts, judge.furthest(due)).into_par_iter();
-    let graded = snapshots.map(|(at, mut violations, (points, unlisted))| {
-        violations.extend(points);
-        judge.explained(at, violations, unlisted)
-    });
-    graded.collect()
-}
-
-impl Judge<'_> {
-    fn explained(&self, at: usize, violations: Vec<Breach>, unlisted: u64) -> Graded {
-        let inquiry = || Inquiry::new(self.watched, self.block, self.live, at);
-        let suspects = if violations.is_empty() { Vec::new() } else { inquiry().suspects(&violations) };
-        let causes = cause::groups(self.watched, &violations).into_iter().map(|members| {
-            let own: Vec<Breach> = members.iter().map(|member| violations[*member]).collect();
-            let place = Place::of(self.watched, &own, || inquiry().remedies(&own));
-            let suspects = if own.len() == violations.len() { suspects.clone() } else { inquiry().suspects(&own) };
-            Cause { violations: members, place, suspects }
-        });
-        let (causes, graded) = (causes.collect(), self.swept.iter().map(|rule| rule.moments[at].graded).collect());
-        Graded { graded, violations, unlisted, suspects, causes }
+        memory.collect()
     }
 
-    /// For each snapshot that is `due`, the points furthest beyond their limits, and how many more there are.
-    fn furthest(&self, due: Range<usize>) -> Vec<(Vec<Breach>, u64)> {
-        let cut = |(listed, unlisted): &mut (Vec<Breach>, u64)| {
-            let by_times = |a: &Breach, b: &Breach| (b.size / b.limit).total_cmp(&(a.size / a.limit));
-            listed.sort_by(|a, b| a.is_lasting.cmp(&b.is_lasting).then(by_times(a, b)).then(b.size.total_cmp(&a.size)));
-            *unlisted += listed.len().saturating_sub(MOST_LISTED) as u64;
-            listed.truncate(MOST_LISTED);
-        };
-        let mut snapshots = vec![(Vec::new(), 0); BLOCK];
-        for (probe, (rule, swept)) in self.watched.rules.iter().zip(&self.swept).enumerate() {
-            for &(binding, beyond) in swept.found.iter().filter(|(_, beyond)| beyond.point | beyond.lasting != 0) {
-                let (points, limits) =
-                    (rule.points(self.block, self.live, binding), self.watched.limit((probe as u32, binding)));
-                for at in bits(beyond.point | beyond.lasting).filter(|at| due.contains(at)) {
-                    let (left, right, is_lasting) = (points.left[at], points.right[at], beyond.lasting >> at & 1 == 1);
-                    let (size, limit) =
-                        (rule.probe.gap(left, right), if is_lasting { limits.lasting } else { limits.point });
-                    snapshots[at].0.push(Breach { probe, binding, left, right, size, limit, shift: None, is_lasting });
-                    if snapshots[at].0.len() >= 8 * MOST_LISTED {
-                        cut(&mut snapshots[at]);
+    /// The memory of `before`, for the bindings of `now`.
+    pub(super) fn carried(earlier: Vec<Self>, before: &Watched, now: &Watched) -> Vec<Self> {
+        let mut memory = Self::new(now);
+        memory.par_iter_mut().zip(earlier).enumerate().for_each(|(rule, (memory, mut earlier))| {
+            memory.all = earlier.all;
+            for binding in 0..memory.each.len() {
+                let entities = now.entities((rule as u32, binding as u32));
+                let Some(old) = position(&before.grounding, &before.rules[rule].scope, &entities) else { continue };
+                for (new, tracks) in
+                    [(&mut memory.each, &mut earlier.each), (&mut memory.aligned, &mut earlier.aligned)]
+                {
+                    if let Some((new, old)) = new.get_mut(binding).zip(tracks.get_mut(old)) {
+                        std::mem::swap(new, old);
                     }
                 }
             }
+        });
+        memory
+    }
+}
+
+impl Listed {
+    fn add(&mut self, breach: Breach) {
+        self.breaches.push(breach);
+        if self.breaches.len() >= 8 * MOST_LISTED {
+            self.cut();
         }
-        snapshots.iter_mut().for_each(cut);
-        snapshots.drain(due).collect()
     }
 
-    /// A violation for each rule that has shifted. Where tests share a rule, one that accounts for several others
-    /// speaks, or else the clearest.
-    fn shifts(&self, at: usize, sums: &mut [Sums]) -> Vec<Breach> {
-        let tests = self.watched.alarms.shifts.iter().zip(sums).enumerate();
-        let fired = tests.filter_map(|(index, (shift, sums))| {
-            Some((index, shift, shift.alarm(sums, |probe| self.swept[probe].moments[at])?))
+    fn append(&mut self, other: Self) {
+        self.unlisted += other.unlisted;
+        other.breaches.into_iter().for_each(|breach| self.add(breach));
+    }
+
+    fn cut(&mut self) {
+        self.breaches.sort_by(clearest_first);
+        self.unlisted += self.breaches.len().saturating_sub(MOST_LISTED) as u64;
+        self.breaches.truncate(MOST_LISTED);
+    }
+}
+
+fn clearest_first(a: &Breach, b: &Breach) -> Ordering {
+    let kind = |breach: &Breach| (breach.series != Series::All, breach.excess.is_lasting);
+    let times = |breach: &Breach| breach.gap() / breach.excess.limit;
+    kind(a)
+        .cmp(&kind(b))
+        .then(times(b).total_cmp(&times(a)))
+        .then(b.gap().total_cmp(&a.gap()))
+        .then(a.point.cmp(&b.point))
+}
+
+/// One rule on the snapshots that are due.
+struct Judge<'a> {
+    watched: &'a Watched<'a>,
+    rule: usize,
+    block: &'a Block,
+    live: u64,
+    due: Range<usize>,
+}
+
+/// For each snapshot that is `due`. `live` are those that are no collection gaps.
+pub(super) fn grade(
+    watched: &Watched,
+    block: &Block,
+    live: u64,
+    due: Range<usize>,
+    memory: &mut [Memory],
+) -> Vec<Graded> {
+    let rules = memory.par_iter_mut().enumerate().map(|(rule, memory)| {
+        let judge = Judge { watched, rule, block, live, due: due.clone() };
+        if watched.rules[rule].probe.is_balance() { judge.balance(memory) } else { judge.other(memory) }
+    });
+    let mut snapshots = due.clone().map(|_| Graded::default()).collect_vec();
+    for (found, tests) in rules.collect::<Vec<_>>().into_iter().zip(&watched.tests) {
+        for (snapshot, (graded, idle, listed)) in snapshots.iter_mut().zip(found) {
+            snapshot.graded.push(graded);
+            snapshot.idle.push(idle);
+            match tests.alarms.severity {
+                Severity::Page => snapshot.violations.append(listed),
+                Severity::Notice => snapshot.noticed.append(listed),
+            }
+        }
+    }
+    snapshots.par_iter_mut().zip(due).for_each(|(snapshot, at)| {
+        for listed in [&mut snapshot.violations, &mut snapshot.noticed] {
+            listed.cut();
+            listed.breaches.iter_mut().for_each(|breach| measure(watched, block, at, breach));
+        }
+    });
+    snapshots
+}
+
+/// Gives a breach its sides.
+fn measure(watched: &Watched, block: &Block, at: usize, breach: &mut Breach) {
+    breach.window = if breach.excess.is_lasting { breach.excess.age.min(CONTEXT).min(at + 1) } else { 1 };
+    let [left, right] = watched.sides(breach.point, block, at + 1 - breach.window..at + 1).unwrap_or_default();
+    let (probe, share) = (watched.rules[breach.rule()].probe, breach.excess.share);
+    let scale = left.abs().min(right.abs()).max(watched.level(breach.point).usual) + probe.noise;
+    breach.sides = match breach.series {
+        // As if both devices had been read at one instant.
+        Series::Aligned if share > 0.0 => [left, left / (1.0 + share)],
+        Series::Aligned => [right / (1.0 - share), right],
+        Series::Each | Series::All => [left, right],
+    };
+    if breach.series == Series::Each && !breach.excess.is_lasting && probe.is_balance() {
+        // A sample has only single precision.
+        breach.excess.gap = (left - right) / scale;
+    }
+}
+
+/// For each snapshot that is due: the graded points, the idle ones, and the breaches.
+type Found = Vec<(u32, u32, Listed)>;
+
+impl Judge<'_> {
+    fn balance(&self, memory: &mut Memory) -> Found {
+        let (tests, len) = (&self.watched.tests[self.rule], self.block.len);
+        let swept =
+            self.watched.rules[self.rule].sweep(self.block, self.live, |points, rows| rows.push(Sample::row(points)));
+        let (rows, mut idle) = (&swept.found, vec![0; self.due.len()]);
+        for (row, was_graded) in rows.iter().zip(&mut memory.was_graded) {
+            for (sample, idle) in row[self.due.clone()].iter().zip(&mut idle) {
+                *idle += u32::from(sample.is_idle());
+                *was_graded |= !sample.is_idle() && !sample.is_missing();
+            }
+        }
+        let aligned: Vec<Vec<Sample>> = match &tests.ends {
+            Some(ends) => {
+                let column = |at: usize| rows.iter().map(|row| row[at]).collect_vec();
+                (self.due.start..len).into_par_iter().map(|at| ends.align(&column(at))).collect()
+            }
+            None => Vec::new(),
+        };
+        let mut none = vec![Track::default(); memory.each.len() - memory.aligned.len()];
+        let tracks = memory.each.par_iter_mut().zip(memory.aligned.par_iter_mut().chain(&mut none)).enumerate();
+        let listed = tracks.with_min_len(256).fold(
+            || self.nothing(),
+            |mut listed, (binding, (as_read, as_aligned))| {
+                let (row, mut aligned_row) = (&rows[binding][..len], rows[binding]);
+                (self.due.start..).zip(&aligned).for_each(|(at, column)| aligned_row[at] = column[binding]);
+                let test = Test { level: tests.each[binding], errors: tests.errors };
+                let aligned_test =
+                    tests.aligned.get(binding).map(|level| Test { level, errors: tests.errors.aligned() });
+                for (at, listed) in self.due.clone().zip(&mut listed) {
+                    let plain = as_read.take(&test, row, at);
+                    let aligned = aligned_test.and_then(|test| as_aligned.take(&test, &aligned_row[..len], at));
+                    // Of a lasting error, the aligned series gives the truer size.
+                    match (plain, aligned) {
+                        (Some(excess), _) if !excess.is_lasting => {
+                            listed.add(self.breach(binding as u32, Series::Each, excess))
+                        }
+                        (_, Some(excess)) => listed.add(self.breach(binding as u32, Series::Aligned, excess)),
+                        (Some(excess), None) => listed.add(self.breach(binding as u32, Series::Each, excess)),
+                        (None, None) => {}
+                    }
+                }
+                listed
+            },
+        );
+        let listed = listed.reduce_with(|mut all, more| {
+            all.iter_mut().zip(more).for_each(|(all, more)| all.append(more));
+            all
         });
-        let mut fired: Vec<_> = fired.collect();
-        let alone = fired
-            .iter()
-            .filter_map(|(_, shift, _)| shift.terms.iter().exactly_one().ok())
-            .map(|term| term.probe)
-            .collect_vec();
-        let explains_several =
-            |shift: &Shift| shift.terms.iter().filter(|term| alone.contains(&term.probe)).count() > 1;
-        fired.sort_by(|(_, a, first), (_, b, second)| {
-            explains_several(b).cmp(&explains_several(a)).then((second.0 / b.spread).total_cmp(&(first.0 / a.spread)))
-        });
-        let mut violations: Vec<Breach> = Vec::new();
-        for (index, shift, (size, is_lasting)) in fired {
-            if shift.terms.iter().any(|term| violations.iter().any(|violation| violation.probe == term.probe)) {
+        self.found(&swept, idle, listed.unwrap_or_else(|| self.nothing()), &mut memory.all)
+    }
+
+    /// A rule whose ladder has only the window of one snapshot, and so needs no track for a binding.
+    fn other(&self, memory: &mut Memory) -> Found {
+        let (rule, tests) = (&self.watched.rules[self.rule], &self.watched.tests[self.rule]);
+        let swept = rule
+            .sweep(self.block, self.live, |points, found| found.push((points.binding, points.graded, points.failing)));
+        let mut listed = self.nothing();
+        for &(binding, graded, failing) in &swept.found {
+            memory.was_graded[binding as usize] |= graded != 0;
+            let failing = bits(failing).filter(|at| self.due.contains(at)).collect_vec();
+            if failing.is_empty() {
                 continue;
             }
-            let limit = shift.cumulative.filter(|_| is_lasting).map_or(shift.limit, |test| test.allowance);
-            violations.extend(shift.terms.iter().filter_map(|term| {
-                let rule = &self.watched.rules[term.probe];
-                let points = |binding: u32| rule.points(self.block, self.live, binding);
-                let failing =
-                    || (0..rule.scope.bindings.len() as u32).map(points).find(|points| points.failing >> at & 1 == 1);
-                let typical = self.swept[term.probe].medians[at].map(points).or_else(failing)?;
-                let (binding, left, right) = (typical.binding, typical.left[at], typical.right[at]);
-                Some(Breach { probe: term.probe, binding, left, right, size, limit, shift: Some(index), is_lasting })
-            }));
+            let (points, level) =
+                (rule.points(self.block, self.live, binding), self.watched.level((self.rule as u32, binding)));
+            for at in failing {
+                let (gap, limit) = (rule.probe.gap(points.left[at], points.right[at]), level.limit(1));
+                if gap > limit && (points.left[at] - points.right[at]).abs() >= tests.errors.leeway {
+                    let excess =
+                        Excess { age: 1, held: 0, is_lasting: false, is_passing: false, gap, share: gap, limit };
+                    listed[at - self.due.start].add(self.breach(binding, Series::Each, excess));
+                }
+            }
         }
-        violations
+        self.found(&swept, vec![0; self.due.len()], listed, &mut memory.all)
+    }
+
+    /// Adds the test of all bindings together.
+    fn found<T>(&self, swept: &Swept<T>, idle: Vec<u32>, mut listed: Vec<Listed>, track: &mut Track) -> Found {
+        let (rule, tests) = (&self.watched.rules[self.rule], &self.watched.tests[self.rule]);
+        if let Some(shift) = &tests.alarms.all {
+            let test = Test { level: &shift.level, errors: tests.errors.of_all() };
+            let samples = swept.moments.iter().map(|moment| shift.sample(moment)).collect_vec();
+            for (at, listed) in self.due.clone().zip(&mut listed) {
+                let Some(excess) = track.take(&test, &samples, at) else { continue };
+                let fails = |binding: &u32| rule.points(self.block, self.live, *binding).failing >> at & 1 == 1;
+                let typical = swept.medians[at].or_else(|| (0..rule.scope.bindings.len() as u32).find(fails));
+                typical.into_iter().for_each(|binding| listed.add(self.breach(binding, Series::All, excess)));
+            }
+        }
+        itertools::izip!(&swept.moments[self.due.clone()], idle, listed)
+            .map(|(moment, idle, listed)| (moment.graded, idle, listed))
+            .collect()
+    }
+
+    fn nothing(&self) -> Vec<Listed> {
+        vec![Listed::default(); self.due.len()]
+    }
+
+    fn breach(&self, binding: u32, series: Series, excess: Excess) -> Breach {
+        Breach { point: (self.rule as u32, binding), series, excess, window: 1, sides: [0.0; 2] }
     }
 }

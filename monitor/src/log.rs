@@ -1,7 +1,8 @@
-//! What a check has found so far: its incidents, and the spells of equal verdicts.
+//! What a check has found so far: its incidents and notices, and the spells of equal verdicts.
 
 use crate::checker::News;
 use crate::incident::Incident;
+use crate::notice::Notice;
 use crate::verdict::{Grade, Verdict, When};
 
 #[derive(Clone, Default)]
@@ -10,6 +11,7 @@ pub struct Log {
     pub spells: Vec<Spell>,
     /// In the order in which they began.
     pub incidents: Vec<Incident>,
+    pub notices: Vec<Notice>,
 }
 
 /// Successive snapshots with one verdict.
@@ -36,6 +38,9 @@ impl Log {
             News::Incident(incident) => {
                 self.incidents.insert(self.incidents.partition_point(|other| other.id < incident.id), incident);
             }
+            News::Notice(notice) => {
+                self.notices.insert(self.notices.partition_point(|other| other.id < notice.id), notice);
+            }
         }
     }
 
@@ -52,11 +57,14 @@ impl Log {
         }
     }
 
-    /// Forgets all but the latest spells and incidents, so many of each, and the incidents before those spells.
+    /// Forgets all but so many of the latest spells, so many incidents and as many notices, and what ended before those spells.
     pub fn keep_latest(&mut self, spells: usize, incidents: usize) {
         self.spells.drain(..self.spells.len().saturating_sub(spells));
         self.incidents.drain(..self.incidents.len().saturating_sub(incidents));
-        self.incidents.retain(|own| self.spells.first().is_none_or(|first| first.start.snapshot <= own.end.snapshot));
+        self.notices.drain(..self.notices.len().saturating_sub(incidents));
+        let first = self.spells.first().map_or(0, |spell| spell.start.snapshot);
+        self.incidents.retain(|incident| first <= incident.end.snapshot);
+        self.notices.retain(|notice| first <= notice.end.snapshot);
     }
 
     /// How many snapshots have a verdict.

@@ -1,6 +1,5 @@
-//! Cuts a profile into tasks, and merges what comes back.
+//! Cuts the passes over the mined data into tasks, and merges what comes back.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,18 +7,24 @@ use std::sync::Arc;
 use autogram_common::Result;
 use autogram_common::catalog::Catalog;
 use autogram_common::ground::{GroundScope, Grounding};
-use autogram_common::snapshots::{BLOCK, blocks};
+use autogram_common::snapshots::BLOCK;
 use autogram_common::stats::quantile;
-use autogram_common::task::profile::{Limit, Probe, ProfileTask, RuleTotals};
-use autogram_common::task::survey::Dataset;
+use autogram_common::task::profile::{LearnTask, Probe, ProfileTask, RuleTotals};
+use autogram_common::task::survey::{Dataset, Reading};
 use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
 use rayon::prelude::*;
+
+use crate::learn::{Lesson, MOST_BINDINGS};
+use crate::silence::Habits;
 
 /// A task reads no more values than this, unless one block has more.
 const MAX_VALUES: usize = 1 << 24;
 /// Rules times snapshots in a task, which keeps its outcome to some megabytes.
 const MAX_MOMENTS: usize = 1 << 19;
+/// A task that learns levels holds about this many errors at once. With many bindings, that is only the latest part
+/// of a long history.
+const MAX_POINTS: usize = 1 << 23;
 
 /// A rule, and what it did at each binding and snapshot.
 #[derive(Clone)]
@@ -39,54 +44,75 @@ pub(super) struct Profiler<'a> {
 }
 
 impl Profiler<'_> {
-    /// For each of some ranges of snapshots, each probe's totals. `limits` are as in [`ProfileTask`].
-    pub(super) fn run<const N: usize>(
-        &self,
-        probes: &[Probe],
-        ranges: [Range<usize>; N],
-        limits: &[Vec<Limit>],
-    ) -> Result<[Vec<RuleTotals>; N]> {
-        let mut all = std::array::from_fn(|_| vec![RuleTotals::default(); probes.len()]);
+    /// Each probe's totals.
+    pub(super) fn run(&self, probes: &[Probe]) -> Result<Vec<RuleTotals>> {
+        let mut all = vec![RuleTotals::default(); probes.len()];
         if probes.is_empty() {
             return Ok(all);
         }
-        let variables = self.grounding.catalog.variables.len().max(1);
+        let (variables, snapshots) = (self.grounding.catalog.variables.len().max(1), self.dataset.snapshots);
         let span = (MAX_VALUES / variables).min(MAX_MOMENTS / probes.len()).max(1).next_multiple_of(BLOCK);
-        let pieces = ranges.iter().enumerate().flat_map(|(part, range)| {
-            let starts = (range.start / BLOCK * BLOCK..range.end).step_by(span);
-            starts.map(move |start| (part, start.max(range.start)..range.end.min(start + span)))
-        });
-        // Those with the most blocks go first, so that no worker is left with one at the end.
-        let pieces = pieces.filter(|piece| !piece.1.is_empty());
-        let pieces = pieces.sorted_by_key(|(_, own)| Reverse(blocks(own.end) - own.start / BLOCK)).collect_vec();
-        let grammar = Arc::from(self.grounding.grammar.to_json());
-
-        let tasks = pieces.iter().map(|(_, snapshots)| {
-            Task::Profile(ProfileTask {
-                dataset: self.dataset.clone(),
-                grammar: Arc::clone(&grammar),
-                wiring: self.wiring.clone(),
-                observed: self.grounding.observed.clone(),
-                probes: probes.into(),
-                snapshots: snapshots.clone(),
-                limits: limits.into(),
-            })
-        });
+        let whole = self.task(probes.into(), 0..snapshots);
+        let pieces = (0..snapshots).step_by(span).map(|start| start..snapshots.min(start + span));
+        let tasks = pieces.map(|snapshots| Task::Profile(ProfileTask { snapshots, ..whole.clone() }));
         // Outcomes come in any order, and wait here until those before them have been merged.
-        let (mut early, mut merged_to) = (BTreeMap::new(), ranges.each_ref().map(|range| range.start));
+        let (mut early, mut merged) = (BTreeMap::new(), 0);
         self.executor.run(&tasks.collect_vec(), &mut |index, outcome| {
-            let (part, Range { start, end }) = pieces[index].clone();
             match outcome {
-                Outcome::Profile(totals) if totals.len() == probes.len() => early.insert((part, start), (end, totals)),
+                Outcome::Profile(totals) if totals.len() == probes.len() => early.insert(index, totals),
                 _ => return Err(Outcome::mismatch()),
             };
-            while let Some((end, later)) = early.remove(&(part, merged_to[part])) {
-                all[part].par_iter_mut().zip(later).for_each(|(all, later)| all.append(later));
-                merged_to[part] = end;
+            while let Some(later) = early.remove(&merged) {
+                all.par_iter_mut().zip(later).for_each(|(all, later)| all.append(later));
+                merged += 1;
             }
             Ok(())
         })?;
         Ok(all)
+    }
+
+    /// What the history says of each of the `balances` and of the devices, and the snapshots that it is learnt from.
+    pub(super) fn learn(
+        &self,
+        balances: &[&Profiled],
+        reading: &Reading,
+        false_alarms: f64,
+    ) -> Result<(Vec<Lesson>, Habits, Range<usize>)> {
+        let bindings = |rule: &Profiled| rule.scope.bindings.len().clamp(1, MOST_BINDINGS);
+        let (end, widest) = (self.dataset.snapshots, balances.iter().map(|rule| bindings(rule)).max().unwrap_or(1));
+        let latest = end.saturating_sub(MAX_POINTS / widest) / BLOCK * BLOCK..end;
+        // The first task has no rule, and so learns the devices' habits.
+        let (mut groups, mut points) = (vec![Vec::new()], MAX_POINTS);
+        for rule in balances {
+            let more = bindings(rule) * latest.len();
+            if points + more > MAX_POINTS {
+                groups.push(Vec::new());
+                points = 0;
+            }
+            points += more;
+            groups.last_mut().into_iter().for_each(|group| group.push(rule.probe.clone()));
+        }
+        let tasks = groups.into_iter().map(|probes| {
+            let profile = self.task(probes, latest.clone());
+            Task::Learn(LearnTask { profile, reading: Box::new(reading.clone()), false_alarms, rules: balances.len() })
+        });
+        let (mut lessons, mut habits) = (BTreeMap::<usize, Vec<Lesson>>::new(), Habits::default());
+        self.executor.run(&tasks.collect_vec(), &mut |index, outcome| {
+            let Outcome::Learn(bytes) = outcome else { return Err(Outcome::mismatch()) };
+            match index {
+                0 => postcard::from_bytes(&bytes).map(|learnt| habits = learnt),
+                _ => postcard::from_bytes(&bytes).map(|learnt| drop(lessons.insert(index, learnt))),
+            }
+            .map_err(|_| Outcome::mismatch())
+        })?;
+        let lessons = lessons.into_values().flatten().collect_vec();
+        if lessons.len() == balances.len() { Ok((lessons, habits, latest)) } else { Err(Outcome::mismatch()) }
+    }
+
+    fn task(&self, probes: Vec<Probe>, snapshots: Range<usize>) -> ProfileTask {
+        let grammar = Arc::from(self.grounding.grammar.to_json());
+        let (wiring, observed) = (self.wiring.clone(), self.grounding.observed.clone());
+        ProfileTask { dataset: self.dataset.clone(), grammar, wiring, observed, probes, snapshots }
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::cause::Place;
+use crate::notice::Kind;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Verdict {
@@ -27,6 +28,8 @@ pub struct Verdict {
     pub incident: Option<u64>,
     /// Where that one's cause seems to lie, by this snapshot alone.
     pub place: Option<Place>,
+    /// What is worth showing, and leaves the verdict alone.
+    pub notices: Vec<Noticed>,
     /// `time`, since 1970.
     #[serde(skip)]
     pub milliseconds: Option<i64>,
@@ -56,8 +59,12 @@ pub struct Violation {
     pub alarm: Alarm,
     /// Whether it took earlier snapshots to show it.
     pub lasting: bool,
+    /// The latest snapshots that `left` and `right` are the means of.
+    pub window: usize,
+    /// The snapshot in which it seems to have begun.
+    pub since: usize,
     pub incident: u64,
-    /// The rule's position in the core.
+    /// The rule's position in the core. It means nothing for a silent device.
     #[serde(skip)]
     pub position: usize,
     /// The binding in the order of the rule's variables.
@@ -75,6 +82,23 @@ pub enum Alarm {
     Point { gap: f64, limit: f64 },
     /// The rule's bindings have moved together, as they would if all of one of `signals` were wrong.
     Shift { shift: f64, limit: f64, signals: Vec<String> },
+    /// A device gives no sign of life: `left` of its `right` variables do.
+    Silent,
+}
+
+/// A notice, as one snapshot has it.
+#[derive(Clone, Debug, Serialize)]
+pub struct Noticed {
+    /// Its id, from 1.
+    pub notice: u64,
+    pub kind: Kind,
+    pub text: String,
+    /// That of the rule, if it is one.
+    pub id: Option<String>,
+    /// What else began at that place and time.
+    pub more: Vec<String>,
+    /// The one that it is a clue to.
+    pub incident: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -92,7 +116,7 @@ impl Verdict {
 }
 
 /// A snapshot, as a [`Verdict`] names it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct When {
     pub snapshot: usize,
     pub time: Option<String>,

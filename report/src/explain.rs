@@ -171,7 +171,7 @@ fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate
         && let Some(index) = watch.levels.rules.iter().position(|probe| probe.id() == explanation.id)
     {
         (explanation.alarms, explanation.diagnosis) =
-            (words::thresholds(&watch.levels, index), watch.diagnostics.rules.get(index).cloned());
+            (crate::watching::thresholds(&watch.levels, index), watch.diagnostics.rules.get(index).cloned());
     }
     explanation
 }

@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use autogram_common::labels::spell;
-use autogram_monitor::{Coverage, Grade, Incident, Place};
+use autogram_monitor::{Coverage, Grade, Incident, NoticeKind, Noticed, Place};
 use itertools::Itertools;
 
-/// Open incidents beyond this many are only counted, and a longer place is cut, so that the series stay few and small.
+/// Open incidents and notices beyond this many are only counted, and a longer place is cut, so that the series stay few and small.
 const MOST_LISTED: usize = 20;
 const PLACE_CHARACTERS: usize = 256;
 const VERDICTS: [(Grade, &str); 3] =
@@ -19,6 +19,9 @@ pub struct Metrics<'a> {
     pub snapshots: [u64; 3],
     pub incidents: u64,
     pub open: &'a [Incident],
+    pub notices: u64,
+    /// Those of the latest snapshot.
+    pub noticed: &'a [Noticed],
     pub watched: &'a Coverage,
     /// These two are `None` before there is a run.
     pub lag_seconds: Option<f64>,
@@ -36,7 +39,7 @@ impl Metrics<'_> {
         let by_verdict = |value: &dyn Fn(Grade) -> f64| {
             VERDICTS.map(|(grade, name)| (vec![("verdict", name.into())], value(grade))).into()
         };
-        let families: [(&str, &str, Samples); 11] = [
+        let families: [(&str, &str, Samples); 13] = [
             (
                 "verdict",
                 "1 for the latest verdict. It is ungraded when there is no recent one.",
@@ -54,6 +57,8 @@ impl Metrics<'_> {
                 "Snapshots with a violation, for each open incident by its likeliest place.",
                 self.places(),
             ),
+            ("notices_total", "Notices that were opened.", one(self.notices as f64)),
+            ("notice", "1 for each notice in the latest snapshot: a change that is no fault.", self.noticed()),
             (
                 "coverage_ratio",
                 "Points graded in the latest snapshot, as a share of the usual ones.",
@@ -92,15 +97,28 @@ impl Metrics<'_> {
         text
     }
 
+    fn noticed(&self) -> Samples {
+        let labelled = self.noticed.iter().map(|noticed| {
+            let kind = match noticed.kind {
+                NoticeKind::State => "state",
+                NoticeKind::Silent => "silent",
+                NoticeKind::Rule => "rule",
+            };
+            vec![("kind", kind.into()), ("text", noticed.text.chars().take(PLACE_CHARACTERS).collect())]
+        });
+        labelled.unique().take(MOST_LISTED).map(|labels| (labels, 1.0)).collect()
+    }
+
     fn places(&self) -> Samples {
         let longest = self.open.iter().sorted_by_key(|incident| std::cmp::Reverse(incident.snapshots));
         let labelled = longest.map(|incident| {
-            let (kind, place) = match incident.place().0 {
+            let (kind, place) = match &incident.label {
                 Place::Variable { name } => ("variable", name.clone()),
                 Place::Link { ends, .. } => ("link", ends.join(" - ")),
                 Place::Entity { name } => ("entity", name.clone()),
                 Place::Signal { names } => ("signal", names.join(" or ")),
                 Place::Among { names, .. } => ("among", names.iter().sorted().join(" or ")),
+                Place::Silent { name, .. } => ("silent", name.clone()),
                 Place::Widespread => ("widespread", "the network".into()),
             };
             (

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use autogram_common::text::{self, counted, percent, printable, thousands};
-use autogram_monitor::{Alarm, Broken, Grade, Incident, Levels, Log, Place, Spell, When};
+use autogram_monitor::{Alarm, Broken, Grade, Incident, Levels, Log, Notice, Place, Spell, When};
 use console::style;
 use itertools::Itertools;
 
@@ -12,7 +12,7 @@ const MOST_SHOWN: usize = 3;
 /// An ok spell with less than this share of the usual points says so.
 const FULL_COVERAGE: f64 = 0.9;
 
-/// Each incident, and each spell between incidents, in order of time. `quiet` leaves out what is ok.
+/// Each incident and notice, and each spell between incidents, in order of time. `quiet` leaves out what is ok.
 pub fn text(log: &Log, levels: &Levels, quiet: bool) -> String {
     let within = |spell: &Spell, incident: &Incident| {
         (incident.start.snapshot..incident.end.snapshot).contains(&spell.start.snapshot)
@@ -24,7 +24,9 @@ pub fn text(log: &Log, levels: &Levels, quiet: bool) -> String {
     });
     let spells = spells.map(|own| (own.start.snapshot, spell(own, levels)));
     let incidents = log.incidents.iter().map(|own| (own.start.snapshot, incident(own)));
-    spells.merge(incidents).map(|(_, text)| text).collect()
+    let notices = log.notices.iter().filter(|notice| !quiet && !notice.is_clue());
+    let notices = notices.map(|own| (own.start.snapshot, notice(own)));
+    spells.merge(incidents).merge_by(notices, |a, b| a.0 <= b.0).map(|(_, text)| text).collect()
 }
 
 pub(crate) fn moment(when: &When) -> String {
@@ -61,6 +63,13 @@ fn spell(spell: &Spell, levels: &Levels) -> String {
     format!("{}  {standing}\n", span(&spell.start, &spell.end))
 }
 
+fn notice(notice: &Notice) -> String {
+    let lines = notice.own_lines();
+    let mut said = lines.iter().take(MOST_SHOWN).map(|line| printable(&line.remark.text).into_owned()).collect_vec();
+    said.extend((lines.len() > MOST_SHOWN).then(|| format!("and {} more", lines.len() - MOST_SHOWN)));
+    format!("{}  {}: {}\n", span(&lines[0].start, &lines[0].end), style("notice").cyan(), said.join("\n  "))
+}
+
 /// One line for a log.
 pub fn opened(incident: &Incident) -> String {
     let rule =
@@ -69,7 +78,7 @@ pub fn opened(incident: &Incident) -> String {
         "Incident {} opened at {}: {}.{}",
         incident.id,
         moment(&incident.start),
-        finding(incident.place().0).0,
+        finding(incident).0,
         rule.unwrap_or_default()
     )
 }
@@ -77,12 +86,16 @@ pub fn opened(incident: &Incident) -> String {
 /// One line for a log.
 pub fn closed(incident: &Incident) -> String {
     let (span, length) = (span(&incident.start, &incident.end), counted(incident.snapshots, "snapshot"));
-    format!("Incident {} closed: {span}, {length}. {}.", incident.id, finding(incident.place().0).0)
+    format!("Incident {} closed: {span}, {length}. {}.", incident.id, finding(incident).0)
 }
 
 fn incident(incident: &Incident) -> String {
     let ((place, suspects), rules) = (incident.place(), incident.rules());
-    let mut details = vec![self::place(place)];
+    let (what, why) = finding(incident);
+    let mut details = vec![format!("{what}. {why}")];
+    details.extend(
+        (incident.onset != incident.start).then(|| format!("It seems to have begun at {}.", moment(&incident.onset))),
+    );
     for (broken, others) in rules.iter().take(MOST_SHOWN) {
         details.extend([broken.typical.rule.clone(), format!("  {}", size(broken, *others))]);
     }
@@ -92,6 +105,7 @@ fn incident(incident: &Incident) -> String {
         let (value, expected) = (text::amount(repair.value), text::amount(repair.expected));
         details.push(format!("suspect {rank}: {} reads {value}, and {expected} would fit", repair.variable));
     }
+    details.extend(incident.clues.iter().take(MOST_SHOWN).map(|clue| format!("clue: {clue}")));
     let heading = format!(
         "{}  {}, {}: incident {}{}\n",
         span(&incident.start, &incident.end),
@@ -109,26 +123,33 @@ fn incident(incident: &Incident) -> String {
 /// None where the variables are right, and the network is not.
 pub(crate) fn shown_suspects(place: &Place) -> usize {
     match place {
-        Place::Variable { .. } | Place::Entity { .. } => 1,
+        Place::Variable { .. } => 1,
         Place::Among { .. } | Place::Widespread => MOST_SHOWN,
-        Place::Link { .. } | Place::Signal { .. } => 0,
+        Place::Link { .. } | Place::Entity { .. } | Place::Signal { .. } | Place::Silent { .. } => 0,
     }
 }
 
 /// The likeliest place in a few words, and why.
-pub(crate) fn finding(place: &Place) -> (String, &'static str) {
-    match place {
+pub(crate) fn finding(incident: &Incident) -> (String, &'static str) {
+    match incident.place().0 {
         Place::Variable { name } => {
             (format!("{name} reads wrong"), "Another value for it alone would mend all that is broken.")
         }
         Place::Link { ends: [near, far], losing } => (
             format!("The link between {near} and {far} {}", if *losing { "is losing traffic" } else { "is at fault" }),
-            "Its two ends disagree, while each device balances.",
+            if *losing { "Less arrives than is sent, while each device balances." } else { "Its two ends disagree." },
         ),
-        Place::Entity { name } => (format!("The fault is within {name}"), "No one variable would mend its rules."),
+        Place::Entity { name } => (
+            format!("The fault is within {name}"),
+            "Its own rules are broken, and they do not point to one wrong reading.",
+        ),
         Place::Signal { names } => {
             (format!("All of {} seems off", names.join(" or ")), "The bindings have moved together.")
         }
+        Place::Among { .. } if incident.devices.len() == 1 => (
+            format!("The fault is within {}", incident.devices[0]),
+            "No other rule shows which reading is wrong, or whether all are right and something is lost.",
+        ),
         Place::Among { names, more } => {
             let more = if *more > 0 { format!(" or {} more", thousands(*more as u64)) } else { String::new() };
             (
@@ -136,15 +157,16 @@ pub(crate) fn finding(place: &Place) -> (String, &'static str) {
                 "No other rule shows which, or whether the readings are right and something is lost.",
             )
         }
+        Place::Silent { name, frozen: false } => {
+            (format!("{name} has stopped reporting"), "Others still report, and no rule can be checked on it.")
+        }
+        Place::Silent { name, frozen: true } => {
+            (format!("The counters of {name} are frozen"), "It still reports, but none of its values moves.")
+        }
         Place::Widespread => {
             ("The fault has no one place".into(), "No variable or entity accounts for all that is broken.")
         }
     }
-}
-
-fn place(place: &Place) -> String {
-    let (what, why) = finding(place);
-    format!("{what}. {why}")
 }
 
 /// Where a rule is broken and by how much. It is broken at so many `others` too.
@@ -157,12 +179,16 @@ pub(crate) fn size(broken: &Broken, others: usize) -> String {
         text::amount(typical.right)
     );
     if typical.has_margin {
-        let _ = write!(text, ", off by {} (band {})", text::signed(typical.residual), text::band(typical.band));
+        let _ = write!(text, ", off by {}", text::signed(typical.residual));
+        let _ = match typical.window {
+            1 => write!(text, " (band {})", text::band(typical.band)),
+            window => write!(text, " over {window} snapshots"),
+        };
     }
     match &typical.alarm {
         Alarm::Shift { shift, .. } => format!("shifted by {} across its bindings, as {text}", percent(*shift)),
         Alarm::Point { .. } if others > 0 => format!("{text}; and at {} more", thousands(others as u64)),
-        Alarm::Point { .. } => text,
+        Alarm::Point { .. } | Alarm::Silent => text,
     }
 }
 
@@ -173,13 +199,16 @@ pub fn summary(log: &Log, levels: &Levels) -> String {
     } else {
         format!(" in {}", counted(log.incidents.len(), "incident"))
     };
+    let notices = match log.notices.iter().filter(|notice| !notice.is_clue()).count() {
+        0 => String::new(),
+        count => format!(" {}.", counted(count, "notice")),
+    };
     format!(
-        "Checked {} against {}: {} ok, {} with a violation{incidents}, {} ungraded. The aim is false alarms in {} of sound snapshots.",
+        "Checked {} against {}: {} ok, {} with a violation{incidents}, {} ungraded.{notices}",
         counted(log.snapshots(), "snapshot"),
         counted(levels.rules.len(), "rule"),
         count(Grade::Ok),
         count(Grade::Violation),
         count(Grade::Ungraded),
-        percent(levels.false_alarms)
     )
 }

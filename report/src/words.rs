@@ -4,11 +4,9 @@ use autogram_common::ground::Grounding;
 use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Rule, Side};
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
-use autogram_common::text::{amount, band, binding, percent, printable, rate, signed, thousands};
+use autogram_common::text::{band, binding, printable, rate, signed, thousands};
 use autogram_coordinator::Status;
 use autogram_coordinator::accept::Figures;
-use autogram_monitor::Levels;
-use autogram_monitor::alarms::Limits;
 use itertools::Itertools;
 
 /// Stands around a signal's name until a sentence is cut there.
@@ -49,50 +47,6 @@ pub(crate) fn status(status: Status) -> (&'static str, &'static str) {
         Status::Truncated => ("Truncated", "part of a longer rule"),
         Status::Chance => ("Chance", "about as true with a term from another time"),
         Status::Padded => ("Padded", "a shorter form fits about as well"),
-    }
-}
-
-/// When a rule raises an alarm, in a few words for each kind of alarm.
-pub(crate) fn thresholds(levels: &Levels, rule: usize) -> Vec<(&'static str, String)> {
-    let (probe, limits) = (&levels.rules[rule], &levels.alarms.limits[rule]);
-    let alone = levels.alarms.shifts.iter().find(|shift| matches!(shift.terms[..], [term] if term.probe == rule));
-    let shift = alone.filter(|_| probe.is_balance()).map(|shift| ("Alarm, all bindings", shift_limit(shift.limit)));
-    let lasting = levels.alarms.lasting.get(rule).and_then(|limits| point_limit(probe, limits));
-    let drift = levels.drifts().iter().find(|drift| drift.rule == rule);
-    let all = [
-        point_limit(probe, limits).map(|limit| ("Alarm, one binding", limit)),
-        lasting.map(|limit| ("Alarm, if it lasts", limit)),
-        shift,
-        drift.map(|drift| ("Drift", crate::watching::drifted(drift, levels))),
-    ];
-    all.into_iter().flatten().collect()
-}
-
-/// When one binding raises an alarm, if one can.
-fn point_limit(probe: &Probe, limits: &Limits) -> Option<String> {
-    let limit = match limits.gap? {
-        gap if probe.has_margin() => apart(gap),
-        0.0 => "any failure".into(),
-        gap => format!("a failure by {}", amount(gap * probe.noise)),
-    };
-    let limit = probe.leeway().map_or(limit.clone(), |leeway| format!("{limit}, and by {}", amount(leeway)));
-    Some(match limits.exceptions.len() {
-        0 => limit,
-        wider => format!("{limit}; wider for {}", thousands(wider as u64)),
-    })
-}
-
-fn shift_limit(limit: f64) -> String {
-    if limit < 1e-6 { "any shift".into() } else { format!("{} shift", percent(limit)) }
-}
-
-/// A gap as a share of the larger side, like a residual, or as a factor if it is wide.
-fn apart(gap: f64) -> String {
-    match gap {
-        ..=1e-6 => "any difference".into(),
-        ..=1.0 => format!("{} apart", percent(gap / (1.0 + gap))),
-        ..=1e3 => format!("{:.1} times apart", 1.0 + gap),
-        _ => "over 1,000 times apart".into(),
     }
 }
 
@@ -214,11 +168,6 @@ impl Speaker<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn figures_are_short() {
-        assert_eq!([0.0, 0.25, 2.0].map(apart), ["any difference", "20% apart", "3.0 times apart"]);
-    }
 
     #[test]
     fn rules_read_as_sentences() {

@@ -11,11 +11,13 @@ use crate::progress::{Listener, Progress};
 
 impl Run {
     /// Tells of each snapshot and each incident in `data`, which is read as the run's was unless its options say
-    /// otherwise. A snapshot with less than `min_coverage` of the usual points is ungraded.
+    /// otherwise. A snapshot with less than `min_coverage` of the usual points is ungraded. With `strict`, any
+    /// broken rule is a violation, and not only a law.
     pub fn check(
         &self,
         data: SurveyTask,
         min_coverage: f64,
+        strict: bool,
         listener: Listener<'_>,
         tell: &mut dyn FnMut(News),
     ) -> Result<Checked> {
@@ -36,21 +38,22 @@ impl Run {
 
         progress.stage("checking");
         let at_data = |fault: Error| fault.at(&shown);
-        let has_counters = !survey.reading.counters.is_empty();
+        let strict = strict.then(|| levels.strict());
+        let levels = strict.as_ref().unwrap_or(levels);
         let mut checker =
-            Checker::new(self.grounding()?, levels, &survey.catalog, has_counters, min_coverage).map_err(at_data)?;
+            Checker::new(self.grounding()?, levels, &survey.catalog, &survey.reading, min_coverage).map_err(at_data)?;
         checker.require_variables().map_err(at_data)?;
         let mut is_empty = true;
         let mut tell = |news| {
             is_empty = false;
             tell(news);
         };
-        let (staged, scopes) = (executor.0.datasets.open(&survey.dataset)?, checker.scopes());
-        staged.each(&Vec::from_iter(&scopes), 0..blocks(survey.dataset.snapshots), |blocks| {
-            for block in blocks {
-                checker.push(block, survey.times.get(block.index * BLOCK..).unwrap_or_default(), &mut tell);
-            }
-        })?;
+        let (staged, all) = (executor.0.datasets.open(&survey.dataset)?, vec![true; survey.catalog.variables.len()]);
+        let mut block = Default::default();
+        for index in 0..blocks(survey.dataset.snapshots) {
+            staged.read(index, &all, false, &mut block)?;
+            checker.push(&block, survey.times.get(index * BLOCK..).unwrap_or_default(), &mut tell);
+        }
         let checked = checker.finish(&mut tell);
         if is_empty {
             return Err(at_data(bad_input!(

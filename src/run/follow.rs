@@ -29,7 +29,7 @@ impl Run {
             return Err(bad_input!("the run found no rule, so there is nothing to check against"));
         }
         let live = Live::new(&self.info()?.reading, &run.catalog, start)?;
-        let checker = Checker::new(run, levels, &run.catalog, false, min_coverage)?;
+        let checker = Checker::new(run, levels, &run.catalog, &self.info()?.reading, min_coverage)?;
         Ok(Follower { live, checker, catalog: Arc::clone(&run.catalog), latest: start })
     }
 

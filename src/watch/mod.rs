@@ -169,7 +169,7 @@ impl Watch<'_> {
         follower.push(&polls, chunk.until, &mut |news| self.hear(news))?;
         let checked =
             (fetches.is_multiple_of(FETCHES_A_REVIEW) || fetches.is_power_of_two()).then(|| follower.checker.checked());
-        let opened = self.status().review(follower.checker.open_incidents(), checked);
+        let opened = self.status().review(&follower.checker, checked);
         opened.into_iter().for_each(|line| self.note(line));
         Ok(chunk.until)
     }

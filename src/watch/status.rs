@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use autogram_common::Result;
-use autogram_monitor::{Checked, Grade, Incident, Levels, Log, News};
+use autogram_monitor::{Checked, Checker, Grade, Incident, Levels, Log, News, Notice, Noticed};
 use autogram_report::metrics::Metrics;
 use autogram_report::{page, verdicts};
 
@@ -24,6 +24,12 @@ pub struct Status {
     run_since: i64,
     log: Log,
     open: Vec<Incident>,
+    open_notices: Vec<Notice>,
+    /// Those of the latest verdict.
+    noticed: Vec<Noticed>,
+    /// How many were opened over all runs, and the id of this run's latest.
+    notices: u64,
+    latest_notice: u64,
     checked: Checked,
     /// Over all runs: those that are ok, with a violation and ungraded.
     snapshots: [u64; 3],
@@ -42,6 +48,7 @@ pub struct Status {
 impl Status {
     pub(super) fn begin(&mut self, levels: Arc<Levels>, start: i64, step: i64, delay: i64) {
         (self.levels, self.run_since, self.log, self.open) = (Some(levels), now(), Log::default(), Vec::new());
+        (self.open_notices, self.noticed, self.latest_notice) = (Vec::new(), Vec::new(), 0);
         (self.judged_until, self.patience) = (start, delay + (STALE_STEPS * step).max(LEAST_PATIENCE));
     }
 
@@ -56,6 +63,17 @@ impl Status {
             News::Verdict(verdict) => {
                 self.snapshots[verdict.verdict as usize] += 1;
                 self.judged_until = verdict.milliseconds.unwrap_or(self.judged_until);
+                for noticed in &verdict.notices {
+                    if noticed.notice > self.latest_notice {
+                        (self.latest_notice, self.notices) = (noticed.notice, self.notices + 1);
+                        lines.push(format!(
+                            "Notice at {}: {}",
+                            verdict.time.as_deref().unwrap_or_default(),
+                            noticed.text
+                        ));
+                    }
+                }
+                self.noticed.clone_from(&verdict.notices);
                 let before = self.latest.replace((verdict.verdict, verdict.coverage));
                 if verdict.verdict == Grade::Ungraded && before.is_none_or(|before| before.0 != Grade::Ungraded) {
                     lines.push(format!(
@@ -69,6 +87,7 @@ impl Status {
                 lines.push(verdicts::closed(incident));
                 self.open.retain(|open| open.id != incident.id);
             }
+            News::Notice(notice) => self.open_notices.retain(|open| open.id != notice.id),
         }
         self.log.add(news);
         self.log.keep_latest(MOST_SPELLS, MOST_INCIDENTS);
@@ -76,8 +95,9 @@ impl Status {
     }
 
     /// Returns the lines to log.
-    pub(super) fn review(&mut self, open: &[Incident], checked: Option<Checked>) -> Vec<String> {
-        self.open = open.into();
+    pub(super) fn review(&mut self, checker: &Checker, checked: Option<Checked>) -> Vec<String> {
+        let open = checker.open_incidents();
+        (self.open, self.open_notices) = (open.into(), checker.open_notices().into());
         self.checked = checked.unwrap_or_else(|| std::mem::take(&mut self.checked));
         open.iter().filter_map(|incident| self.announce(incident)).collect()
     }
@@ -98,6 +118,8 @@ impl Status {
             snapshots: self.snapshots,
             incidents: self.incidents,
             open: &self.open,
+            notices: self.notices,
+            noticed: &self.noticed,
             watched: &self.checked.coverage,
             lag_seconds: lag.map(|lag| lag as f64 / 1e3),
             run_since_seconds: lag.map(|_| self.run_since as f64 / 1e3),
@@ -111,6 +133,7 @@ impl Status {
     pub fn page(&self) -> Result<Option<Vec<u8>>> {
         let mut log = self.log.clone();
         self.open.iter().for_each(|incident| log.add(News::Incident(incident.clone())));
+        self.open_notices.iter().for_each(|notice| log.add(News::Notice(notice.clone())));
         let mut checked = self.checked.clone();
         if now() - self.judged_until > self.patience {
             checked.notes.insert(

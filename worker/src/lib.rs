@@ -47,6 +47,7 @@ impl Work for Worker {
             Task::Fit(task) => Outcome::Fit(score::fit(task, &self.datasets, &self.spaces)?),
             Task::Score(task) => Outcome::Score(score::score(task, &self.datasets, &self.spaces)?),
             Task::Profile(task) => Outcome::Profile(profile::profile(task, &self.datasets, &self.spaces)?),
+            Task::Learn(task) => Outcome::Learn(profile::learn(task, &self.datasets, &self.spaces)?),
             Task::Proxy(task) => Outcome::Proxy(proxy::proxy(task)?),
         })
     }

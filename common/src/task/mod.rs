@@ -31,6 +31,8 @@ pub enum Task {
     Control(score::ControlTask),
     /// Evaluate a few rules binding by binding and snapshot by snapshot.
     Profile(profile::ProfileTask),
+    /// Learn from the history how far sound data strays.
+    Learn(profile::LearnTask),
     /// Generate a data set with planted relations, and score it.
     Proxy(proxy::ProxyTask),
 }
@@ -46,6 +48,7 @@ pub enum Outcome {
     Score(score::Scores),
     Control(Vec<(usize, Control)>),
     Profile(Vec<profile::RuleTotals>),
+    Learn(Vec<u8>),
     Proxy(proxy::Proxy),
 }
 
@@ -95,6 +98,7 @@ impl Task {
             Self::Control(_) => "control",
             Self::Score(_) => "score",
             Self::Profile(_) => "profile",
+            Self::Learn(_) => "learn",
             Self::Proxy(_) => "proxy",
         }
     }

@@ -1,5 +1,6 @@
 //! Writes a run's core in the languages of other systems.
 
+mod ladder;
 mod prometheus;
 mod promql;
 mod quote;

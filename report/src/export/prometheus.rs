@@ -9,9 +9,11 @@ use autogram_common::space::Kind;
 use autogram_common::task::profile::MIN_QUARTILE_BINDINGS;
 use autogram_common::task::survey::Reading;
 use autogram_common::text::thousands;
-use autogram_monitor::alarms::{MIN_SHIFT_BINDINGS, Shift, Tilt};
+use autogram_monitor::alarms::{Level, MIN_SHIFT_BINDINGS, Severity, Shift};
+use autogram_monitor::whole_sides;
 use itertools::Itertools;
 
+use super::ladder::Ladder;
 use super::promql::{RULE_LABEL, Translator, recorded};
 use super::quote::{comment, escaped_json, template};
 use super::{Core, CoreRule, Exported};
@@ -23,6 +25,9 @@ const MOST_BINDINGS: usize = 5_000;
 /// `rate` needs two samples, and this many survive a missed scrape.
 const POLLS_A_WINDOW: i64 = 4;
 const SHORTEST_WINDOW_MS: i64 = 60_000;
+
+/// Of the ladder, these windows are exported beside the single snapshot. Each costs a query.
+const WINDOWS: [usize; 3] = [4, 16, 64];
 
 const HEADER: &str = "\
 # Alerts on the core rules of an Autogram run. For each rule, autogram:left and autogram:right record
@@ -45,6 +50,8 @@ pub struct Alerting {
 struct RuleFile {
     text: String,
     pending: Option<String>,
+    /// That of the mined data, in milliseconds.
+    step: Option<i64>,
 }
 
 pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
@@ -52,7 +59,7 @@ pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
     let interval = step_ms.max(refresh_ms).unwrap_or(0);
     let fitting = (POLLS_A_WINDOW * interval).max(window_ms.unwrap_or(0)).max(SHORTEST_WINDOW_MS);
     let window = alerting.window.map_or_else(|| format!("{}s", fitting / 1000), duration);
-    let mut file = RuleFile { text: String::new(), pending: alerting.pending.map(duration) };
+    let mut file = RuleFile { text: String::new(), pending: alerting.pending.map(duration), step: *step_ms };
     let (mut written, mut left_out) = (BTreeSet::new(), Vec::new());
     for rule in &core.rules {
         match file.rule(core, rule, &Translator::new(core, rule, &window)) {
@@ -60,11 +67,10 @@ pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
             Err(reason) => left_out.push(format!("{}: {reason}", rule.title())),
         }
     }
-    let shifts =
-        core.levels.alarms.shifts.iter().filter(|shift| shift.terms.iter().all(|term| written.contains(&term.probe)));
-    let (medians, shares): (Vec<_>, Vec<_>) =
-        shifts.partition(|shift| core.levels.rules[shift.terms[0].probe].is_balance());
-    medians.into_iter().for_each(|shift| file.shift(core, shift));
+    let exported = core.rules.iter().filter(|rule| written.contains(&rule.index));
+    let shifts = exported.filter_map(|rule| Some((rule, core.levels.alarms[rule.index].all.as_ref()?)));
+    let (medians, shares): (Vec<_>, Vec<_>) = shifts.partition(|(rule, _)| rule.probe.is_balance());
+    medians.into_iter().for_each(|(rule, shift)| file.shift(rule, shift, core.levels.alarms[rule.index].severity));
     left_out.extend(
         (!shares.is_empty())
             .then(|| "the alarm on the share of failing bindings of a sign, zero, bound or presence rule".into()),
@@ -77,12 +83,15 @@ pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
 impl RuleFile {
     /// Writes nothing if it fails.
     fn rule(&mut self, core: &Core<'_>, rule: &CoreRule<'_>, translator: &Translator<'_>) -> Result<(), String> {
-        let (probe, id, limits) = (rule.probe, &rule.id, &core.levels.alarms.limits[rule.index]);
+        let (probe, id, alarms) = (rule.probe, &rule.id, &core.levels.alarms[rule.index]);
         rule.is_steady(core)?;
-        let limit = limits.gap.ok_or("no one binding of it raises an alarm")?;
+        let each = alarms.each.as_ref().ok_or("no one binding of it raises an alarm")?;
+        // The recorded sides are means over the rule's own window.
+        let ladder = self.ladder(&each.general, probe.window());
+        let wider = each.own.iter().filter_map(|(binding, level)| Some((binding, ladder.wider(level)?))).collect_vec();
         let (left, right) = translator.sides()?;
         let listed = if translator.lists_bindings { rule.scope.bindings.len() } else { 0 };
-        if listed + limits.exceptions.len() + probe.constants.len() > MOST_BINDINGS {
+        if listed + wider.len() + probe.constants.len() > MOST_BINDINGS {
             return Err(format!(
                 "it would take a recording rule for each of over {} bindings",
                 thousands(MOST_BINDINGS as u64)
@@ -103,40 +112,39 @@ impl RuleFile {
                 &labelled(binding.iter().map(String::as_str).collect()),
             );
         }
-        for exception in &limits.exceptions {
+        for (binding, limit) in &wider {
             self.record(
                 "limit",
                 id,
-                &format!("vector({:?})", exception.gap),
-                &labelled(exception.binding.iter().map(String::as_str).collect()),
+                &format!("vector({limit:?})"),
+                &labelled(binding.iter().map(String::as_str).collect()),
             );
         }
         let condition = match right {
-            None if limits.exceptions.is_empty() => against_zero(&left, probe.rule.op, limit * probe.noise),
+            None if wider.is_empty() => against_zero(&left, probe.rule.op, ladder.limit() * probe.noise),
             _ => {
-                self.record_sides(rule, &left, right.as_deref());
-                let gap = recorded("gap", id);
-                let beyond = match limits.exceptions[..] {
-                    [] => format!("{gap} > {limit:?}"),
-                    _ => format!("{gap} > ({} or {gap} * 0 + {limit:?})", recorded("limit", id)),
-                };
-                let [left, right] = ["left", "right"].map(|side| recorded(side, id));
-                beyond
-                    + &probe
-                        .leeway()
-                        .map(|leeway| format!("\nand abs({left} - {right}) >= {leeway:?}"))
-                        .unwrap_or_default()
+                let least = each.least_usual();
+                self.record_sides(rule, &left, right.as_deref(), least);
+                ladder.beyond(rule, least, !wider.is_empty())
             }
         };
         let place = translator.labels.iter().map(|label| format!("{{{{ $labels.{label} }}}}")).join(", ");
         let summary =
             format!("{} is broken{}{place}", template(&probe.body()), if place.is_empty() { "" } else { " at " });
         let description = template(&words::sentence(&probe.rule, core.grounding));
-        self.alert("AutogramViolation", id, &condition, &summary, &description);
+        self.alert("AutogramViolation", id, alarms.severity, &condition, [&summary, &description]);
         Ok(())
     }
 
-    fn record_sides(&mut self, rule: &CoreRule<'_>, left: &str, right: Option<&str>) {
+    /// The windows of a level that are sharper than `shortest`.
+    fn ladder<'a>(&self, level: &'a Level, shortest: usize) -> Ladder<'a> {
+        let windows = WINDOWS.into_iter().map(|window| window.min(level.longest_window())).dedup();
+        let sharper = windows.filter(|window| level.limit(*window) < level.limit(shortest));
+        let span = |window: usize| Some(duration(Duration::from_millis(window as u64 * self.step? as u64)));
+        Ladder { level, shortest, longer: sharper.filter_map(|window| Some((window, span(window)?))).collect() }
+    }
+
+    fn record_sides(&mut self, rule: &CoreRule<'_>, left: &str, right: Option<&str>, usual: f64) {
         let (probe, id) = (rule.probe, &rule.id);
         let [l, r] = ["left", "right"].map(|side| recorded(side, id));
         self.record("left", id, left, &[]);
@@ -148,30 +156,35 @@ impl RuleFile {
             Op::Together => format!("abs({l} - {r}) * ({l} * {r} == bool 0)"),
             Op::Near | Op::Equal | Op::Differs => format!("abs({l} - {r})"),
         };
-        self.record("gap", id, &format!("{excess}\n/ ((abs({l}) < abs({r}) or abs({r})) + {:?})", probe.noise), &[]);
+        let smaller = format!("(abs({l}) < abs({r}) or abs({r}))");
+        let traffic = if usual > 0.0 { format!("clamp_min({smaller}, {usual:?})") } else { smaller };
+        self.record("gap", id, &format!("{excess}\n/ ({traffic} + {:?})", probe.noise), &[]);
         if probe.is_balance() {
             self.record("residual", id, &format!("({l} - {r})\n/ ((abs({l}) > abs({r}) or abs({r})) > 0)"), &[]);
         }
     }
 
-    fn shift(&mut self, core: &Core<'_>, shift: &Shift) {
-        let rules = || shift.terms.iter().map(|term| (term, &core.levels.rules[term.probe].rule));
-        let supported = rules().map(|(term, rule)| {
-            format!(
-                "\nand count({}) >= {}",
-                recorded("residual", &rule.id()),
-                MIN_SHIFT_BINDINGS.max(term.sampled * 3 / 4)
-            )
+    fn shift(&mut self, rule: &CoreRule<'_>, shift: &Shift, severity: Severity) {
+        let residual = recorded("residual", &rule.id);
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|share| format!("quantile({share}, {residual})"));
+        let middle =
+            if shift.sampled < MIN_QUARTILE_BINDINGS { median } else { format!("({low} + 2 * {median} + {high}) / 4") };
+        let ladder = self.ladder(&shift.level, rule.probe.window());
+        let moved = |middle: &str| format!("({middle} - {:?})", shift.centre);
+        let mean = |span: &str| moved(&format!("avg_over_time(({middle})[{span}:])"));
+        let longer = ladder.lasting(&moved(&middle), mean, |error, window, span| {
+            format!("abs{error} > {:?}\n  and count({residual} offset {span})", shift.level.limit(window))
         });
-        let condition = format!("abs({}) > {:?}{}", moved(core, shift), shift.limit, { supported }.join(""));
-        let summary =
-            format!("All bindings have shifted in {}", template(&rules().map(|(_, rule)| rule.body()).join(" and ")));
-        let description = match &shift.signals[..] {
+        let fewest = MIN_SHIFT_BINDINGS.max(shift.sampled * 3 / 4);
+        let condition =
+            format!("(abs{} > {:?}{longer})\nand count({residual}) >= {fewest}", moved(&middle), ladder.limit());
+        let summary = format!("All bindings have shifted in {}", template(&rule.probe.body()));
+        let description = match &whole_sides(rule.probe)[..] {
             [] => "The middle residual is far from its usual value.".into(),
-            signals => format!("This is how it looks when all of {} is off.", signals.join(" or ")),
+            signals => format!("This is how it looks when all of {} is off.", template(&signals.join(" or "))),
         };
         self.text.push('\n');
-        self.alert("AutogramShift", &rules().map(|(_, rule)| rule.id()).join("+"), &condition, &summary, &description);
+        self.alert("AutogramShift", &rule.id, severity, &condition, [&summary, &description]);
     }
 
     fn record(&mut self, name: &str, id: &str, expression: &str, labels: &[(String, String)]) {
@@ -183,38 +196,16 @@ impl RuleFile {
         );
     }
 
-    fn alert(&mut self, name: &str, id: &str, condition: &str, summary: &str, description: &str) {
+    fn alert(&mut self, name: &str, id: &str, severity: Severity, condition: &str, [summary, description]: [&str; 2]) {
+        let severity = if severity == Severity::Page { "warning" } else { "info" };
         let pending = self.pending.as_ref().map(|pending| format!("    for: {pending}\n")).unwrap_or_default();
         let _ = write!(
             self.text,
-            "  - alert: {name}\n{}{pending}    labels: {{{RULE_LABEL}: \"{id}\", severity: warning}}\n    annotations:\n      summary: {}\n      description: {}\n",
+            "  - alert: {name}\n{}{pending}    labels: {{{RULE_LABEL}: \"{id}\", severity: {severity}}}\n    annotations:\n      summary: {}\n      description: {}\n",
             field(condition),
             escaped_json(summary),
             escaped_json(description)
         );
-    }
-}
-
-/// [`Shift::moved`], from the recorded series.
-fn moved(core: &Core<'_>, shift: &Shift) -> String {
-    let terms = shift.terms.iter().map(|term| {
-        let id = core.levels.rules[term.probe].id();
-        let [l, r, residual] = ["left", "right", "residual"].map(|name| recorded(name, &id));
-        let [low, median, high] = [0.25, 0.5, 0.75].map(|share| format!("quantile({share}, {residual})"));
-        let level =
-            if term.sampled < MIN_QUARTILE_BINDINGS { median } else { format!("({low} + 2 * {median} + {high}) / 4") };
-        let weighted = format!("sum({l} - {r}) / sum(abs({l}) > abs({r}) or abs({r}))");
-        (
-            format!("{:?} * ({level} - {:?})", term.weight, term.level),
-            format!("{:?} * ({weighted} - {level})", term.weight),
-        )
-    });
-    let (moves, tilts): (Vec<_>, Vec<_>) = terms.unzip();
-    let (moves, tilts, Tilt { usual, reach, drag }) = (moves.join("\n+ "), tilts.join("\n  + "), shift.tilt);
-    if drag == 0.0 {
-        moves
-    } else {
-        format!("{moves}\n- {drag:?} * clamp(\n  {tilts}\n  - {usual:?}, -{reach:?}, {reach:?})")
     }
 }
 

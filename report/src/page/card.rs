@@ -58,7 +58,7 @@ impl Card {
         let mut figures = words::figures(finding.kind, &finding.figures);
         figures.push(("Bindings", thousands(diagnosis.bindings as u64)));
         figures.extend(words::constants(probe));
-        figures.extend(words::thresholds(&watch.levels, index));
+        figures.extend(crate::watching::thresholds(&watch.levels, index));
         figures.push(("Id", finding.id.clone()));
         let mut remarks = diagnosis.remarks(finding.figures.offset);
         if diagnosis.failing == 0 {

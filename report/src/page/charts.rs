@@ -80,7 +80,7 @@ impl Sides {
         Some(Self {
             left,
             right,
-            during: format!("M{:.1} 0H{:.1}V{HEIGHT}H{0:.1}z", x(*during.start()), x(during.end() + 1)),
+            during: format!("M{:.1} 0H{:.1}V{HEIGHT}H{0:.1}z", x(first.max(*during.start())), x(during.end() + 1)),
             low: text::amount(low),
             high: text::amount(high),
             before: beside(during.start().saturating_sub(first), "before"),

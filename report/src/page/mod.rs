@@ -3,6 +3,7 @@
 mod card;
 mod charts;
 mod incidents;
+mod network;
 
 use autogram_common::ground::Grounding;
 use autogram_common::rule::Op;
@@ -65,6 +66,7 @@ pub fn render(findings: &Findings, report: &Report<'_>, watch: &Watch, survey: &
             basics => cards(&basics, MOST_BASICS),
             unshown => unshown(laws.len().saturating_sub(MOST_LAWS)),
             chips => chips(&space.grounding, &basics.iter().map(|index| core[*index]).collect_vec()),
+            network => network::Network::new(&space.grounding.catalog.topology).overview(&[]),
             attention => attention.collect_vec(),
             watched => watch.coverage.as_ref().map(|coverage| watched(coverage, &watch.levels, Vec::new())),
     demoted => demoted(findings),
@@ -87,6 +89,7 @@ fn fill(template: &str, values: Value) -> Result<Vec<u8>> {
         templates.add_template("style.css", include_str!("style.css"))?;
         templates.add_template("search.js", include_str!("search.js"))?;
         templates.add_template("watched.html", include_str!("watched.html"))?;
+        templates.add_template("network.html", include_str!("network.html"))?;
         templates.render_str(template, values)
     };
     page()
@@ -102,7 +105,7 @@ fn watched(coverage: &Coverage, levels: &Levels, remarks: Vec<String>) -> Value 
         share => watching::share(coverage),
         trial => watching::trial(levels),
         drifts => drifts.take(MOST_LAWS).collect_vec(),
-        remarks,
+        remarks => [remarks, watching::faults(levels)].concat(),
         count => counted(coverage.unwatched.len(), "variable"),
         unwatched => coverage.unwatched.iter().take(MOST_UNWATCHED).collect_vec(),
         more => coverage.unwatched.len().saturating_sub(MOST_UNWATCHED),

@@ -46,6 +46,16 @@ fn has_all_of(now: &Value, then: &Value) -> bool {
     }
 }
 
+/// The lines, but for those with the limit on a shift, which is migrated to a ladder of windows.
+fn without_shifts(text: &str) -> Vec<&str> {
+    let mut is_shift = false;
+    let lines = text.lines().filter(|line| {
+        is_shift = line.ends_with("alert: AutogramShift") || (is_shift && !line.starts_with("    labels:"));
+        !(line.starts_with("Alarm, all bindings") || (is_shift && line.starts_with("      ")))
+    });
+    lines.collect()
+}
+
 const CASES: [&str; 5] = ["1/counters", "1/guards", "1/level3", "1/known", "2/proposals"];
 
 /// Format 1's SQL for counters is left out, since its release gave wrong rates.
@@ -63,7 +73,7 @@ fn stored_runs_give_the_verdicts_explanations_and_exports_of_their_release() {
                 });
                 assert!(has_all_of(&now, &then), "{case}: {command}\n{now}\n{then}");
             } else {
-                assert_eq!(ran.stdout, expected, "{case}: {command}\n{}", ran.stderr);
+                assert_eq!(without_shifts(&ran.stdout), without_shifts(expected), "{case}: {command}\n{}", ran.stderr);
             }
         }
     }

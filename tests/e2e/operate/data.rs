@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
@@ -180,4 +181,9 @@ impl Ring {
 /// `explain --json`.
 pub(super) fn explained(sandbox: &Sandbox, arguments: &str) -> Value {
     serde_json::from_str(&sandbox.ok(&format!("explain run {arguments} --json")).stdout).unwrap()
+}
+
+/// Each run of one verdict, with its length.
+pub(super) fn grades(verdicts: &[Value]) -> Vec<(usize, &str)> {
+    verdicts.iter().map(|verdict| verdict["verdict"].as_str().unwrap()).dedup_with_count().collect()
 }

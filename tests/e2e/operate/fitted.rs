@@ -9,10 +9,10 @@ use crate::tables::table;
 const HOSTS: [&str; 3] = ["a", "b", "c"];
 const MEASURES: [&str; 8] = ["anon", "pages", "used", "share", "busy", "spare", "user", "idle"];
 const LAWS: [&str; 4] = [
-    "for host x: busy[x] + spare[x] == constant(x)",
-    "for host x: idle[x] + user[x] == 100",
-    "for host x: pages[x] == anon[x] + 70",
-    "for host x: share[x] == constant(x) * used[x]",
+    "by host: busy + spare == constant(host)",
+    "by host: idle + user == 100",
+    "by host: pages == anon + 70",
+    "by host: share == constant(host) * used",
 ];
 
 /// At the snapshot `broken`, one measure of each law is doubled on host b.

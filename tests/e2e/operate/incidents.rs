@@ -91,13 +91,15 @@ fn snapshots_give_the_same_news_one_at_a_time_as_in_blocks() {
     let series = columns.into_iter().sorted_by(|a, b| a.0.cmp(&b.0)).map(|column| column.1).collect_vec();
     let run = Run::open(sandbox.path("run").to_str().unwrap()).unwrap();
     let grounding = &run.findings().unwrap().scored.space.grounding;
+    let reading = Default::default();
     let [single, whole] = [true, false].map(|singly| {
         let (mut checker, mut news) =
-            (Checker::new(grounding, run.levels().unwrap(), &grounding.catalog, false, 0.0).unwrap(), Vec::new());
+            (Checker::new(grounding, run.levels().unwrap(), &grounding.catalog, &reading, 0.0).unwrap(), Vec::new());
         let mut tell = |new| {
             news.push(match new {
                 News::Verdict(verdict) => format!("{verdict:?}"),
                 News::Incident(incident) => format!("{incident:?}"),
+                News::Notice(notice) => format!("{notice:?}"),
             })
         };
         let times = (0..150).collect_vec();

@@ -42,6 +42,15 @@ fn hosts_are_ok_four_days_later() {
 }
 
 #[test]
+fn a_machine_that_is_often_idle_is_ok_for_two_more_months() {
+    let Some(folder) = dataset("field/bitbrains") else { return };
+    let sandbox = Sandbox::new();
+    sandbox.mine(&format!("'{folder}/2013-7.csv.gz'"));
+    let verdicts = [8, 9].map(|month| sandbox.verdicts(&format!("'{folder}/2013-{month}.csv.gz'"))).concat();
+    assert!(count(&verdicts, "ok") * 100 >= verdicts.len() * 99, "{} of {}", count(&verdicts, "ok"), verdicts.len());
+}
+
+#[test]
 fn inputs_that_could_mislead() {
     let Some(folder) = dataset("faults") else { return };
     let rows = [
@@ -53,10 +62,20 @@ fn inputs_that_could_mislead() {
         ("constant_whole.csv", "constant_whole_broken.csv", [0, 5, 0]),
         ("fixed_gap.csv", "fixed_gap_lower_level.csv", [100, 0, 0]),
         ("no_relation.csv", "no_relation_cpu_x100.csv", [0, 0, 60]),
+        ("exact_factor.csv", "exact_factor_last_digits.csv", [300, 0, 0]),
+        ("exact_factor.csv", "exact_factor_idle.csv", [300, 0, 0]),
+        ("rounded_average.csv", "rounded_average_quiet.csv", [300, 0, 0]),
+        ("decibels.csv", "decibels_above_zero.csv", [300, 0, 0]),
+        ("staggered.json.gz", "staggered_later.json.gz", [20, 0, 0]),
+        ("staggered.json.gz", "staggered_port_absent.json.gz", [60, 0, 0]),
+        ("created.json.gz", "created_restart.json.gz", [60, 0, 0]),
+        ("fault_in_history.json.gz", "fault_again.json.gz", [40, 40, 0]),
     ];
     for (mined, checked, expected) in rows {
         let sandbox = Sandbox::new();
-        sandbox.mine(&format!("'{folder}/{mined}'"));
+        let topology =
+            if mined.ends_with(".gz") { format!("--topology '{folder}/ring_links.csv'") } else { String::new() };
+        sandbox.mine(&format!("'{folder}/{mined}' {topology}"));
         let verdicts = sandbox.verdicts(&format!("'{folder}/{checked}'"));
         assert_eq!(["ok", "violation", "ungraded"].map(|grade| count(&verdicts, grade)), expected, "{checked}");
     }

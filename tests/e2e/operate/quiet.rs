@@ -1,14 +1,10 @@
 //! What must raise no alarm, and what `check` must say when it tests nothing.
 
 use itertools::Itertools;
-use serde_json::Value;
 
+use super::data::grades;
 use crate::sandbox::Sandbox;
 use crate::tables::table;
-
-fn grades(verdicts: &[Value]) -> Vec<(usize, &str)> {
-    verdicts.iter().map(|verdict| verdict["verdict"].as_str().unwrap()).dedup_with_count().collect()
-}
 
 /// `copy` follows `load`, but from the snapshot `from` on it runs away at the first `drifting` hosts.
 fn hosts(snapshots: usize, from: usize, drifting: usize) -> String {
@@ -31,7 +27,7 @@ fn a_rule_that_drifts_is_reported_and_stays_quiet() {
         sandbox.write("history.csv", hosts(240, 228, drifting));
         let said = sandbox.ok("mine history.csv --out run").stdout;
         assert!(
-            said.contains("False alarms: 0% in a trial on the last 80 snapshots, against an aim of 0.2%"),
+            said.contains("False alarms: 0% in a trial on the last 80 snapshots, too few to show the aim of 0.2%"),
             "{said}"
         );
         assert!(said.contains("1 rule that drifted") && said.contains(place), "{said}");
@@ -87,7 +83,11 @@ fn the_first_event_of_a_quiet_counter_is_news_once() {
     sandbox.write("history.csv", file(99));
     sandbox.mine("history.csv");
     sandbox.write("new.csv", file(20));
-    assert_eq!(grades(&sandbox.verdicts("new.csv")), [(19, "ok"), (1, "violation"), (39, "ok")]);
+    let verdicts = sandbox.verdicts("new.csv");
+    let noticed = verdicts.iter().flat_map(|verdict| verdict["notices"].as_array().unwrap());
+    assert_eq!(noticed.map(|notice| &notice["text"]).collect_vec(), ["redirects began to count"]);
+    assert_eq!(grades(&verdicts), [(59, "ok")]);
+    assert_eq!(grades(&sandbox.verdicts("new.csv --strict")), [(19, "ok"), (1, "violation"), (39, "ok")]);
 }
 
 #[test]

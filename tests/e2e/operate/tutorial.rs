@@ -31,6 +31,7 @@ fn fits(shown: &[&str], printed: &[&str]) -> bool {
 fn the_tutorial_shows_what_its_commands_print() {
     let (sandbox, steps) = (Sandbox::new(), steps(include_str!("../../../docs/tutorial.md")));
     assert!(steps.len() >= 8);
+    std::os::unix::fs::symlink(concat!(env!("CARGO_MANIFEST_DIR"), "/examples"), sandbox.path("examples")).unwrap();
     let binaries = Path::new(env!("CARGO_BIN_EXE_autogram")).parent().unwrap().to_owned();
     let path = std::env::join_paths(
         std::iter::once(binaries).chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())),

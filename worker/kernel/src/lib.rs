@@ -3,7 +3,6 @@
 //!
 //! This crate is internal to Autogram and has no stable interface.
 
-mod beyond;
 mod block;
 mod control;
 mod evaluate;
@@ -17,7 +16,6 @@ mod tally;
 mod vector;
 mod window;
 
-pub use beyond::{Beyond, SETTLING};
 pub use block::{Block, GONE, Row};
 pub use control::controls;
 pub use fit::middles;

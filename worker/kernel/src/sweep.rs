@@ -8,12 +8,15 @@ use autogram_common::stats::{Bracket, bracket};
 use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, Moment, Probe, residual};
 use rayon::prelude::*;
 
-use crate::{Block, Row, bits, leaves, mask};
+use crate::evaluate::evaluate;
+use crate::{Block, Row, bits, leaves, mask, window};
 
 /// Bindings that one thread takes at a time.
 const PIECE: usize = 4096;
 /// A level rests on at most this many bindings, evenly spaced. More would hardly steady it.
 const SAMPLE: usize = 256;
+/// A slope is taken over this share of a value.
+const NUDGE: f64 = 1e-4;
 
 /// A rule on the variables of some data.
 pub struct Grounded<'a> {
@@ -22,11 +25,11 @@ pub struct Grounded<'a> {
     /// Sorted bindings that are not graded.
     pub blind: Vec<u32>,
     /// What is compared, over the scope's leaves.
-    pub sides: [Side<u16>; 2],
+    sides: [Side<u16>; 2],
     /// As [`Probe::numbers`].
     numbers: Vec<f64>,
-    /// As [`Probe::leeway`].
-    pub(crate) leeway: f64,
+    /// The snapshots that one point is the mean of.
+    window: usize,
 }
 
 /// One binding at each snapshot of a block. Masks have a bit for each snapshot.
@@ -53,8 +56,6 @@ struct Piece<T> {
     failing: [u32; BLOCK],
     /// Bindings with their residuals, which are not a number where there is no graded point.
     sample: Vec<(u32, [f32; BLOCK])>,
-    /// Over the sample's graded points, the sums of the sides' difference and of the larger side.
-    totals: [[f64; 2]; BLOCK],
     found: Vec<T>,
 }
 
@@ -64,32 +65,64 @@ pub fn live(rules: &[Grounded], block: &Block) -> u64 {
 }
 
 impl<'a> Grounded<'a> {
-    /// `scope` is the probe's own.
+    /// `scope` is the probe's own. Each snapshot has a point, whatever the rule's window.
     pub fn new(probe: &'a Probe, grounding: &Grounding, scope: GroundScope, blind: Vec<u32>) -> Self {
         Self {
             sides: leaves::numbered(&scope, &probe.rule),
             numbers: probe.numbers(grounding, &scope),
-            leeway: probe.leeway().unwrap_or(0.0),
             probe,
             scope,
             blind,
+            window: 1,
         }
     }
 
+    /// The same, graded as in mining: only the last snapshot of each of the rule's windows has a point, with its means.
+    pub fn over_windows(self) -> Self {
+        Self { window: self.probe.window(), ..self }
+    }
+
     /// A binding's number, if the rule has one for each.
-    pub fn number(&self, binding: u32) -> f64 {
+    fn number(&self, binding: u32) -> f64 {
         self.numbers.get(binding as usize).copied().unwrap_or(f64::NAN)
     }
 
     pub fn points(&self, block: &Block, live: u64, binding: u32) -> Points {
         let own = self.number(binding);
-        let (left, right) = leaves::sides(&self.scope, &self.sides, block, binding as usize, own);
+        let (mut left, mut right) = leaves::sides(&self.scope, &self.sides, block, binding as usize, own);
+        if self.window > 1 {
+            [left, right] = [left, right].map(|side| self.at_ends_of_windows(side, live));
+        }
         let (mut graded, mut failing) = (0, 0);
         if self.blind.binary_search(&binding).is_err() {
             graded = mask(|at| self.probe.grades(left[at], right[at]));
             failing = mask(|at| self.probe.fails(left[at], right[at]));
         }
         Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
+    }
+
+    fn at_ends_of_windows(&self, mut side: Row, live: u64) -> Row {
+        window::average(&mut side, self.window);
+        let mut ends = [f64::NAN; BLOCK];
+        bits(window::whole(live, self.window)).for_each(|whole| ends[(whole + 1) * self.window - 1] = side[whole]);
+        ends
+    }
+
+    /// For each of the scope's leaves, how fast both sides move with it where the leaves have these `values`.
+    pub fn slopes(&self, binding: u32, values: &[f64]) -> Vec<[f64; 2]> {
+        let slope = |nudged: usize, side: &Side<u16>| {
+            let step = if values[nudged] == 0.0 { 1.0 } else { NUDGE * values[nudged] };
+            // The second place of each row has the nudge.
+            let row = |leaf: u16| -> Row {
+                let leaf = usize::from(leaf);
+                std::array::from_fn(|at| values[leaf] + if (leaf, at) == (nudged, 1) { step } else { 0.0 })
+            };
+            let mut moved = [0.0; BLOCK];
+            evaluate(side, row, self.number(binding), &mut moved);
+            // Single precision rounds away the error of the difference, so that a sum's slope is just 1.
+            Some(f64::from(((moved[1] - moved[0]) / step) as f32)).filter(|slope| slope.is_finite()).unwrap_or(0.0)
+        };
+        (0..values.len()).map(|leaf| self.sides.each_ref().map(|side| slope(leaf, side))).collect()
     }
 
     /// Grades every binding. `visit` is spared those of a rule with no margin that never fail.
@@ -105,8 +138,7 @@ impl<'a> Grounded<'a> {
             }
             let graded = bindings as u32 - pieces.iter().map(|piece| piece.ungraded[at]).sum::<u32>();
             let failing = pieces.iter().map(|piece| piece.failing[at]).sum();
-            let moment =
-                Moment { graded, failing, sampled: graded, level: failing as f32 / graded.max(1) as f32, tilt: 0.0 };
+            let moment = Moment { graded, failing, sampled: graded, level: failing as f32 / graded.max(1) as f32 };
             if !self.probe.is_balance() {
                 return (moment, None);
             }
@@ -116,9 +148,7 @@ impl<'a> Grounded<'a> {
             let Some((level, binding)) = middle(&mut residuals) else {
                 return (Moment { sampled: 0, level: 0.0, ..moment }, None);
             };
-            let [miss, size] = [0, 1].map(|total| pieces.iter().map(|piece| piece.totals[at][total]).sum::<f64>());
-            let tilt = Some((miss / size) as f32 - level).filter(|tilt| tilt.is_finite()).unwrap_or(0.0);
-            (Moment { sampled: residuals.len() as u32, level, tilt, ..moment }, Some(binding))
+            (Moment { sampled: residuals.len() as u32, level, ..moment }, Some(binding))
         };
         let (moments, medians) = (0..block.len).map(moment).unzip();
         Swept { moments, medians, found: pieces.into_iter().flat_map(|piece| piece.found).collect() }
@@ -131,13 +161,7 @@ impl<'a> Grounded<'a> {
         bindings: std::ops::Range<usize>,
         visit: impl Fn(&Points, &mut Vec<T>),
     ) -> Piece<T> {
-        let mut piece = Piece {
-            ungraded: [0; BLOCK],
-            failing: [0; BLOCK],
-            sample: Vec::new(),
-            totals: [[0.0; 2]; BLOCK],
-            found: Vec::new(),
-        };
+        let mut piece = Piece { ungraded: [0; BLOCK], failing: [0; BLOCK], sample: Vec::new(), found: Vec::new() };
         let stride = self.scope.bindings.len().div_ceil(SAMPLE);
         for binding in bindings.filter(|binding| !self.plainly_holds(block, live, *binding)) {
             let points = self.points(block, live, binding as u32);
@@ -146,7 +170,7 @@ impl<'a> Grounded<'a> {
             if self.probe.is_balance() && binding % stride == 0 && points.graded != 0 {
                 piece.sample(&points);
             }
-            if points.failing != 0 || (self.probe.has_margin() && points.graded != 0) {
+            if points.failing != 0 || self.probe.has_margin() {
                 visit(&points, &mut piece.found);
             }
         }
@@ -155,7 +179,8 @@ impl<'a> Grounded<'a> {
 
     /// Whether a sign or a zero holds throughout a binding, read in place. They have most of a run's points.
     fn plainly_holds(&self, block: &Block, live: u64, binding: usize) -> bool {
-        let ([leaf], true) = (&self.scope.leaves[..], self.blind.is_empty() && self.probe.rule.right.is_zero()) else {
+        let is_plain = self.blind.is_empty() && self.window == 1;
+        let ([leaf], true) = (&self.scope.leaves[..], is_plain && self.probe.rule.right.is_zero()) else {
             return false;
         };
         let ([variable], false) = (self.scope.reads[0].at(binding), leaf.delta) else { return false };
@@ -173,9 +198,7 @@ impl<T> Piece<T> {
     fn sample(&mut self, points: &Points) {
         let mut residuals = [f32::NAN; BLOCK];
         for at in bits(points.graded) {
-            let (left, right, [miss, size]) = (points.left[at], points.right[at], self.totals[at]);
-            residuals[at] = residual(left, right) as f32;
-            self.totals[at] = [miss + (left - right), size + left.abs().max(right.abs())];
+            residuals[at] = residual(points.left[at], points.right[at]) as f32;
         }
         self.sample.push((points.binding, residuals));
     }

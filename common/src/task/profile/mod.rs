@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 pub use probe::{Probe, Shown, residual};
 use serde::{Deserialize, Serialize};
-pub use totals::{BindingTotals, MIN_QUARTILE_BINDINGS, Moment, Peak, Peaks, RuleTotals, STRETCH};
+pub use totals::{BindingTotals, MIN_QUARTILE_BINDINGS, Moment, RuleTotals};
 
-use super::survey::Dataset;
+use super::survey::{Dataset, Reading};
 use crate::catalog::Catalog;
 use crate::ground::Observed;
 
@@ -23,18 +23,18 @@ pub struct ProfileTask {
     pub wiring: Option<Arc<Catalog>>,
     pub observed: Option<Arc<Observed>>,
     pub probes: Vec<Probe>,
+    /// They start where a block does, and end where one or the data does.
     pub snapshots: Range<usize>,
-    /// For each probe and each of its bindings, if the alarms that these would raise are wanted.
-    pub limits: Vec<Vec<Limit>>,
 }
 
-/// The largest gaps that one binding may have. Infinite where there is no such alarm.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Limit {
-    /// In one snapshot.
-    pub point: f64,
-    /// Throughout a [`STRETCH`].
-    pub lasting: f64,
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LearnTask {
+    /// Equalities to learn alarm levels for. With none, the task learns what silences are usual for the devices.
+    pub profile: ProfileTask,
+    pub reading: Box<Reading>,
+    /// The share of sound snapshots that may raise an alarm, and how many rules share that.
+    pub false_alarms: f64,
+    pub rules: usize,
 }
 
 /// A catalog's variables, with the topology and annotations of `wiring` if there is one.

@@ -3,10 +3,6 @@
 
 use itertools::{EitherOrBoth, Itertools};
 use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
-
-/// Snapshots that share one peak, so that a brief episode counts once. It divides a block.
-pub const STRETCH: usize = 8;
 
 /// With fewer bindings, one or two bad ones would move a quartile.
 pub const MIN_QUARTILE_BINDINGS: u32 = 12;
@@ -20,10 +16,8 @@ pub struct RuleTotals {
     pub bindings: usize,
     /// For each snapshot.
     pub moments: Vec<Moment>,
-    /// Sorted by binding. A rule with no margin, such as a sign, lists only bindings that failed. Empty for a task with limits.
+    /// Sorted by binding. A rule with no margin, such as a sign, lists only bindings that failed.
     pub by_binding: Vec<BindingTotals>,
-    /// Each binding and snapshot that is beyond the task's limits.
-    pub alarms: Vec<(u32, u32)>,
 }
 
 /// One rule in one snapshot.
@@ -36,8 +30,6 @@ pub struct Moment {
     /// Of a balance, the middle residual: the mean of the quartiles and twice the median, or with
     /// fewer than [`MIN_QUARTILE_BINDINGS`] the median. Of any other rule, the share of failing points.
     pub level: f32,
-    /// How far a balance's mean residual, weighted by size, lies above `level`.
-    pub tilt: f32,
 }
 
 /// One binding over time. For a rule with no margin it is of the failing points alone.
@@ -48,35 +40,8 @@ pub struct BindingTotals {
     pub failing: u32,
     /// The residuals, and the left and right sides in units of the rule's noise, in fixed point.
     sums: [i128; 3],
-    /// Of the gaps in single snapshots.
-    pub peaks: Peaks,
-    /// Of a balance's gaps that last throughout a stretch.
-    pub lasting: Peaks,
-}
-
-/// The largest of the stretches' peaks, largest first.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Peaks(pub SmallVec<[Peak; 8]>);
-
-/// The largest gap in one stretch.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Peak {
-    pub gap: f32,
-    pub snapshot: u32,
-}
-
-impl Peaks {
-    /// Adds a peak that is later than those already here, and keeps the `most` largest.
-    #[inline]
-    pub fn offer(&mut self, peak: Peak, most: usize) {
-        if self.0.len() == most {
-            if self.0[most - 1].gap >= peak.gap {
-                return;
-            }
-            self.0.pop();
-        }
-        self.0.insert(self.0.partition_point(|other| other.gap >= peak.gap), peak);
-    }
+    /// The largest gap of a failing point, for a rule that is no balance.
+    pub peak: f32,
 }
 
 impl BindingTotals {
@@ -92,39 +57,27 @@ impl BindingTotals {
         [residual, left * noise, right * noise]
     }
 
-    fn append(&mut self, later: &Self, most_peaks: usize) {
+    fn append(&mut self, later: &Self) {
         self.points += later.points;
         self.failing += later.failing;
         self.sums.iter_mut().zip(later.sums).for_each(|(sum, more)| *sum += more);
-        later.peaks.0.iter().for_each(|peak| self.peaks.offer(*peak, most_peaks));
-        later.lasting.0.iter().for_each(|peak| self.lasting.offer(*peak, most_peaks));
+        self.peak = self.peak.max(later.peak);
     }
 }
 
 impl RuleTotals {
-    /// How many peaks each binding keeps: enough for a tail when all are pooled.
-    pub fn most_peaks(bindings: usize) -> usize {
-        (256 / bindings.max(1)).clamp(8, 64)
-    }
-
     /// Adds the blocks that come next.
     pub fn append(&mut self, later: Self) {
         self.bindings = later.bindings;
         self.moments.extend(later.moments);
-        self.alarms.extend(later.alarms);
-        let most_peaks = Self::most_peaks(self.bindings);
         if self.by_binding.iter().map(|own| own.binding).eq(later.by_binding.iter().map(|own| own.binding)) {
-            return self
-                .by_binding
-                .iter_mut()
-                .zip(&later.by_binding)
-                .for_each(|(own, later)| own.append(later, most_peaks));
+            return self.by_binding.iter_mut().zip(&later.by_binding).for_each(|(own, later)| own.append(later));
         }
         let earlier = std::mem::take(&mut self.by_binding).into_iter();
         let both = earlier.merge_join_by(later.by_binding, |a, b| a.binding.cmp(&b.binding));
         let merged = both.map(|tallies| match tallies {
             EitherOrBoth::Both(mut earlier, later) => {
-                earlier.append(&later, most_peaks);
+                earlier.append(&later);
                 earlier
             }
             EitherOrBoth::Left(one) | EitherOrBoth::Right(one) => one,
@@ -150,11 +103,11 @@ mod tests {
 
         #[test]
         fn any_cut_merges_to_the_same(points in prop::collection::vec((0..3u32, 0..5u8), 2..60), cut in 1..59usize) {
-            let parts: Vec<_> = points.iter().zip(0..).map(|((binding, gap), snapshot)| {
+            let parts: Vec<_> = points.iter().map(|(binding, gap)| {
                 let mut tally = BindingTotals { binding: *binding, points: 1, ..BindingTotals::default() };
                 tally.set_sums([0.1, f64::from(*gap), 1e9], 0.3);
-                tally.peaks.offer(Peak { gap: f32::from(*gap), snapshot }, 8);
-                RuleTotals { bindings: 1000, moments: vec![Moment::default()], by_binding: vec![tally], alarms: Vec::new() }
+                tally.peak = f32::from(*gap);
+                RuleTotals { bindings: 1000, moments: vec![Moment::default()], by_binding: vec![tally] }
             }).collect();
             let (early, late) = parts.split_at(cut.min(parts.len() - 1));
             prop_assert_eq!(joined(&[joined(early), joined(late)]), joined(&parts));

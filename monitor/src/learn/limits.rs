@@ -1,0 +1,200 @@
+//! From series of errors to their limits: the largest error that each window had, times a margin.
+
+use std::ops::Range;
+
+use autogram_common::stats::quantile;
+use autogram_common::text::significant;
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use crate::alarms::{Level, STRAYING};
+use crate::track::{Errors, RUNGS, Sample, Timing};
+
+/// The history is cut into so many parts, so that levels can be had from some of them without another pass.
+pub(super) const PARTS: usize = 9;
+/// The largest of `n` errors grows as `ln(n)` if their tail is exponential, and as its root if it is normal.
+const TAIL_POWER: f64 = 0.75;
+const LEAST_MARGIN: f64 = 1.25;
+/// No window looks for a smaller share than this, unless single snapshots are that precise. A trickle that is not
+/// measured, or a value that is rounded the same way each time, adds up just as a loss does.
+const LEAST_LASTING: f64 = 0.002;
+
+/// The largest errors of one series.
+pub(super) struct Peaks {
+    usual: f64,
+    /// For each rung and part, the largest sum of a window's errors as a share of its traffic.
+    largest: [[f32; PARTS]; RUNGS],
+    /// And the snapshots that such a window could end in.
+    counts: [[u32; PARTS]; RUNGS],
+}
+
+/// The first snapshot of a part.
+pub(super) fn start_of(part: usize, snapshots: usize) -> usize {
+    part * snapshots / PARTS
+}
+
+impl Peaks {
+    pub(super) fn of(samples: &[Sample], errors: Errors) -> Self {
+        let busy = samples.iter().filter(|sample| !sample.is_missing() && !sample.is_idle());
+        let usual = match errors.noise {
+            // The middle residual is a share already.
+            0.0 => 1.0,
+            _ => quantile(busy.map(|sample| f64::from(sample.traffic) + f64::from(sample.error.abs())), 0.5)
+                .unwrap_or(0.0),
+        };
+        let mut peaks = Self { usual, largest: Default::default(), counts: Default::default() };
+        let mut run = Vec::with_capacity(samples.len());
+        for (at, sample) in samples.iter().enumerate() {
+            if sample.is_missing() && errors.timing != Timing::Gauges {
+                peaks.add(&run, samples, errors);
+                run.clear();
+            } else if !sample.is_missing() && !sample.is_idle() && !errors.is_partial(samples, at) {
+                run.push(at);
+            }
+        }
+        peaks.add(&run, samples, errors);
+        peaks
+    }
+
+    /// `run` are the positions of samples that a window may span.
+    fn add(&mut self, run: &[usize], samples: &[Sample], errors: Errors) {
+        if run.is_empty() {
+            return;
+        }
+        let (usual, noise) = (self.usual as f32, errors.noise as f32);
+        let mut sums = run.iter().map(|at| samples[*at].error).collect_vec();
+        let mut scales = run.iter().map(|at| samples[*at].traffic.max(usual) + noise).collect_vec();
+        let cuts: [usize; PARTS + 1] =
+            std::array::from_fn(|part| run.partition_point(|at| *at < start_of(part, samples.len())));
+        for rung in (0..RUNGS).take_while(|rung| 1 << rung <= run.len()) {
+            // A window is two of the rung below.
+            let half = (1 << rung) / 2;
+            for at in (half..run.len()).rev().filter(|_| half > 0) {
+                sums[at] += sums[at - half];
+                scales[at] = scales[at].max(scales[at - half]);
+            }
+            for (part, (&from, &to)) in cuts.iter().tuple_windows().enumerate() {
+                let gaps = sums[from..to].iter().zip(&scales[from..to]).map(|(sum, scale)| sum.abs() / scale);
+                self.largest[rung][part] = gaps.fold(self.largest[rung][part], f32::max).min(f32::MAX);
+                self.counts[rung][part] += (to - from) as u32;
+            }
+        }
+    }
+
+    /// A rung's largest sum in some parts, and the snapshots behind it.
+    pub(super) fn in_parts(&self, rung: usize, parts: Range<usize>) -> (f64, u32) {
+        let largest = self.largest[rung][parts.clone()].iter().copied().fold(0.0, f32::max);
+        (largest.into(), self.counts[rung][parts].iter().sum())
+    }
+
+    /// The same for the middle part by that sum, which a fault in a few parts leaves as it is.
+    pub(super) fn in_middle_part(&self, rung: usize) -> (f64, u32) {
+        let parts = (0..PARTS).map(|part| self.in_parts(rung, part..part + 1)).filter(|(_, count)| *count > 0);
+        let parts = parts.sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
+        parts.get(parts.len() / 2).copied().unwrap_or_default()
+    }
+
+    /// If so, the series raises no alarm.
+    pub(super) fn are_within(&self, level: &Level) -> bool {
+        let mut limits = level.limits.iter().enumerate();
+        limits.all(|(rung, limit)| self.in_parts(rung, 0..PARTS).0 <= limit * f64::from(1 << rung))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Aim {
+    /// The chance that one window of one sound series may have of passing its limit.
+    pub(super) chance: f64,
+    /// No limit is on less than this share of one snapshot's traffic in all, or on less than this mean.
+    pub(super) least_sum: f64,
+    pub(super) least_mean: f64,
+    /// The most windows to have.
+    pub(super) rungs: usize,
+}
+
+impl Aim {
+    /// For each series that has enough history. `seen` gives a rung's largest sum and the snapshots behind it.
+    pub(super) fn levels(self, all: &[Peaks], seen: impl Fn(&Peaks, usize) -> (f64, u32) + Sync) -> Vec<Option<Level>> {
+        let has_enough = |rung: usize, count: u32| count >= 2 << rung;
+        // A series that was calm by luck, or for being idle, gets at least what most of the traffic had.
+        let typical = (0..RUNGS).into_par_iter().map(|rung| {
+            let each = all.iter().map(|peaks| (seen(peaks, rung), peaks.usual));
+            let known = each.filter(|((_, count), _)| has_enough(rung, *count));
+            common(known.map(|((largest, _), usual)| (largest, usual)).collect())
+        });
+        let typical: Vec<f64> = typical.collect();
+        let level = |peaks: &Peaks| {
+            let (mut largest, mut learnt) = (0.0, Vec::<f64>::new());
+            for (rung, typical) in typical.iter().enumerate() {
+                let ((own, count), window) = (seen(peaks, rung), f64::from(1 << rung));
+                if !has_enough(rung, count) {
+                    break;
+                }
+                largest = own.max(*typical).max(largest);
+                learnt.push(largest * self.margin(f64::from(count) / window) / window);
+            }
+            self.level(peaks.usual, seen(peaks, 0).0.max(typical[0]), &learnt)
+        };
+        all.par_iter().map(level).collect()
+    }
+
+    /// From the limit that the history gives for each window.
+    fn level(self, usual: f64, noise: f64, learnt: &[f64]) -> Option<Level> {
+        // An error that wanders slowly has had as few chances to show its range as the longest window has.
+        let widest = |rung: usize| learnt[rung..].iter().copied().fold(0.0, f64::max);
+        let mut limits = Vec::<f64>::new();
+        for rung in 0..learnt.len().min(self.rungs) {
+            let limit = significant(widest(rung).max(self.least_sum / f64::from(1 << rung)).max(self.least_mean), 3);
+            limits.push(limits.last().map_or(limit, |shorter| limit.max(LEAST_LASTING).min(*shorter)));
+        }
+        // The longest windows are of no use if they are no sharper.
+        limits.truncate(limits.iter().position(|limit| Some(limit) == limits.last())? + 1);
+        Some(Level { usual: significant(usual, 3), noise: significant(noise, 3), limits })
+    }
+
+    /// From the largest of so many windows that lie end to end, to what is passed with [`Self::chance`]. Windows that
+    /// overlap count as about twice as many.
+    fn margin(self, windows: f64) -> f64 {
+        (-self.chance.ln() / (2.0 * windows).ln()).powf(TAIL_POWER).max(LEAST_MARGIN)
+    }
+}
+
+/// The upper quartile of values with their weights, but for those that stray. It is 0 if there is none.
+fn common(mut values: Vec<(f64, f64)>) -> f64 {
+    values.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let quantile = |share: f64| {
+        let mut rest = share * values.iter().map(|(_, weight)| weight).sum::<f64>();
+        let found = values.iter().find(|(_, weight)| {
+            rest -= weight;
+            rest <= 0.0
+        });
+        found.map_or(0.0, |(value, _)| *value)
+    };
+    quantile(0.75).min(STRAYING * quantile(0.5))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn limits(snapshots: usize, error: impl Fn(usize) -> f32) -> Vec<f64> {
+        let samples = (0..snapshots).map(|at| Sample { error: error(at), traffic: 1000.0 }).collect_vec();
+        let errors = Errors { noise: 1.0, leeway: 0.0, timing: Timing::Rates, has_partial_ends: false };
+        let aim = Aim { chance: 1e-6, least_sum: 1e-5, least_mean: 0.0, rungs: RUNGS };
+        let levels = aim.levels(&[Peaks::of(&samples, errors)], |peaks, rung| peaks.in_parts(rung, 0..PARTS));
+        levels[0].clone().unwrap().limits
+    }
+
+    #[test]
+    fn limits_fall_with_the_window_for_late_readings_but_not_for_an_offset() {
+        let late = limits(512, |at| if at % 2 == 0 { 100.0 } else { -100.0 });
+        assert!(late[6] < late[0] / 25.0, "{late:?}");
+        assert_eq!(limits(512, |_| 100.0).len(), 1);
+    }
+
+    #[test]
+    fn a_shorter_history_gives_wider_limits_and_fewer_windows() {
+        let [short, long] = [16, 512].map(|snapshots| limits(snapshots, |at| if at % 2 == 0 { 9.0 } else { -9.0 }));
+        assert!(short[0] > 1.5 * long[0] && short.len() < long.len(), "{short:?} {long:?}");
+    }
+}
