@@ -60,6 +60,7 @@ impl MineOptions {
 /// Finds the rules that the data obeys. `None` for a cluster's standby whose leader did the work.
 pub fn mine(options: &MineOptions, listener: Listener<'_>) -> Result<Option<Run>> {
     options.settings.map(Settings::checked).transpose()?;
+    autogram_common::tuning::from_environment()?;
     if !FALSE_ALARMS.contains(&options.false_alarms) {
         let (least, most) = FALSE_ALARMS.into_inner();
         return Err(bad_input!("`false_alarms` must be a share from {least:e} to {most}; write 0.2% as 0.002"));
@@ -118,8 +119,8 @@ fn stages(
     let recall = options.known.as_ref().map(|known| known.recall(&findings, reinductions));
 
     progress.stage("profiling");
-    let probes = findings.core().into_iter().map(|finding| findings.probe(finding.candidate)).collect();
-    let watch = Watch::learn(executor, &survey, &findings.scored.space, probes, options.false_alarms)?;
+    let core = findings.core().into_iter().map(|finding| (findings.probe(finding.candidate), finding.severity));
+    let watch = Watch::learn(executor, &survey, &findings.scored.space, core.collect(), options.false_alarms)?;
 
     let known = options.known.as_ref().map(|known| KnownFile::new(known.text(), reinductions));
     if let Some(out) = out {

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use autogram_common::Result;
 use autogram_common::task::Task;
-use autogram_store::{Location, runtime};
+use autogram_store::{Awaited, Location, runtime};
 use bytes::Bytes;
 use futures::StreamExt;
 use object_store::{ObjectStoreExt, PutPayload};
@@ -45,8 +45,7 @@ impl Outcomes {
             let bytes = async { file.store().get(file.path()).await?.bytes().await }.await;
             (position, key, bytes.map_err(|cause| file.failure(cause)), file)
         });
-        let mut reads = futures::stream::iter(reads).buffer_unordered(REQUESTS);
-        while let Some((position, key, bytes, file)) = runtime().block_on(reads.next()) {
+        for (position, key, bytes, file) in Awaited::new(futures::stream::iter(reads).buffer_unordered(REQUESTS)) {
             match bytes.as_ref().map(|bytes| unseal(&key, bytes)) {
                 Ok(Some(outcome)) => found(position, outcome)?,
                 Ok(None) => warn!(file = file.to_string(), "a stored outcome is damaged; its task will run again"),

@@ -6,10 +6,11 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::evidence::{Evidence, Zeros};
+use crate::evidence::Evidence;
 use crate::histogram::{FAR, Histogram, WIDEST};
 use crate::rule::Op;
 use crate::space::{Candidate, Kind, Space};
+use crate::tuning::TUNING;
 
 /// A leaf is sampled at enough bindings for about this many points.
 pub const SAMPLED_POINTS: usize = 1 << 15;
@@ -17,9 +18,6 @@ pub const SAMPLED_POINTS: usize = 1 << 15;
 pub const STEPS_A_BIT: f64 = 256.0;
 /// No point counts for more than this many bits either way, so that exact points cannot outvote the rest.
 pub const MOST_BITS: i32 = 6;
-/// A mean is taken as if this many more points had shown nothing. Two exact points then pass one bit,
-/// and a few noisy ones hardly can.
-const DOUBT: f64 = 6.0;
 /// An equality or a presence rule that holds less often than this, at the widest ceiling, gets no control.
 const LEAST_HOLD: f64 = 1.0 / 3.0;
 /// Nor does a bound or a separation that fails more often than this.
@@ -41,6 +39,8 @@ pub struct TermControl {
     pub other_time: Bits,
     /// The term comes from the same snapshot of another binding.
     pub other_binding: Bits,
+    /// The term is its usual share of the other side. Only the terms of a sum have this, since format 3.
+    pub share: Bits,
     /// The term's second difference in time, against the error's. A smooth trend has none.
     pub jumps: Bits,
 }
@@ -66,29 +66,30 @@ pub struct Control {
     /// The sampled bindings at which the form has a graded point.
     pub bindings: u32,
     pub failures: Vec<(Op, Failures)>,
+    /// How many of the form's leaves are the rates of counters that tick with a clock.
+    pub ticking: u32,
     /// Some residuals with the first leaf from another time, for the page.
     pub residuals: Histogram,
-}
-
-/// The control of format 1: the right side from another binding and snapshot.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct SideControl {
-    pub residuals: Histogram,
-    pub zeros: Zeros,
 }
 
 #[derive(Debug)]
 pub enum Controls {
     /// By the form's position.
     Terms(BTreeMap<usize, Control>),
-    /// For each form of a run in format 1.
-    Sides(Vec<SideControl>),
+    /// For each form of a run in format 1, its residuals with the right side from another binding and snapshot.
+    /// The page draws them, and selection has no use for them.
+    Sides(Vec<Histogram>),
 }
 
 impl Bits {
     /// The mean, shrunk towards zero where it rests on few points.
     pub fn sure_mean(self) -> f64 {
-        self.sum as f64 / STEPS_A_BIT / (f64::from(self.points) + DOUBT)
+        self.sum as f64 / STEPS_A_BIT / (f64::from(self.points) + TUNING.doubt)
+    }
+
+    /// The bits that are left once each point has given up `margin`.
+    pub fn saved(self, margin: f64) -> f64 {
+        self.sum as f64 / STEPS_A_BIT - margin * f64::from(self.points)
     }
 
     pub fn mean(self) -> Option<f64> {
@@ -104,18 +105,19 @@ impl Controls {
     pub fn residuals(&self, form: usize) -> Option<&Histogram> {
         match self {
             Self::Terms(controls) => Some(&controls.get(&form)?.residuals),
-            Self::Sides(controls) => Some(&controls.get(form)?.residuals),
+            Self::Sides(controls) => controls.get(form),
         }
     }
 }
 
-/// The candidates that some reasonable setting could accept, sorted. Signs and zeros need no control.
+/// The candidates that some reasonable setting could accept, sorted. A rule about one leaf needs no control.
 pub fn contenders(space: &Space, evidence: &[Evidence]) -> Vec<Candidate> {
     let contends = |candidate: &Candidate| {
         let Evidence { held, zeros, .. } = &evidence[candidate.form];
         let is_rare = |failures: u64| (failures as f64) < MOST_FAILURES * held.total() as f64;
         match (space.kind(*candidate), candidate.op) {
-            (Kind::Sign | Kind::Zero, _) => false,
+            (Kind::Zero, _) => space.formula(&space.forms[candidate.form]).is_some(),
+            (Kind::Sign | Kind::Ceiling, _) => false,
             (Kind::Equality | Kind::Multiple, _) => evidence[candidate.form].share_within(WIDEST) >= LEAST_HOLD,
             (Kind::Bound, Op::AtMost) => is_rare(held.count(FAR..=FAR)),
             (Kind::Bound, _) => is_rare(held.count(-FAR..=-FAR)),

@@ -19,6 +19,7 @@ pub mod space;
 pub mod stats;
 pub mod task;
 pub mod text;
+pub mod tuning;
 pub mod words;
 
 pub use error::{Error, Result};

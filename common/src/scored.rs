@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use crate::control::Controls;
 use crate::evidence::Evidence;
 use crate::histogram::FAR;
-use crate::space::{Candidate, Fits, Space};
+use crate::space::{Candidate, Fits, Form, Shape, Space, Terms};
 
 #[derive(Debug)]
 #[non_exhaustive]
@@ -32,9 +32,19 @@ pub struct Digest {
 }
 
 impl Scored {
-    /// Whether it was mined by a release that had neither proposals nor a control for each term.
-    pub fn is_format_1(&self) -> bool {
-        matches!(self.controls, Controls::Sides(_))
+    /// The format of the run that it is from. Format 1 has no control for each term, and format 2 knows no rates.
+    pub fn format(&self) -> u32 {
+        match (&self.controls, &self.space.grounding.observed) {
+            (Controls::Sides(_), _) => 1,
+            (_, None) => 2,
+            (_, Some(_)) => 3,
+        }
+    }
+
+    /// The typical size of a scope's leaf where it is not zero, in bits.
+    pub fn size(&self, scope: u32, leaf: u16) -> f64 {
+        let alone = Form::new(scope, Shape::Sum, Terms::one(leaf), Terms::default());
+        self.space.find(alone).and_then(|(form, _)| self.digests[form].miss).unwrap_or(f64::NEG_INFINITY)
     }
 
     pub fn new(

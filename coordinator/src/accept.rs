@@ -63,15 +63,11 @@ impl Count {
     pub(crate) fn rate(self) -> f64 {
         self.held as f64 / self.points.max(1) as f64
     }
-
-    pub(crate) fn failures(self) -> u64 {
-        self.points - self.held
-    }
 }
 
 impl Test {
     pub(crate) fn is_strict(self) -> bool {
-        matches!(self.kind, Kind::Bound | Kind::Sign | Kind::Zero | Kind::Separation)
+        matches!(self.kind, Kind::Sign | Kind::Zero | Kind::Separation) || self.kind.is_order()
     }
 
     /// Whether a point at which both sides are zero is graded, and passes.
@@ -80,7 +76,7 @@ impl Test {
     }
 
     fn has_band(self) -> bool {
-        matches!(self.kind, Kind::Equality | Kind::Multiple | Kind::Bound)
+        self.kind.is_balance() || self.kind.is_order()
     }
 
     fn inside(self, band: Bin) -> RangeInclusive<Bin> {
@@ -168,9 +164,7 @@ impl Bar {
             tolerance: histogram::edge(band),
             hold_rate: count.rate(),
             lower_bound: wilson(count.rate(), snapshots, self.z),
-            offset: matches!(kind, Kind::Equality | Kind::Multiple)
-                .then(|| offset(&evidence.all(), snapshots))
-                .flatten(),
+            offset: kind.is_balance().then(|| offset(&evidence.all(), snapshots)).flatten(),
             points: count.points,
             snapshots,
         };

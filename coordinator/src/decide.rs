@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use autogram_common::histogram::{self, EXACT};
 use autogram_common::logic;
-use autogram_common::rule::{Op, Rule};
+use autogram_common::rule::{Op, Rule, Severity};
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Shape};
 use itertools::Itertools;
@@ -33,7 +33,7 @@ pub fn decide(scored: &Arc<Scored>, settings: &Settings) -> Findings {
 }
 
 fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
-    let (space, bar) = (&scored.space, Bar::new(settings, scored.is_format_1()));
+    let (space, bar) = (&scored.space, Bar::new(settings, scored.format() == 1));
     let accept = |candidate: Candidate| {
         let kind = space.kind(candidate);
         let promising = Test { kind, op: candidate.op }.may_pass(&scored.digests[candidate.form], settings);
@@ -55,6 +55,9 @@ fn accept(scored: &Scored, settings: &Settings) -> Vec<Finding> {
             kind,
             figures,
             status: Status::Core,
+            check: None,
+            score: None,
+            severity: Severity::Off,
             because: Vec::new(),
             reason: String::new(),
         })
@@ -101,7 +104,12 @@ fn entailed(scored: &Scored, accepted: &[Finding]) -> BTreeMap<Candidate, Candid
         // Each of the goal's leaves must be constrained by the premise, or by an axiom.
         let (known, asked) = (premise.leaves(), goal.leaves());
         let related = asked.iter().chain(&known).any(|leaf| leaf.is_statistic());
-        (related || asked == known || asked.iter().rev().eq(&known)) && logic::prove(goal, &[premise], 0.0).is_some()
+        // Two rungs of a ladder may happen to be about equal, and their order is then still the law.
+        let is_order =
+            || goal.op == Op::AtMost && asked.len() == 2 && space.grounding.ladder(asked[0], asked[1]).is_some();
+        !(premise.op == Op::Near && space.grounding.observed.is_some() && is_order())
+            && (related || asked == known || asked.iter().rev().eq(&known))
+            && logic::prove(goal, &[premise], 0.0).is_some()
     };
     let mut entailed = BTreeMap::new();
     for group in short.into_group_map().values() {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use autogram_common::histogram::EXACT;
-use autogram_common::rule::Rule;
+use autogram_common::rule::{Rule, Severity};
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Fitted, Kind};
 use autogram_common::task::profile::{Probe, Shown};
@@ -57,6 +57,11 @@ pub struct Finding {
     /// Of the rule as it is spelt.
     pub figures: Figures,
     pub status: Status,
+    /// The id of the check that set it aside.
+    pub check: Option<String>,
+    /// The bits that it saves against its control, less its cost.
+    pub score: Option<f64>,
+    pub severity: Severity,
     /// The accepted rules that demote it.
     pub because: Vec<Candidate>,
     /// Why it has its status, in words. Empty for most of the core.
@@ -68,6 +73,10 @@ pub struct Finding {
 pub struct StoredStatus {
     id: String,
     status: Status,
+    check: Option<String>,
+    score: Option<f64>,
+    #[serde(default)]
+    severity: Severity,
     because: Vec<String>,
     reason: String,
 }
@@ -96,7 +105,11 @@ impl Findings {
         self.position(candidate).map(|position| &self.accepted[position])
     }
 
-    pub(crate) fn position(&self, candidate: Candidate) -> Option<usize> {
+    pub(crate) fn get_mut(&mut self, candidate: Candidate) -> Option<&mut Finding> {
+        self.position(candidate).map(|position| &mut self.accepted[position])
+    }
+
+    fn position(&self, candidate: Candidate) -> Option<usize> {
         self.accepted.binary_search_by_key(&candidate, |finding| finding.candidate).ok()
     }
 
@@ -148,7 +161,7 @@ impl Findings {
             rule,
             kind,
             band: if kind == Kind::Separation { EXACT } else { self.figures(candidate).tolerance },
-            noise: if matches!(kind, Kind::Bound | Kind::Presence) { SLACK_NOISE * error } else { error },
+            noise: if kind.is_order() || kind == Kind::Presence { SLACK_NOISE * error } else { error },
             constants: self.constants(candidate),
             of_rates: false,
         }
@@ -178,17 +191,18 @@ impl Findings {
     pub fn adopt(&mut self, stored: Vec<StoredStatus>) {
         let candidates: FxHashMap<String, Candidate> =
             self.accepted.iter().map(|finding| (finding.id.clone(), finding.candidate)).collect();
-        for StoredStatus { id, status, because, reason } in stored {
+        for StoredStatus { id, status, check, score, severity, because, reason } in stored {
             if let Some(position) = candidates.get(&id).and_then(|candidate| self.position(*candidate)) {
                 let finding = &mut self.accepted[position];
-                (finding.status, finding.reason) = (status, reason);
+                (finding.status, finding.reason, finding.check, finding.score) = (status, reason, check, score);
+                finding.severity = if status == Status::Core { severity } else { Severity::Off };
                 finding.because = because.iter().filter_map(|id| candidates.get(id).copied()).collect();
             }
         }
     }
 
     fn judge(&self, candidate: Candidate) -> (Figures, Option<Shortfall>) {
-        Bar::new(&self.settings, self.scored.is_format_1()).judge(
+        Bar::new(&self.settings, self.scored.format() == 1).judge(
             &self.scored.evidence[candidate.form],
             self.scored.space.kind(candidate),
             candidate.op,

@@ -19,4 +19,5 @@ pub use decide::decide;
 pub use findings::{Decision, Finding, Findings, LEAST_NOISE, Status, StoredStatus};
 pub use observe::observe;
 pub use plan::{DEFAULT_TASK_SIZE, propose, score};
+pub use select::skipped_checks;
 pub use settings::Settings;

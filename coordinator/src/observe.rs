@@ -27,7 +27,7 @@ pub fn observe(executor: &dyn Executor, survey: &Survey, scopes: &Scopes) -> Res
     };
     let observed = Observed {
         rates: signals(&|name| survey.reading.is_counter(name)),
-        states: Vec::new(),
+        states: signals(&|name| survey.reading.is_state(name)),
         step_ms: survey.reading.step_ms,
         cables: if grounding.catalog.topology.is_empty() { wiring.cables.clone() } else { Vec::new() },
         stacked: wiring.stacked.clone(),

@@ -1,6 +1,7 @@
 //! Alarm levels: how far new data may stray from one rule.
 
 use autogram_common::ground::{GroundScope, Grounding, Tuple};
+use autogram_common::rule::Severity;
 use autogram_common::stats::quantile;
 use autogram_common::task::profile::Moment;
 use serde::{Deserialize, Serialize};
@@ -22,17 +23,6 @@ pub struct Alarms {
     pub aligned: Option<ByBinding>,
     /// The middle residual of all bindings.
     pub all: Option<Shift>,
-}
-
-/// The graver comes first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Severity {
-    /// An alarm is a violation.
-    #[default]
-    Page,
-    /// It is shown, and leaves the verdict alone.
-    Notice,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

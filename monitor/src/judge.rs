@@ -3,12 +3,13 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use autogram_common::rule::Severity;
 use autogram_kernel::sweep::Swept;
 use autogram_kernel::{Block, bits};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::alarms::{Severity, position};
+use crate::alarms::position;
 use crate::recent::CONTEXT;
 use crate::track::{Excess, Sample, Test, Track};
 use crate::watched::{Breach, Series, Watched};
@@ -137,6 +138,7 @@ pub(super) fn grade(
             match tests.alarms.severity {
                 Severity::Page => snapshot.violations.append(listed),
                 Severity::Notice => snapshot.noticed.append(listed),
+                Severity::Off => {}
             }
         }
     }

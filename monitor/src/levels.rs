@@ -1,12 +1,13 @@
 //! What a run keeps for `check`.
 
+use autogram_common::rule::Severity;
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
 use autogram_common::{Result, bad_input};
 use autogram_store::run::RunFolder;
 use serde::{Deserialize, Serialize};
 
-use crate::alarms::{Alarms, Severity};
+use crate::alarms::Alarms;
 use crate::released::Released;
 use crate::silence::Habits;
 use crate::verdict::When;

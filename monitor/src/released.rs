@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use crate::alarms::{Alarms, ByBinding, Level, Severity, Shift};
+use autogram_common::rule::Severity;
+
+use crate::alarms::{Alarms, ByBinding, Level, Shift};
 use crate::track::RUNGS;
 
 #[derive(Clone, Debug, Deserialize)]

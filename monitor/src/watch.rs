@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 use autogram_common::Result;
+use autogram_common::rule::Severity;
 use autogram_common::space::Space;
 use autogram_common::task::Executor;
 use autogram_common::task::profile::Probe;
@@ -14,7 +15,7 @@ use itertools::{Itertools, izip};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::alarms::{Alarms, Severity};
+use crate::alarms::Alarms;
 use crate::coverage::Coverage;
 use crate::diagnosis::Diagnosis;
 use crate::learn::{self, SHORTEST_FAULT, others};
@@ -43,18 +44,21 @@ pub struct Watch {
     pub diagnostics: Diagnostics,
     /// Only for a run that was just mined.
     pub coverage: Option<Coverage>,
+    /// Likewise: the laws that raise only notices, since their values hardly moved in the history.
+    pub untested: Vec<usize>,
 }
 
 impl Watch {
-    /// `probes` are rules of `space`.
+    /// `core` has rules of `space`.
     pub fn learn(
         executor: &dyn Executor,
         survey: &Survey,
         space: &Space,
-        mut probes: Vec<Probe>,
+        core: Vec<(Probe, Severity)>,
         false_alarms: f64,
     ) -> Result<Self> {
         let grounding = &*space.grounding;
+        let (mut probes, severities): (Vec<_>, Vec<_>) = core.into_iter().unzip();
         let scopes: Vec<_> =
             probes.par_iter().map(|probe| probe.scope(grounding, &space.scopes)).collect::<Result<_>>()?;
         for (probe, scope) in probes.iter_mut().zip(&scopes) {
@@ -66,16 +70,17 @@ impl Watch {
         let totals = profiler.run(&probes)?;
         let rules =
             izip!(probes, scopes, totals).map(|(probe, scope, totals)| Profiled { probe, scope, totals }).collect_vec();
-        let levels = levels(&profiler, &rules, survey, false_alarms)?;
+        let levels = levels(&profiler, &rules, &severities, survey, false_alarms)?;
+        let untested = izip!(severities, &levels.alarms).positions(|(given, kept)| given < kept.severity).collect();
         let coverage = Some(Coverage::of(grounding, &levels, rules.iter().map(|rule| &rule.scope)));
         let rules = rules.par_iter().map(|rule| Diagnosis::new(rule, grounding, &survey.times)).collect();
-        Ok(Self { levels, diagnostics: Diagnostics { format: DIAGNOSTICS_FORMAT, rules }, coverage })
+        Ok(Self { levels, diagnostics: Diagnostics { format: DIAGNOSTICS_FORMAT, rules }, coverage, untested })
     }
 
     /// `None` for a folder that has no diagnostics.
     pub fn read(folder: &RunFolder) -> Result<Option<Self>> {
         let Some(diagnostics) = folder.read(DIAGNOSTICS, DIAGNOSTICS_FORMAT)? else { return Ok(None) };
-        Ok(Some(Self { levels: Levels::read(folder)?, diagnostics, coverage: None }))
+        Ok(Some(Self { levels: Levels::read(folder)?, diagnostics, coverage: None, untested: Vec::new() }))
     }
 
     pub fn files(&self) -> [File; 2] {
@@ -95,17 +100,17 @@ impl Watch {
     }
 }
 
-/// Only laws page. Any other rule may just describe the workload that was mined.
-fn severity(probe: &Probe) -> Severity {
-    if probe.has_margin() { Severity::Page } else { Severity::Notice }
-}
-
-fn levels(profiler: &Profiler, rules: &[Profiled], survey: &Survey, false_alarms: f64) -> Result<Levels> {
+fn levels(
+    profiler: &Profiler,
+    rules: &[Profiled],
+    severities: &[Severity],
+    survey: &Survey,
+    false_alarms: f64,
+) -> Result<Levels> {
     let balances = rules.iter().positions(|rule| rule.probe.is_balance()).collect_vec();
     let profiled = balances.iter().map(|rule| &rules[*rule]).collect_vec();
     let (lessons, habits, snapshots) = profiler.learn(&profiled, &survey.reading, false_alarms)?;
-    let mut alarms =
-        rules.iter().map(|rule| Alarms { severity: severity(&rule.probe), ..Alarms::default() }).collect_vec();
+    let mut alarms = severities.iter().map(|&severity| Alarms { severity, ..Alarms::default() }).collect_vec();
     let (mut raised, mut drifts, mut spells) = (BTreeSet::new(), Vec::new(), Vec::new());
     for (&rule, lesson) in balances.iter().zip(lessons) {
         // What the history hardly tested is no law either.

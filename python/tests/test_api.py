@@ -40,7 +40,7 @@ class Api(unittest.TestCase):
                 rows += [(time, near, near_port, there, back), (time, far, far_port, back, there)]
         ports = pl.from_pandas(pd.DataFrame(rows, columns=["time", "device", "port", "sent", "received"]))
         run = autogram.mine(ports, topology=pd.DataFrame(ends, columns=["device", "port", "peer", "peer_port"]))
-        self.assertEqual(laws(run), ["for link x, p, y, q: received[x,p] == sent[y,q]"])
+        self.assertEqual(laws(run), ["by cable: received == far(sent)"])
 
     def test_a_run_checks_explains_and_shows_itself(self):
         frame = packets()

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use autogram_common::ground::Grounding;
 use autogram_common::histogram::EXACT;
-use autogram_common::rule::{Number, Op, Rule};
+use autogram_common::rule::{Number, Op, Rule, Severity};
 use autogram_common::space::{Candidate, Kind};
 use autogram_common::task::profile::{Probe, Shown};
 use autogram_common::text::{percent, rate};
@@ -37,6 +37,11 @@ pub struct Explanation {
     /// An accepted rule's status, or `rejected`, `entailed`, `trivial` or `outside`.
     pub status: &'static str,
     pub reason: String,
+    /// The id of the check that set it aside.
+    pub check: Option<String>,
+    /// As in `report.json`, for an accepted rule.
+    pub score: Option<f64>,
+    pub severity: Option<Severity>,
     /// The rules that demote or entail it.
     pub because: Vec<Premise>,
     /// From the run's evidence, which has none for a rule outside the grammar.
@@ -138,6 +143,9 @@ impl Explanation {
             probe,
             status,
             reason,
+            check: None,
+            score: None,
+            severity: None,
             because: Vec::new(),
             figures: None,
             alarms: Vec::new(),
@@ -167,6 +175,10 @@ fn of_candidate(findings: &Findings, watch: Option<&Watch>, candidate: Candidate
     let mut explanation = Explanation::new(&findings.scored.space.grounding, probe, status, reason);
     explanation.figures = Some(figures);
     explanation.because = premises(because);
+    if let Some(finding) = findings.get(candidate) {
+        (explanation.check, explanation.score) = (finding.check.clone(), finding.score);
+        explanation.severity = Some(finding.severity);
+    }
     if let Some(watch) = watch
         && let Some(index) = watch.levels.rules.iter().position(|probe| probe.id() == explanation.id)
     {
@@ -181,7 +193,15 @@ fn accepted(findings: &Findings, finding: &Finding) -> String {
     let passed = format!("It was accepted: its lower bound, {bound}, reaches the min-hold of {needed}.");
     let remark = if finding.reason.is_empty() { String::new() } else { format!(" Note: {}.", finding.reason) };
     match (finding.status, finding.kind) {
-        (Status::Core, Kind::Sign | Kind::Zero) => format!("{passed} It follows from no other core rule.{remark}"),
+        (Status::Core, kind) if finding.severity == Severity::Notice && !matches!(kind, Kind::Sign | Kind::Zero) => {
+            format!("{passed} It is a regularity, which may only describe this workload, so it pages nobody.{remark}")
+        }
+        (Status::Core, Kind::Bound) if finding.score.is_some_and(|score| score < 0.0) => {
+            format!("{passed} Its sides are rungs of one ladder, and it follows from no simpler core rule.{remark}")
+        }
+        (Status::Core, Kind::Sign | Kind::Zero | Kind::Ceiling) => {
+            format!("{passed} It follows from no other core rule.{remark}")
+        }
         (Status::Core, _) => format!(
             "{passed} It holds more often than its control, needs each of its terms, and follows from no simpler core rule.{remark}"
         ),
@@ -215,14 +235,10 @@ fn rejected(findings: &Findings, figures: &Figures, shortfall: Shortfall) -> Str
 /// With no evidence to fit a band to, it has the widest allowed.
 fn of_outsider(findings: &Findings, grounding: &Arc<Grounding>, rule: Rule, why: &str) -> Explanation {
     let ceiling = findings.settings.ceiling;
-    let (kind, band) = match (rule.op, rule.leaves().len() + usize::from(rule.number().is_some())) {
-        (Op::Together, _) => (Kind::Presence, 0.0),
-        (Op::Differs, _) => (Kind::Separation, EXACT),
-        (Op::AtMost | Op::AtLeast, 1) => (Kind::Sign, 0.0),
-        (Op::AtMost | Op::AtLeast, _) => (Kind::Bound, ceiling),
-        (_, 1) => (Kind::Zero, 0.0),
-        (Op::Equal, _) => (Kind::Equality, EXACT),
-        (Op::Near, _) => (Kind::Equality, ceiling),
+    let (kind, band) = match (rule.kind(), rule.op) {
+        (kind @ (Kind::Presence | Kind::Sign | Kind::Zero), _) => (kind, 0.0),
+        (kind, Op::Differs | Op::Equal) => (kind, EXACT),
+        (kind, _) => (kind, ceiling),
     };
     let reason = format!("The run never tested it, since its grammar does not hold it: {why}.");
     Explanation::new(

@@ -19,6 +19,8 @@ pub fn text(explanation: &Explanation, bindings: usize) -> String {
         let _ = writeln!(text, "  {id}  {}", printable(rule));
     }
     let mut figures = vec![("Id", explanation.id.clone())];
+    figures.extend(explanation.check.clone().map(|check| ("Set aside by", check)));
+    figures.extend(explanation.score.map(|score| ("Score", format!("{score:.0} bits"))));
     if let Some(stored) = &explanation.figures {
         figures.extend(words::figures(probe.kind, stored));
         figures.push((

@@ -1,11 +1,12 @@
 //! `report.json`: every accepted rule, and nothing that depends on where or how the run was made.
 
 use autogram_common::catalog::Variable;
-use autogram_common::rule::Number;
-use autogram_common::space::{Kind, Space, Terms};
+use autogram_common::rule::{Kind, Leaf, Number, Severity};
+use autogram_common::scored::Scored;
 use autogram_coordinator::accept::Figures;
 use autogram_coordinator::known::Recall;
 use autogram_coordinator::{Finding, Findings, Settings, Status};
+use itertools::Itertools;
 use serde::Serialize;
 
 pub const FORMAT: u32 = 1;
@@ -67,6 +68,11 @@ pub struct Invariant<'a> {
     /// The data proposed it, and enumeration lacks it.
     pub proposed: bool,
     pub status: Status,
+    /// The id of the check that set it aside.
+    pub check: Option<&'a str>,
+    /// In whole bits.
+    pub score: Option<f64>,
+    pub severity: Severity,
     pub because: Vec<&'a str>,
     pub reason: &'a str,
     #[serde(flatten)]
@@ -106,6 +112,9 @@ pub struct Example<'a> {
     pub left: Vec<&'a str>,
     pub op: &'static str,
     pub right: Vec<&'a str>,
+    /// Those of its condition.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub when: Vec<&'a str>,
     /// How many more variables the sides read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub omitted: Option<usize>,
@@ -141,6 +150,9 @@ impl<'a> Report<'a> {
             factor: Numbers::of(findings, finding).filter(|_| finding.kind == Kind::Multiple),
             proposed: space.is_proposed(finding.candidate.form),
             status: finding.status,
+            check: finding.check.as_deref(),
+            score: finding.score.map(f64::floor),
+            severity: finding.severity,
             because: finding
                 .because
                 .iter()
@@ -149,7 +161,7 @@ impl<'a> Report<'a> {
                 .collect(),
             reason: &finding.reason,
             figures: finding.figures,
-            example: Example::of(space, finding, &mut spent),
+            example: Example::of(scored, finding, &mut spent),
         };
         Self {
             format: FORMAT,
@@ -184,24 +196,25 @@ impl Search {
 }
 
 impl<'a> Example<'a> {
-    fn of(space: &'a Space, finding: &Finding, spent: &mut usize) -> Self {
+    fn of(scored: &'a Scored, finding: &Finding, spent: &mut usize) -> Self {
+        let (space, rule) = (&scored.space, scored.space.literal(finding.candidate, &scored.fits).0);
         let most = if *spent > EXAMPLE_BYTES { FEW_NAMES } else { MAX_NAMES };
         let form = &space.forms[finding.candidate.form];
         let (scope, binding) = (space.scope(form), space.shared_bindings(form).next().unwrap_or(0));
         let mut omitted = 0;
-        let mut names = |terms: &Terms| {
-            let shown = terms.iter().flat_map(|leaf| {
-                let all = scope.reads[usize::from(*leaf)].at(binding);
+        let mut names = |leaves: Vec<&Leaf>| {
+            let shown = leaves.into_iter().filter_map(|leaf| scope.leaf(leaf)).unique().flat_map(|leaf| {
+                let all = scope.reads[leaf].at(binding);
                 let shown = if all.len() > most { &all[..FEW_NAMES] } else { all };
                 omitted += all.len() - shown.len();
                 shown
             });
             shown.map(|variable| space.grounding.catalog.name(*variable)).inspect(|name| *spent += name.len()).collect()
         };
-        let (left, right) = if finding.swapped { (&form.right, &form.left) } else { (&form.left, &form.right) };
         Self {
-            left: names(left),
-            right: names(right),
+            left: names(rule.left.leaves()),
+            right: names(rule.right.leaves()),
+            when: names(rule.when.iter().map(|when| &when.state).collect()),
             op: finding.rule.op.symbol(),
             omitted: (omitted > 0).then_some(omitted),
         }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use autogram_common::rule::{Aggregate, Op};
+use autogram_common::rule::{Aggregate, Op, Severity, Side};
 use autogram_common::space::{Kind, Space};
 use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, printable, rate, thousands};
 use autogram_coordinator::{Finding, Findings, Status};
@@ -18,12 +18,14 @@ const RULE_WIDTH: usize = 92;
 /// More signs or zeros than this are counted.
 const MOST_NAMED: usize = 12;
 
-/// The core as a table, its signs and zeros on a line each, and the rest as a count or in full.
+/// The laws as a table, the core's signs and zeros on a line each, and the rest as a count or in full.
 pub fn rules(findings: &Findings, all: bool) -> String {
     let (space, search) = (&findings.scored.space, Search::of(findings));
-    let (signals, laws): (Vec<_>, Vec<_>) =
+    let (signals, relations): (Vec<_>, Vec<_>) =
         findings.core().into_iter().partition(|finding| is_about_signal(space, finding));
-    let mut text = match &laws[..] {
+    let (laws, regularities): (Vec<_>, Vec<_>) =
+        relations.iter().partition(|finding| finding.severity == Severity::Page);
+    let mut text = match &relations[..] {
         [] => {
             let wider = [
                 "`level` 2 for longer sums, `level` 3 for changes over time, or ",
@@ -35,9 +37,17 @@ pub fn rules(findings: &Findings, all: bool) -> String {
                 wider[usize::from(search.level) - 1]
             )
         }
-        laws => table(&["Rule", ">Holds", ">Band", "Offset"], &laws.iter().flat_map(|law| rows(law)).collect_vec()),
+        _ if laws.is_empty() => format!("No law was found.\n\n{}", by_subject("Regularity", &regularities)),
+        _ if all && !regularities.is_empty() => {
+            by_subject("Law", &laws) + "\n" + &by_subject("Regularity", &regularities)
+        }
+        _ => by_subject("Law", &laws),
     };
     text.push('\n');
+    if !all && !laws.is_empty() && !regularities.is_empty() {
+        let count = counted(regularities.len(), "rule");
+        let _ = writeln!(text, "{} {count} that may only describe this workload", style("Regularities:").bold());
+    }
     let is_always = |finding: &Finding| findings.scored.evidence[finding.candidate.form].all().total() == 0;
     let headings = [
         (Op::AtLeast, false, "Never negative:"),
@@ -79,8 +89,59 @@ pub fn rules(findings: &Findings, all: bool) -> String {
     if all { text + &demoted(&rest) } else { text }
 }
 
+/// A table in which the rules of one quantifier stand together, and a class of copies is one row.
+fn by_subject(title: &str, rules: &[&Finding]) -> String {
+    let subject = |finding: &Finding| finding.written.over.to_string();
+    let first_word = |finding: &Finding| finding.written.leaves()[0].signal.split('_').next().map(String::from);
+    let sorted = rules.iter().copied().sorted_by_cached_key(|finding| {
+        (
+            finding.written.over.variables.is_empty(),
+            subject(finding),
+            first_word(finding),
+            finding.rule.when.is_some(),
+            finding.kind,
+        )
+    });
+    let sorted = sorted.collect_vec();
+    let groups = sorted
+        .chunk_by(|a, b| subject(a) == subject(b))
+        .map(|group| classes(group).into_iter().flat_map(|(text, finding)| rows(&text, finding)).collect_vec());
+    table(&[title, ">Holds", ">Band", "Offset"], &groups.collect_vec().join(&vec![String::new(); 4]))
+}
+
+/// Each rule's text, but for exact copies of one leaf, and for what is zero in one state, which are joined: `a == b == c`.
+fn classes<'a>(rules: &[&'a Finding]) -> Vec<(String, &'a Finding)> {
+    let is_copy = |finding: &Finding| {
+        let is_plain = [&finding.rule.left, &finding.rule.right]
+            .iter()
+            .all(|side| matches!(side, Side::Sum(leaves) if leaves.len() <= 1));
+        is_plain && finding.rule.op == Op::Equal && finding.figures.hold_rate == 1.0 && finding.rule.window.is_none()
+    };
+    let mut classes: Vec<(Vec<String>, &Finding)> = Vec::new();
+    for finding in rules {
+        let rule = &finding.written;
+        let sides = [&rule.left, &rule.right].map(|side| side.text(&rule.over.variables));
+        let joins = |(members, first): &&mut (Vec<String>, &Finding)| {
+            is_copy(finding)
+                && is_copy(first)
+                && first.rule.when == finding.rule.when
+                && sides.iter().any(|side| members.contains(side))
+        };
+        match classes.iter_mut().find(joins) {
+            Some((members, _)) => members.extend(sides),
+            None => classes.push((sides.into(), finding)),
+        }
+    }
+    let text = |members: Vec<String>, first: &Finding| {
+        let (whole, pair) = (first.written.to_string(), members[..2].join(" == "));
+        let joined = members.iter().unique().sorted_by_key(|member| *member == "0").join(" == ");
+        whole.strip_suffix(&pair).map_or_else(|| whole.clone(), |quantifier| format!("{quantifier}{joined}"))
+    };
+    classes.into_iter().map(|(members, first)| (text(members, first), first)).collect()
+}
+
 /// A long rule goes on over further rows.
-fn rows(finding: &Finding) -> Vec<Vec<String>> {
+fn rows(text: &str, finding: &Finding) -> Vec<Vec<String>> {
     let figures = finding.figures;
     let band = match finding.kind {
         Kind::Presence | Kind::Separation => String::new(),
@@ -91,10 +152,7 @@ fn rows(finding: &Finding) -> Vec<Vec<String>> {
         .offset
         .map(|offset| format!("runs {} {}", percent(offset.abs()), if offset < 0.0 { "under" } else { "over" }));
     let mut cells = [rate(figures.hold_rate), band, offset.unwrap_or_default()];
-    wrapped(&finding.written.to_string())
-        .into_iter()
-        .map(|line| [line].into_iter().chain(std::mem::take(&mut cells)).collect())
-        .collect()
+    wrapped(text).into_iter().map(|line| [line].into_iter().chain(std::mem::take(&mut cells)).collect()).collect()
 }
 
 /// Breaks a rule before an operator wherever a line would be too wide.
@@ -122,7 +180,17 @@ fn demoted(rest: &[&Finding]) -> String {
         for finding in group {
             let (rule, holds) = (finding.written.to_string(), rate(finding.figures.hold_rate));
             let _ = writeln!(text, "  {}  {holds:>5}  {}", finding.id, printable(&rule));
-            let _ = writeln!(text, "{:23}{}", "", style(printable(&finding.reason)).dim());
+            let _ = writeln!(
+                text,
+                "{:23}{}",
+                "",
+                style(format!(
+                    "{}{}",
+                    finding.check.as_ref().map(|check| format!("{check}: ")).unwrap_or_default(),
+                    printable(&finding.reason)
+                ))
+                .dim()
+            );
         }
     }
     text
@@ -147,6 +215,8 @@ pub fn culprits(watch: &Watch) -> String {
 
 /// Whether a rule is the sign of a signal, or of a sum over all of it.
 fn is_about_signal(space: &Space, finding: &Finding) -> bool {
-    let is_total = finding.kind == Kind::Zero && finding.rule.leaves()[0].aggregate == Some(Aggregate::Sum);
+    let is_total = finding.kind == Kind::Zero
+        && finding.rule.when.is_none()
+        && finding.rule.leaves()[0].aggregate == Some(Aggregate::Sum);
     is_total || space.speaks_for_signal(&space.forms[finding.candidate.form])
 }

@@ -1,8 +1,9 @@
 //! Says what a run watches, how small a fault it can see, and how its alarm levels did in their trial.
 
+use autogram_common::rule::Severity;
 use autogram_common::task::profile::Probe;
 use autogram_common::text::{self, amount, counted, percent, printable, some_of, thousands};
-use autogram_monitor::alarms::{Level, Severity};
+use autogram_monitor::alarms::Level;
 use autogram_monitor::{Checked, Coverage, Drift, Levels, PastFault, Watch};
 use itertools::Itertools;
 
@@ -25,7 +26,7 @@ pub fn mined(watch: &Watch, all: bool) -> String {
     ];
     lines.extend(coverage.unwatched.iter().filter(|_| all).map(|name| format!("  not watched: {name}")));
     lines.extend(sensitivities(levels, all));
-    lines.extend(regularities(levels, all));
+    lines.extend(untested(watch, all));
     lines.extend(faults(levels).into_iter().take(if all { usize::MAX } else { MOST_SHOWN }));
     lines.extend((coverage.watched() > 0 || !drifts.is_empty()).then(|| trial(levels)));
     for drift in drifts.iter().take(if all { usize::MAX } else { MOST_SHOWN }) {
@@ -61,14 +62,12 @@ fn sensitivities(levels: &Levels, all: bool) -> Vec<String> {
     lines
 }
 
-/// The equalities and bounds that do not page.
-fn regularities(levels: &Levels, all: bool) -> Vec<String> {
-    let rules = levels.rules.iter().zip(&levels.alarms);
-    let rules = rules.filter(|(probe, alarms)| probe.has_margin() && alarms.severity == Severity::Notice).collect_vec();
-    let (count, hint) = (counted(rules.len(), "relation"), if all { "" } else { " `all` lists them." });
-    let heading = format!("Only notices come from {count} that the history does not show to be a law.{hint}");
-    let listed = rules.iter().filter(|_| all).map(|(probe, _)| format!("  {}", probe.text()));
-    (!rules.is_empty()).then_some(heading).into_iter().chain(listed).collect()
+/// The laws that do not page.
+fn untested(watch: &Watch, all: bool) -> Vec<String> {
+    let (count, hint) = (counted(watch.untested.len(), "law"), if all { "" } else { " `all` lists them." });
+    let heading = format!("Only notices come from {count} whose values hardly moved in the history.{hint}");
+    let listed = watch.untested.iter().filter(|_| all).map(|rule| format!("  {}", watch.levels.rules[*rule].text()));
+    (!watch.untested.is_empty()).then_some(heading).into_iter().chain(listed).collect()
 }
 
 fn sight(level: &Level) -> String {

@@ -4,7 +4,7 @@ use autogram_common::ground::Grounding;
 use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Rule, Side};
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
-use autogram_common::text::{band, binding, printable, rate, signed, thousands};
+use autogram_common::text::{band, binding, counted, printable, rate, signed, significant, thousands};
 use autogram_coordinator::Status;
 use autogram_coordinator::accept::Figures;
 use itertools::Itertools;
@@ -15,9 +15,7 @@ const MARK: char = '\0';
 /// A rule's figures, each with its title.
 pub(crate) fn figures(kind: Kind, figures: &Figures) -> Vec<(&'static str, String)> {
     let mut titled = vec![("Holds", rate(figures.hold_rate)), ("Lower bound", rate(figures.lower_bound))];
-    titled.extend(
-        matches!(kind, Kind::Equality | Kind::Multiple | Kind::Bound).then(|| ("Band", band(figures.tolerance))),
-    );
+    titled.extend((kind.is_balance() || kind.is_order()).then(|| ("Band", band(figures.tolerance))));
     titled.extend(figures.offset.map(|offset| ("Offset", signed(offset))));
     titled
 }
@@ -77,6 +75,10 @@ fn marked(rule: &Rule, grounding: &Grounding) -> String {
         (Op::Together, _) => format!("{left} is zero just when {right} is"),
         (Op::Differs, _) => format!("{left} differs from {right}"),
     };
+    let when =
+        written.when.as_ref().map(|when| format!(" while {}", when.text(&written.over.variables).replace(MARK, "")));
+    let decimals = rule.decimals.map(|count| format!(", to {}", counted(count.into(), "decimal")));
+    let claim = claim + &when.unwrap_or_default() + &decimals.unwrap_or_default();
     let claim = claim + &written.window.map(|window| format!(", over windows of {window}")).unwrap_or_default();
     let over = if written.over.by_labels { &written.over } else { &rule.over };
     if over.variables.is_empty() {
@@ -114,8 +116,17 @@ impl Speaker<'_> {
                 leaves.iter().map(|leaf| self.leaf(leaf)).chain([number(*constant, "constant")]).join(" plus ")
             }
             Side::Multiple(factor, leaf) => format!("{} times {}", number(*factor, "factor"), self.leaf(leaf)),
-            Side::Product(a, b) => format!("{} times {}", self.leaf(a), self.leaf(b)),
-            Side::Ratio(a, b) => format!("{} divided by {}", self.leaf(a), self.leaf(b)),
+            Side::Product { factor, above, below } => {
+                let operand = |sum: &Vec<Leaf>| match &sum[..] {
+                    [only] => self.leaf(only),
+                    _ => format!("the sum of {}", sum.iter().map(|leaf| self.leaf(leaf)).join(" and ")),
+                };
+                let factor = (*factor != 1.0 || above.is_empty()).then(|| significant(*factor, 6).to_string());
+                let product = factor.into_iter().chain(above.iter().map(operand)).join(" times ");
+                [product].into_iter().chain(below.iter().map(operand)).join(" divided by ")
+            }
+            Side::When(side, ..) => self.side(side),
+            Side::Rounded(sides, _) => self.side(&sides[0]),
         }
     }
 

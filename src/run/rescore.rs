@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use autogram_common::Result;
 use autogram_common::scored::Scored;
+use autogram_common::{Result, tuning};
 use autogram_coordinator::known::Known;
 use autogram_coordinator::sweep::{self, Decided};
-use autogram_coordinator::{Settings, decide};
+use autogram_coordinator::{Settings, decide, skipped_checks};
 use autogram_report::json::Report;
 use autogram_store::run::{self, RunFolder};
 use rayon::prelude::*;
@@ -24,9 +24,13 @@ impl Run {
     /// Writes a report for each of `settings`, and `sweep.csv`, to the folder or URL `out`.
     pub fn rescore(&self, settings: &[Settings], out: &str, listener: Listener<'_>) -> Result<Sweep> {
         let (out, scored) = (RunFolder::at(out)?, self.scored()?);
-        if scored.is_format_1() {
-            let note = "This run is from a release that had no proposals and one control for a whole side. Mining again finds more laws, and fewer false ones.";
-            Progress::new(listener).notes(&[note.into()]);
+        tuning::from_environment()?;
+        if let skipped @ [_, ..] = &skipped_checks(scored)[..] {
+            let note = format!(
+                "This run is from an earlier release, and has no evidence for these checks, which are skipped: {}. Mining again finds more laws, and fewer false ones.",
+                skipped.join(", ")
+            );
+            Progress::new(listener).notes(&[note]);
         }
         let stored = self.part(&self.known, |folder| folder.read(run::KNOWN, run::FORMAT))?.as_ref();
         let known = stored.map(|file| Known::parse(&file.text).map_err(|fault| fault.at(run::KNOWN))).transpose()?;

@@ -8,7 +8,9 @@ mod location;
 mod remote;
 pub mod run;
 mod transfer;
+mod waiting;
 
 pub use fault::{chain, redacted};
-pub use location::{Location, STANDARD_INPUT, portable, runtime};
+pub use location::{Location, STANDARD_INPUT, portable};
 pub use transfer::{Download, is_same_version, lacks_length, without_length};
+pub use waiting::{Awaited, runtime};

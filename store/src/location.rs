@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use autogram_common::{Error, Result, bad_input};
 use bytes::Bytes;
@@ -10,20 +10,11 @@ use futures::{StreamExt, TryStreamExt};
 use object_store::local::LocalFileSystem;
 use object_store::path::{Path, PathPart};
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
-use tokio::runtime::Runtime;
 use url::Url;
 
 use crate::fault::{self, redacted};
 use crate::remote::{self, Service};
-
-/// The process's one async runtime. It is for waiting on I/O, never for computing.
-pub fn runtime() -> &'static Runtime {
-    static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-        let mut builder = tokio::runtime::Builder::new_multi_thread();
-        builder.worker_threads(2).enable_all().build().expect("the system can start two threads")
-    });
-    &RUNTIME
-}
+use crate::runtime;
 
 /// A path or an object-store URL. Its methods block, so async code uses [`Self::store`] instead.
 #[derive(Clone, Debug)]

@@ -5,12 +5,11 @@ use std::io::{self, Read};
 
 use autogram_common::{Error, Result, bad_input};
 use bytes::Bytes;
-use futures::StreamExt;
 use futures::stream::BoxStream;
 use object_store::{GetOptions, GetRange, GetResult, ObjectMeta, ObjectStoreExt, WriteMultipart};
 
 use crate::remote::SILENCE;
-use crate::{Location, chain, runtime};
+use crate::{Awaited, Location, chain, runtime};
 
 /// The size of an upload's parts. A store must take one before it has been silent for too long.
 const PART_BYTES: usize = 8 << 20;
@@ -73,14 +72,20 @@ async fn upload_in_parts(location: &Location, bytes: Bytes) -> object_store::Res
 pub struct Download {
     location: Location,
     meta: ObjectMeta,
-    pieces: BoxStream<'static, object_store::Result<Bytes>>,
+    pieces: Awaited<BoxStream<'static, object_store::Result<Bytes>>>,
     piece: Bytes,
     received: u64,
 }
 
 impl Download {
     fn new(location: Location, answer: GetResult) -> Self {
-        Self { location, meta: answer.meta.clone(), pieces: answer.into_stream(), piece: Bytes::new(), received: 0 }
+        Self {
+            location,
+            meta: answer.meta.clone(),
+            pieces: Awaited::new(answer.into_stream()),
+            piece: Bytes::new(),
+            received: 0,
+        }
     }
 
     fn whole(mut self) -> Result<Bytes> {
@@ -91,7 +96,7 @@ impl Download {
     fn next(&mut self) -> Result<Option<Bytes>> {
         let mut breaks = 0;
         while self.received < self.meta.size {
-            match runtime().block_on(self.pieces.next()) {
+            match self.pieces.next() {
                 Some(Ok(piece)) => {
                     self.received += piece.len() as u64;
                     return Ok(Some(piece));
@@ -121,7 +126,7 @@ impl Download {
         if !is_same_version(&answer.meta, &self.meta) {
             return Err(self.location.changed());
         }
-        self.pieces = answer.into_stream();
+        self.pieces = Awaited::new(answer.into_stream());
         Ok(())
     }
 }

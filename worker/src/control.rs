@@ -11,7 +11,7 @@ use autogram_common::task::score::ControlTask;
 use autogram_common::{Error, Result};
 use itertools::Itertools;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::input::Datasets;
 use crate::sample::History;
@@ -39,14 +39,26 @@ pub(crate) fn control(
     let scopes = by_scope.iter().map(|candidates| with_members(space, candidates)).collect_vec();
     let samples =
         history.sample(&scopes.iter().map(|own| &own.0).collect_vec(), space.grounding.catalog.variables.len())?;
+    let seconds = space.grounding.step_ms().map_or(1.0, |step| step as f64 / 1000.0);
     let controls = (by_scope, &scopes, &samples).into_par_iter().flat_map_iter(|(candidates, (_, members), sample)| {
         let window = |candidate: &Candidate| usize::from(space.forms[candidate.form].window);
-        candidates.chunk_by(move |a, b| window(a) == window(b)).flat_map(move |candidates| {
+        let scope = space.scope(&space.forms[candidates[0].form]);
+        let leaves = candidates.iter().flat_map(|candidate| space.forms[candidate.form].leaves()).unique();
+        let ticking: FxHashSet<usize> = leaves
+            .filter(|leaf| {
+                space.grounding.is_rate(&scope.leaves[*leaf].signal) && autogram_kernel::ticks(sample, *leaf, seconds)
+            })
+            .collect();
+        let controls = candidates.chunk_by(move |a, b| window(a) == window(b)).flat_map(move |candidates| {
             let averaged =
                 Some(window(&candidates[0])).filter(|window| *window > 1).map(|window| sample.averaged(window));
             autogram_kernel::controls(space, fits, candidates, averaged.as_ref().unwrap_or(sample), |leaf| {
                 members.get(&leaf).cloned().unwrap_or_default().collect()
             })
+        });
+        controls.map(move |(form, control)| {
+            let ticking = space.forms[form].leaves().filter(|leaf| ticking.contains(leaf)).count() as u32;
+            (form, Control { ticking, ..control })
         })
     });
     Ok(controls.collect())

@@ -50,7 +50,14 @@ pub(crate) fn propose(
         vec![Redundant::default(); own.len()]
     };
     let mut all = vec![ScopeProposals::default(); scopes.unguarded().len()];
-    all.splice(chosen, redundant.into_iter().zip(forms).map(|(redundant, forms)| ScopeProposals { redundant, forms }));
+    all.splice(
+        chosen,
+        redundant.into_iter().zip(forms).map(|(redundant, (forms, formulas))| ScopeProposals {
+            redundant,
+            forms,
+            formulas,
+        }),
+    );
     Ok(Proposals(all))
 }
 

@@ -16,11 +16,15 @@ use crate::sample::History;
 use crate::wire::wire;
 
 pub(crate) fn proxy(task: &ProxyTask) -> Result<Proxy> {
-    let Generated { data, grammar, rates, planted, incidental } = Generated::new(*task)?;
+    let Generated { data, grammar, rates, states, planted, incidental } = Generated::new(*task)?;
     let (catalog, blocks) = (data.catalog(), Block::cut(&data.series));
     let grounding = Grounding::new(grammar, Arc::new(catalog.clone()))?;
-    let observed =
-        Observed { rates, stacked: wire(&grounding, History::InMemory(&blocks))?.stacked, ..Observed::default() };
+    let observed = Observed {
+        rates,
+        states,
+        stacked: wire(&grounding, History::InMemory(&blocks))?.stacked,
+        ..Observed::default()
+    };
     let scopes = Scopes::new(grounding.observing(Some(observed.clone().into())))?;
     let proposals = propose(&scopes, 0..scopes.unguarded().len(), History::InMemory(&blocks), 0, 1)?;
     let space = scopes.space(&proposals)?;

@@ -67,6 +67,9 @@ pub struct Signal {
     /// number. Signals without a unit are compared with each other.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unit: Option<String>,
+    /// It takes its variables from no other signal, but reads them too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shared: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -165,7 +168,8 @@ impl Signal {
         self.keys.iter().map(|key| key.kind.as_str()).collect()
     }
 
-    pub fn is_filtered(&self) -> bool {
-        self.keys.iter().any(|key| !key.filter.is_empty())
+    /// Whether it reads variables that other signals have.
+    pub fn is_shared(&self) -> bool {
+        self.shared || self.keys.iter().any(|key| !key.filter.is_empty())
     }
 }

@@ -58,10 +58,10 @@ impl Grounding {
 fn place(grammar: Grammar, catalog: Arc<Catalog>) -> Grounding {
     let mut placer = Placer::new(&grammar, &catalog);
     let everything = || 0..catalog.variables.len() as Variable;
-    let (filtered, plain): (Vec<_>, Vec<_>) =
-        (0..grammar.signals.len()).partition(|signal| grammar.signals[*signal].is_filtered());
+    let (shared, plain): (Vec<_>, Vec<_>) =
+        (0..grammar.signals.len()).partition(|signal| grammar.signals[*signal].is_shared());
     let mut ambiguous = placer.place(&plain, everything());
-    for signal in filtered {
+    for signal in shared {
         ambiguous.extend(placer.place(&[signal], everything()));
     }
     let (entities, mut families) = placer.finish();

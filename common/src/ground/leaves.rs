@@ -8,6 +8,8 @@ use rayon::prelude::*;
 use super::{GroundScope, Grounding, Reads};
 use crate::grammar::Signal;
 use crate::rule::{Aggregate, Argument, Leaf, parse_leaf};
+use crate::words::among;
+use crate::words::vocabulary::RUNG_LABELS;
 
 /// Gives each scope its leaves, and drops the scopes that are left with none.
 pub(super) fn furnish(grounding: &Grounding, bare: &[GroundScope]) -> Vec<GroundScope> {
@@ -52,7 +54,9 @@ fn mechanical(grounding: &Grounding, scope: &GroundScope) -> Vec<Leaf> {
     let mut leaves = Vec::new();
     let quantities = grammar.signals.iter().filter(|signal| !grounding.is_state(&signal.name));
     for (signal, group) in quantities.cartesian_product(groups) {
-        for arguments in arguments(signal, group, &kinds) {
+        // The buckets of a histogram count the same events again, so their sum means nothing.
+        let adds_rungs = |arguments: &Vec<_>| rung_key(signal).is_some_and(|key| arguments[key] == Argument::All);
+        for arguments in arguments(signal, group, &kinds).into_iter().filter(|arguments| !adds_rungs(arguments)) {
             let aggregate = arguments.contains(&Argument::All).then_some(Aggregate::Sum);
             let leaf = Leaf { aggregate, signal: signal.name.clone(), arguments: arguments.into(), ..Leaf::default() };
             if grammar.level >= 2 && aggregate.is_some() {
@@ -68,8 +72,13 @@ fn mechanical(grounding: &Grounding, scope: &GroundScope) -> Vec<Leaf> {
     leaves
 }
 
+/// The position of the key whose values are a histogram's buckets or a summary's quantiles.
+pub(super) fn rung_key(signal: &Signal) -> Option<usize> {
+    signal.keys.iter().position(|key| among(&key.name, RUNG_LABELS))
+}
+
 /// Each well-typed way to fill a signal's keys that uses all of `variables`.
-fn arguments(signal: &Signal, variables: &[u8], kinds: &[&str]) -> Vec<Vec<Argument>> {
+pub(super) fn arguments(signal: &Signal, variables: &[u8], kinds: &[&str]) -> Vec<Vec<Argument>> {
     let choices = signal.keys.iter().map(|key| {
         let fitting = variables.iter().filter(|variable| kinds[usize::from(**variable)] == key.kind);
         fitting.copied().map(Argument::Variable).chain([Argument::All]).collect::<Vec<_>>()

@@ -8,15 +8,15 @@
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::leaves::{arguments, rung_key};
 use super::{Entity, GroundScope, Grounding};
+use crate::grammar::Signal;
 use crate::rule::{Aggregate, Argument, Leaf};
 
 /// A family with more members than this at one binding is of entities, whatever else the names say.
 const MOST_MEMBERS: usize = 256;
 /// The most that join one scope's measures, since the search grows with the square of those.
 const MOST_IN_A_SCOPE: usize = 2_000;
-/// The most members of a proven kind among which sums are looked for.
-const MOST_SIBLINGS: usize = 32;
 /// So many signals, each of which most of a kind's values have, prove that those are entities.
 const PROVING_SIGNALS: usize = 3;
 /// The share of a kind's values that counts as most.
@@ -28,9 +28,19 @@ pub struct Members {
     pub measures: Vec<Leaf>,
     /// For each of some families, its members.
     pub siblings: Vec<Vec<Leaf>>,
+    /// For each histogram or summary, its buckets or quantiles from the lowest up.
+    pub ladders: Vec<Vec<Leaf>>,
+    /// The states of the scope's bindings.
+    pub states: Vec<Leaf>,
 }
 
-#[derive(Clone, Copy)]
+impl Members {
+    pub fn all(&self) -> impl Iterator<Item = &Leaf> {
+        self.measures.iter().chain(self.siblings.iter().chain(&self.ladders).flatten()).chain(&self.states)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
 enum Certainty {
     Doubtful,
     Proven,
@@ -55,33 +65,54 @@ impl Grounding {
             let Ok(summed) = sum.arguments.iter().positions(|argument| *argument == Argument::All).exactly_one() else {
                 continue;
             };
-            let (list, most) = match kinds[&*signal.keys[summed].kind] {
-                Certainty::Doubtful => {
-                    let room = MOST_IN_A_SCOPE - members.measures.len();
-                    (&mut members.measures, MOST_MEMBERS.min(room))
-                }
-                Certainty::Proven => (members.siblings.push_mut(Vec::new()), MOST_SIBLINGS),
-                Certainty::Node => continue,
-            };
-            let entities = self
-                .family(&sum.signal)
-                .iter()
-                .map(|(keys, _)| keys[summed])
-                .unique()
-                .take(most + 1)
-                .sorted()
-                .collect_vec();
-            if entities.len() <= most {
-                list.extend(entities.into_iter().map(|entity| {
-                    let mut member = Leaf { aggregate: None, ..sum.clone() };
-                    member.arguments[summed] = Argument::Member(self.entities[entity as usize].clone());
-                    member
-                }));
+            let Some(each) = self.each_member(sum, summed) else { continue };
+            let certainty = kinds[&*signal.keys[summed].kind];
+            if certainty == Certainty::Doubtful && members.measures.len() + each.len() <= MOST_IN_A_SCOPE {
+                members.measures.extend(each.iter().cloned());
+            }
+            // A whole has at least two parts.
+            members.siblings.extend((certainty != Certainty::Node && each.len() > 2).then_some(each));
+        }
+        for signal in &self.grammar.signals {
+            if self.is_state(&signal.name) {
+                let values = signal.keys.iter().position(|key| Some(&key.name) == signal.measure.as_ref());
+                members.states.extend(self.leaves_by(signal, values, scope).into_iter().flatten());
+            } else if let Some(key) = rung_key(signal) {
+                members
+                    .ladders
+                    .extend(self.leaves_by(signal, Some(key), scope).into_iter().map(|rungs| rising(rungs, key)));
             }
         }
-        // A whole has at least two parts.
-        members.siblings.retain(|family| family.len() > 2);
+        // The last bucket counts every event, as other measures may.
+        let is_endless = |leaf: &&Leaf| (0..leaf.arguments.len()).any(|key| bound(leaf, key) == Some(f64::INFINITY));
+        members.measures.extend(members.ladders.iter().flatten().filter(is_endless).cloned());
         members
+    }
+
+    /// The leaf with each entity in turn at one of its keys. `None` if there are too many.
+    fn each_member(&self, leaf: &Leaf, key: usize) -> Option<Vec<Leaf>> {
+        let entities = self.family(&leaf.signal).iter().map(|(keys, _)| keys[key]).unique();
+        let members = entities.take(MOST_MEMBERS + 1).sorted().map(|entity| {
+            let mut member = Leaf { aggregate: None, ..leaf.clone() };
+            member.arguments[key] = Argument::Member(self.entities[entity as usize].clone());
+            member
+        });
+        Some(members.collect_vec()).filter(|members| members.len() <= MOST_MEMBERS)
+    }
+
+    /// For each way to read a signal at a scope's bindings with no sum, its leaves: one for each entity at `key`.
+    fn leaves_by(&self, signal: &Signal, key: Option<usize>, scope: &GroundScope) -> Vec<Vec<Leaf>> {
+        let kinds = self.grammar.kinds(&self.grammar.scopes[scope.declared]);
+        let all = arguments(signal, &Vec::from_iter(0..kinds.len() as u8), &kinds).into_iter();
+        let unsummed = all.filter(|arguments| arguments.iter().positions(|to| *to == Argument::All).eq(key));
+        let leaves = unsummed.map(|arguments| Leaf {
+            signal: signal.name.clone(),
+            arguments: arguments.into(),
+            ..Leaf::default()
+        });
+        leaves
+            .filter_map(|leaf| key.map_or_else(|| Some(vec![leaf.clone()]), |key| self.each_member(&leaf, key)))
+            .collect()
     }
 
     fn certainties(&self) -> FxHashMap<&str, Certainty> {
@@ -98,6 +129,16 @@ impl Grounding {
         let devices: FxHashSet<Entity> = cables.filter_map(|name| self.entity(name)).collect();
         keys.into_group_map().into_iter().map(|(kind, uses)| (kind, certainty(&uses, &devices))).collect()
     }
+}
+
+/// The number that names a member at one key.
+fn bound(leaf: &Leaf, key: usize) -> Option<f64> {
+    if let Argument::Member(name) = &leaf.arguments[key] { name.parse().ok() } else { None }
+}
+
+fn rising(members: Vec<Leaf>, key: usize) -> Vec<Leaf> {
+    let numbered = members.into_iter().filter_map(|member| Some((bound(&member, key)?, member)));
+    numbered.sorted_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, member)| member).collect()
 }
 
 /// One key of one signal.

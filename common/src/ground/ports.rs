@@ -27,7 +27,7 @@ impl Grounding {
     /// Of several sets of such signals, that of the grammar's cables, or else the one with the most ports.
     pub fn ports(&self) -> Option<Ports> {
         let signals = &self.grammar.signals;
-        let of_ports = |signal: &Signal| matches!(signal.kinds()[..], [a, b] if a != b) && !signal.is_filtered();
+        let of_ports = |signal: &Signal| matches!(signal.kinds()[..], [a, b] if a != b) && !signal.is_shared();
         let directed = signals.iter().positions(of_ports).filter(|signal| !self.families[*signal].is_empty());
         let directed = directed.filter_map(|signal| {
             let (is_received, rest) = direction(&signals[signal].name)?;

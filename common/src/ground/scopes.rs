@@ -1,7 +1,9 @@
 //! Gives the grammar's scopes, or one rule's, their bindings and leaves.
 
+use itertools::Itertools;
+
 use super::{GroundScope, Grounding, bindings, leaves};
-use crate::rule::{Leaf, Quantifier, Rule};
+use crate::rule::{Argument, Leaf, Quantifier, Rule};
 use crate::text::suggestion;
 use crate::{Result, bad_input};
 
@@ -52,6 +54,22 @@ impl Grounding {
         scope.over.guard = guard;
         leaves::attach(self, &mut scope, leaves);
         scope
+    }
+
+    /// Whether some leaves are all sums over one and the same entity, whose own scope says it more plainly.
+    pub fn is_of_one_entity(&self, leaves: &[&Leaf]) -> bool {
+        let only = |leaf: &Leaf, kind: &str| {
+            let key = self.signal(&leaf.signal)?.keys.iter().position(|key| key.kind == kind)?;
+            let mut entities = self.family(&leaf.signal).iter().map(|(keys, _)| keys[key]);
+            entities
+                .all_equal_value()
+                .ok()
+                .filter(|_| leaf.variables().next().is_none() && leaf.arguments[key] == Argument::All)
+        };
+        let mut kinds = self.grammar.scopes.iter().filter_map(|scope| scope.kind.as_deref());
+        kinds.any(|kind| {
+            leaves.iter().map(|leaf| only(leaf, kind)).all_equal_value().is_ok_and(|entity| entity.is_some())
+        })
     }
 
     fn bare_scope(&self, declared: usize) -> GroundScope {

@@ -5,6 +5,8 @@ use itertools::Itertools;
 use super::Grounding;
 use crate::grammar::Signal;
 use crate::rule::{Argument, Leaf, Op, Quantifier, Rule, Selector, Side, Window, id_of, is_name};
+use crate::words::vocabulary::RUNG_LABELS;
+use crate::words::{Ladder, Name, among};
 
 /// What a rule with `far` is quantified by.
 pub const CABLE: &str = "cable";
@@ -44,7 +46,8 @@ impl Grounding {
         let guard =
             written.over.guard.iter().map(|test| (&test.attribute, &names[usize::from(test.variable)], &test.value));
         let op = if rule.op == Op::Equal { Op::Near } else { rule.op };
-        id_of(&format!("{} {:?} {} {sides:?}", written.over.scope, guard.sorted().collect_vec(), op.symbol()))
+        let when = written.when.as_ref().map(|when| format!(" when {}", when.text(names))).unwrap_or_default();
+        id_of(&format!("{} {:?} {} {sides:?}{when}", written.over.scope, guard.sorted().collect_vec(), op.symbol()))
     }
 
     /// What people call a signal: its measure with any fixed labels, or else its name.
@@ -54,6 +57,29 @@ impl Grounding {
             Some(signal) => measure(signal, &leaf, Vec::new()).text(&[]),
             None => leaf.signal,
         }
+    }
+
+    /// The words that the data has for a leaf, whatever a grammar calls its signal.
+    pub fn name(&self, leaf: &Leaf) -> Name {
+        let Some(signal) = self.signal(&leaf.signal) else { return Name::new(&leaf.signal, None) };
+        let template = signal.measure.as_ref().or(signal.pattern.as_ref()).unwrap_or(&signal.name);
+        let text =
+            signal.keys.iter().fold(template.clone(), |text, key| text.replace(&format!("{{{}}}", key.name), " "));
+        let members = signal.keys.iter().zip(&leaf.arguments).filter_map(|(key, argument)| match argument {
+            Argument::Member(entity) => Some((&key.name, entity)),
+            Argument::Variable(_) | Argument::All => None,
+        });
+        let (rungs, labels): (Vec<_>, Vec<_>) =
+            signal.labels.iter().chain(members).partition(|label| among(label.0, RUNG_LABELS));
+        let text = std::iter::once(&text).chain(labels.into_iter().map(|label| label.1)).join(" ");
+        Name::new(&text, rungs.first().and_then(|label| label.1.parse().ok()))
+    }
+
+    /// The ladder on which the names put one leaf below another, if both are read in the same way.
+    pub fn ladder(&self, low: &Leaf, high: &Leaf) -> Option<Ladder> {
+        let way =
+            |leaf: &Leaf| (self.is_rate(&leaf.signal), leaf.delta, leaf.aggregate, leaf.variables().collect_vec());
+        self.name(low).below(&self.name(high)).filter(|_| !low.delta && way(low) == way(high))
     }
 
     fn with_rate(&self, leaf: &Leaf) -> Leaf {

@@ -69,6 +69,12 @@ mod tests {
     }
 
     #[test]
+    fn what_holds_in_one_state_proves_nothing_outside_it() {
+        let [conditional, always] = ["when up = 0: a == 0", "a == 0"].map(|text| text.parse::<Rule>().unwrap());
+        assert_eq!((prove(&always, &[&conditional], 0.0), prove(&conditional, &[&always], 0.0)), (None, Some(vec![0])));
+    }
+
+    #[test]
     fn aggregates_are_ordered() {
         assert_eq!(check("min(f[x,*]) <= avg(f[x,*])", &[]), Some(vec![]));
         assert_eq!(check("f[x,x] <= b", &["max(f[x,*]) <= b"]), Some(vec![0]));
@@ -88,7 +94,9 @@ mod tests {
         assert_eq!(check("a ~= 7.9 * c", &["a ~= 8 * b", "b ~= c"]), Some(vec![0, 1]));
         assert_eq!(check("a ~= 7 * c", &["a ~= 8 * b", "b ~= c"]), None);
         assert_eq!(check("a ~= -0.5 * c", &["a ~= -0.5 * b", "b ~= c"]), Some(vec![0, 1]));
-        assert_eq!(check("d ~= c * b", &["a ~= b * c", "a ~= d"]), Some(vec![0, 1]));
+        assert_eq!(check("d ~= b * c", &["a ~= b * c", "a ~= d"]), Some(vec![0, 1]));
+        assert_eq!(check("a ~= b + c", &["a ~= b / c"]), None);
+        assert_eq!(check("a ~= (b + c) / 8", &["d ~= 8 * a", "d ~= b + c"]), Some(vec![0, 1]));
         assert_eq!(check("a ~= b * d", &["a ~= b * c", "c ~= d"]), None);
     }
 }

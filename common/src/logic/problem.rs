@@ -34,18 +34,17 @@ pub(super) struct Problem {
 #[derive(Clone, Copy, PartialEq)]
 enum Unknown<'a> {
     Leaf(&'a Leaf),
-    Product(&'a Leaf, &'a Leaf),
-    Ratio(&'a Leaf, &'a Leaf),
+    /// A side that is not linear.
+    Product(&'a Side),
     /// A side with a number for each binding, which is like no other. It is told by its address.
     Fitted(*const Side),
 }
 
 fn unknowns_of(side: &Side) -> Vec<Unknown<'_>> {
-    match side {
+    match side.linear() {
         _ if side.number() == Some(Number::PerBinding) => vec![Unknown::Fitted(side)],
-        Side::Sum(_) | Side::Offset(..) | Side::Multiple(..) => side.leaves().into_iter().map(Unknown::Leaf).collect(),
-        Side::Product(a, b) => vec![Unknown::Product(a.min(b), a.max(b))],
-        Side::Ratio(a, b) => vec![Unknown::Ratio(a, b)],
+        Some(linear) => linear.leaves.iter().map(Unknown::Leaf).collect(),
+        None => vec![Unknown::Product(side)],
     }
 }
 
@@ -64,6 +63,8 @@ impl Problem {
         }
         let mut unknowns = of(goal);
         let mut loose: Vec<_> = premises.iter().map(|premise| of(premise)).enumerate().collect();
+        // What holds only in one state proves nothing outside it.
+        loose.retain(|(premise, _)| premises[*premise].when.is_none() || premises[*premise].when == goal.when);
         let (mut tied, mut next) = (Vec::new(), 0);
         while let Some(&known) = unknowns.get(next) {
             let touches = |other: &Unknown<'_>| *other == known || other.below(known) || known.below(*other);
@@ -80,8 +81,8 @@ impl Problem {
                 .iter()
                 .filter_map(|own| unknowns.iter().position(|known| known == own))
                 .collect(),
-            factor: if let Side::Multiple(factor, _) = side { factor.at(1.0) } else { 1.0 }.to_bits(),
-            constant: if let Side::Offset(_, constant) = side { constant.at(0.0) } else { 0.0 }.to_bits(),
+            factor: side.linear().map_or(1.0, |linear| linear.factor.at(1.0)).to_bits(),
+            constant: side.linear().map_or(0.0, |linear| linear.constant.at(0.0)).to_bits(),
         };
         let atom = |rule: &Rule| Atom { sides: [linear(&rule.left), linear(&rule.right)], op: rule.op, negated: false };
         let fitted = [&goal.left, &goal.right].iter().any(|side| matches!(side, Side::Multiple(..)));

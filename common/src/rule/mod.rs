@@ -1,16 +1,19 @@
 //! The rule language. A rule is spelt over a grammar's signals, `for link x, y: tx[x,y] ~= rx[y,x]`, which is how it is
 //! searched and stored, or over the data's own measures and labels, `by instance: rate(all) ~= sum(rate(parts))`.
 
+mod kind;
 mod lex;
 mod parse;
 mod print;
 mod side;
 mod window;
 
+use itertools::Itertools;
+pub use kind::{Kind, Severity};
 pub use lex::is_name;
 pub use parse::parse_leaf;
 use serde::{Deserialize, Serialize};
-pub use side::{Number, Side, compared};
+pub use side::{Linear, Number, Powers, Side, compared};
 use smallvec::SmallVec;
 pub use window::Window;
 
@@ -24,6 +27,17 @@ pub struct Rule {
     pub right: Side,
     /// `None` compares single snapshots.
     pub window: Option<Window>,
+    /// `None` for a rule that holds at all times.
+    pub when: Option<When>,
+    /// `to 2 decimals`: sides that differ by at most one in the last of so many decimals are equal.
+    pub decimals: Option<u8>,
+}
+
+/// `when status[x] = 2`: the rule is only about the points at which a state has a value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct When {
+    pub state: Leaf,
+    pub value: f64,
 }
 
 /// `for link x, y where vendor[x] = "a"`.
@@ -183,28 +197,47 @@ impl Leaf {
 impl Rule {
     /// A rule about single snapshots.
     pub fn new(over: Quantifier, left: Side, op: Op, right: Side) -> Self {
-        Self { over, left, op, right, window: None }
+        Self { over, left, op, right, window: None, when: None, decimals: None }
     }
 
-    /// The same rule over other leaves.
+    /// The same rule over other leaves, which are asked for in the order of [`Self::leaves`].
     pub fn map(&self, mut change: impl FnMut(&Leaf) -> Leaf) -> Self {
         let (left, right) = (self.left.map(&mut change), self.right.map(&mut change));
-        Self { over: self.over.clone(), left, right, ..*self }
+        let when = self.when.as_ref().map(|when| When { state: change(&when.state), ..*when });
+        Self { over: self.over.clone(), left, right, when, ..*self }
     }
 
-    /// The left side's leaves, then the right side's.
+    /// The left side's leaves, then the right side's, then any state.
     pub fn leaves(&self) -> Vec<&Leaf> {
-        [self.left.leaves(), self.right.leaves()].concat()
+        [self.left.leaves(), self.right.leaves(), self.when.iter().map(|when| &when.state).collect()].concat()
     }
 
-    /// Its constant or factor, if it has one.
+    /// The constant of a sum or the factor of a single leaf, if it has one.
     pub fn number(&self) -> Option<Number> {
         self.left.number().or(self.right.number())
     }
 
-    /// The two sides that are [`compared`] at each point.
+    /// The two values whose residual grades a point. Scoring, checking and the exports all take their sides from here.
     pub fn compared(&self) -> [Side; 2] {
-        compared(self.left.clone(), self.right.clone())
+        let [mut left, mut right] = compared(self.left.clone(), self.right.clone());
+        if let Some(decimals) = self.decimals {
+            right = Side::Rounded([right, left.clone()].into(), last_decimal(decimals));
+        }
+        if let Some(When { state, value }) = self.when.clone() {
+            left = Side::When(left.into(), state, value);
+        }
+        [left, right]
+    }
+
+    /// An equality among products as one product that is 1: its factor, and its sums in order, each with its power.
+    /// The first power is 1, so that every way to write the rule gives the same. A factor for each binding is NaN.
+    pub fn as_product(&self) -> Option<(f64, Vec<(Vec<&Leaf>, i8)>)> {
+        let (left, right) = (self.left.powers()?, self.right.powers()?);
+        let sums = left.sums.into_iter().chain(right.sums.into_iter().map(|(sum, power)| (sum, -power)));
+        let mut sums = sums.map(|(sum, power)| (sum.iter().sorted().collect_vec(), power)).sorted().collect_vec();
+        let first = sums.first().filter(|_| matches!(self.op, Op::Near | Op::Equal))?.1;
+        sums.iter_mut().for_each(|sum| sum.1 *= first);
+        Some(((left.factor.at(f64::NAN) / right.factor.at(f64::NAN)).powi(first.into()), sums))
     }
 
     /// The same rule, with variable `to[v]` in place of each variable `v`.
@@ -215,11 +248,16 @@ impl Rule {
         rule
     }
 
-    /// A hash of the text, with `==` read as `~=` and without the window, since those follow from the data.
+    /// A hash of the text, with `==` read as `~=` and without the window or the decimals, since those follow from the data.
     pub fn id(&self) -> String {
         let op = if self.op == Op::Equal { Op::Near } else { self.op };
-        id_of(&Self { op, window: None, ..self.clone() }.to_string())
+        id_of(&Self { op, window: None, decimals: None, ..self.clone() }.to_string())
     }
+}
+
+/// One in the last of so many decimals.
+pub fn last_decimal(decimals: u8) -> f64 {
+    1.0 / 10u64.pow(decimals.into()) as f64
 }
 
 pub(crate) fn id_of(text: &str) -> String {

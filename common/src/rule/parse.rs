@@ -3,11 +3,13 @@
 use std::str::FromStr;
 
 use super::lex::{Token, tokens};
-use super::{Aggregate, Argument, Condition, Leaf, Number, Quantifier, Rule, Side, Window, is_name};
+use super::{Aggregate, Argument, Condition, Leaf, Number, Quantifier, Rule, Side, When, Window, is_name};
 use crate::grammar::MAX_KEYS;
 use crate::{Error, Result, bad_input};
 
 const MAX_RULE_BYTES: usize = 1 << 16;
+/// As many as an `f64` holds.
+const MAX_DECIMALS: f64 = 15.0;
 
 impl FromStr for Rule {
     type Err = Error;
@@ -17,19 +19,20 @@ impl FromStr for Rule {
         if parser.take(&Token::Name("for")) {
             parser.over.scope = parser.name("a scope")?.to_owned();
             parser.quantifier()?;
-        } else if parser.starts_with_by() {
+        } else if parser.starts_with("by") {
             (parser.next, parser.over.by_labels) = (1, true);
             parser.quantifier()?;
         }
+        let when = if parser.declared || parser.starts_with("when") { parser.when()? } else { None };
         let left = parser.side()?;
         let Token::Op(op) = *parser.peek() else {
             return Err(parser.expected("one of ~=, ==, <=, >=, <=> and !="));
         };
         parser.next += 1;
         let right = parser.side()?;
-        let window = parser.window()?;
+        let (decimals, window) = (parser.decimals()?, parser.window()?);
         parser.end()?;
-        Ok(Self { over: parser.over, left, op, right, window })
+        Ok(Self { over: parser.over, left, op, right, window, when, decimals })
     }
 }
 
@@ -130,12 +133,12 @@ impl<'a> Parser<'a> {
         self.quoted().map_or_else(|| self.name(what).map(String::from), Ok)
     }
 
-    /// A signal may be called `by`, and is then followed by no name.
-    fn starts_with_by(&self) -> bool {
-        *self.peek() == Token::Name("by") && matches!(self.tokens[1].1, Token::Name(_) | Token::Quoted(_))
+    /// A signal may be called `by` or `when`, and is then followed by no name.
+    fn starts_with(&self, word: &str) -> bool {
+        *self.peek() == Token::Name(word) && matches!(self.tokens[1].1, Token::Name(_) | Token::Quoted(_))
     }
 
-    /// From the variables to the colon.
+    /// From the variables to the end of any guard.
     fn quantifier(&mut self) -> Result<()> {
         loop {
             let name = if self.over.by_labels { self.label("a label")? } else { self.name("a variable")?.into() };
@@ -157,7 +160,26 @@ impl<'a> Parser<'a> {
             self.over.guard.push(condition);
             word = "and";
         }
-        self.mark(':')
+        Ok(())
+    }
+
+    /// Takes any `when state = value`, and the colon.
+    fn when(&mut self) -> Result<Option<When>> {
+        if !self.take(&Token::Name("when")) {
+            return self.mark(':').map(|()| None);
+        }
+        let mut state = self.leaf()?;
+        self.mark('=')?;
+        let value = match (self.quoted(), self.number()?) {
+            // Text is read as a variable for each of its values, which is 1 while the state has that value.
+            (Some(text), None) => {
+                state.selector.matchers.push((state.signal.clone(), Argument::Member(text)));
+                1.0
+            }
+            (None, Some(Number::Fixed(value))) => value,
+            _ => return Err(self.expected("a state's value: a number, or text in quotes")),
+        };
+        self.mark(':').map(|()| Some(When { state, value }))
     }
 
     fn condition(&mut self) -> Result<Condition> {
@@ -171,16 +193,10 @@ impl<'a> Parser<'a> {
     }
 
     fn side(&mut self) -> Result<Side> {
-        let mut constant = self.number()?;
-        let mut leaves = match constant {
-            Some(factor) if self.take(&Token::Mark('*')) => return Ok(Side::Multiple(factor, self.leaf()?)),
-            Some(_) => Vec::new(),
-            None => match self.leaf()? {
-                first if self.take(&Token::Mark('*')) => return Ok(Side::Product(first, self.leaf()?)),
-                first if self.take(&Token::Mark('/')) => return Ok(Side::Ratio(first, self.leaf()?)),
-                first => vec![first],
-            },
-        };
+        let (mut constant, mut leaves) = self.operand()?;
+        if matches!(self.peek(), Token::Mark('*' | '/')) {
+            return self.product(constant, leaves);
+        }
         while self.take(&Token::Mark('+')) {
             match self.number()? {
                 Some(_) if constant.is_some() => return Err(self.fault("a side has at most one constant")),
@@ -192,6 +208,59 @@ impl<'a> Parser<'a> {
             None | Some(Number::Fixed(0.0)) => Side::Sum(leaves),
             Some(constant) => Side::Offset(leaves, constant),
         })
+    }
+
+    /// A number, a leaf, or a sum of leaves in brackets.
+    fn operand(&mut self) -> Result<(Option<Number>, Vec<Leaf>)> {
+        if let Some(number) = self.number()? {
+            return Ok((Some(number), Vec::new()));
+        }
+        let is_bracketed = self.take(&Token::Mark('('));
+        let mut leaves = vec![self.leaf()?];
+        while is_bracketed && !self.take(&Token::Mark(')')) {
+            self.mark('+')?;
+            leaves.push(self.leaf()?);
+        }
+        Ok((None, leaves))
+    }
+
+    /// From after its first operand, which is a `number` or else a sum.
+    fn product(&mut self, number: Option<Number>, first: Vec<Leaf>) -> Result<Side> {
+        if number == Some(Number::PerBinding) {
+            self.mark('*')?;
+            return Ok(Side::Multiple(Number::PerBinding, self.leaf()?));
+        }
+        let mut factor = number.map_or(1.0, |number| number.at(f64::NAN));
+        let (mut above, mut below) = (Vec::from_iter(number.is_none().then_some(first)), Vec::new());
+        while let Token::Mark(mark @ ('*' | '/')) = *self.peek() {
+            self.next += 1;
+            match (self.operand()?, mark) {
+                ((Some(number), _), '*') => factor *= number.at(f64::NAN),
+                ((Some(number), _), _) => factor /= number.at(f64::NAN),
+                ((None, sum), '*') => above.push(sum),
+                ((None, sum), _) => below.push(sum),
+            }
+        }
+        if !factor.is_finite() || (above.is_empty() && below.is_empty()) {
+            return Err(self.fault("a product needs a leaf and a finite factor; constant(x) goes before a single leaf"));
+        }
+        Ok(Side::product(factor, above, below))
+    }
+
+    /// Takes `to 2 decimals`, if it comes next.
+    fn decimals(&mut self) -> Result<Option<u8>> {
+        if !self.take(&Token::Name("to")) {
+            return Ok(None);
+        }
+        match (self.peek(), self.tokens.get(self.next + 1)) {
+            (&Token::Number(count), Some((_, Token::Name("decimal" | "decimals"))))
+                if count.fract() == 0.0 && count <= MAX_DECIMALS =>
+            {
+                self.next += 2;
+                Ok(Some(count as u8))
+            }
+            _ => Err(self.expected(&format!("a whole number of decimals up to {MAX_DECIMALS}, as in: to 2 decimals"))),
+        }
     }
 
     /// Takes a number, or `constant(x)`, if one comes next.

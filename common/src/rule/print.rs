@@ -4,12 +4,13 @@ use std::fmt::{self, Display};
 
 use itertools::Itertools;
 
-use super::{Aggregate, Argument, Leaf, Number, Quantifier, Rule, Selector, Side, is_name};
+use super::{Aggregate, Argument, Leaf, Number, Quantifier, Rule, Selector, Side, When, is_name};
+use crate::text::{counted, significant};
 
 impl Display for Rule {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         if !self.over.scope.is_empty() || self.over.by_labels {
-            write!(out, "{}: ", self.over)?;
+            write!(out, "{}{}", self.over, if self.when.is_some() { " " } else { ": " })?;
         }
         out.write_str(&self.body())
     }
@@ -19,8 +20,24 @@ impl Rule {
     /// The rule without its quantifier.
     pub fn body(&self) -> String {
         let names = &self.over.variables;
+        let when = self.when.as_ref().map(|when| format!("when {}: ", when.text(names))).unwrap_or_default();
+        let decimals =
+            self.decimals.map(|count| format!(" to {}", counted(count.into(), "decimal"))).unwrap_or_default();
         let window = self.window.map(|window| format!(" over {window}")).unwrap_or_default();
-        format!("{} {} {}{window}", self.left.text(names), self.op.symbol(), self.right.text(names))
+        format!("{when}{} {} {}{decimals}{window}", self.left.text(names), self.op.symbol(), self.right.text(names))
+    }
+}
+
+impl When {
+    /// `status = 2`, or `status = "down"` for a variable that is 1 while a state of text has that value.
+    pub fn text(&self, names: &[String]) -> String {
+        let mut state = self.state.clone();
+        match state.selector.matchers.pop() {
+            Some((label, Argument::Member(value))) if label == state.signal && self.value == 1.0 => {
+                format!("{} = {}", state.text(names), quote(&value))
+            }
+            _ => format!("{} = {}", self.state.text(names), self.value),
+        }
     }
 }
 
@@ -49,11 +66,38 @@ impl Side {
             Self::Offset(leaves, constant) => {
                 leaves.iter().map(|leaf| leaf.text(names)).chain([constant.text(names)]).join(" + ")
             }
+            Self::Multiple(Number::Fixed(factor), leaf) if divisor(*factor).is_some() => {
+                product(*factor, vec![leaf.text(names)], Vec::new())
+            }
             Self::Multiple(factor, leaf) => format!("{} * {}", factor.text(names), leaf.text(names)),
-            Self::Product(a, b) => format!("{} * {}", a.text(names), b.text(names)),
-            Self::Ratio(a, b) => format!("{} / {}", a.text(names), b.text(names)),
+            Self::Product { factor, above, below } => {
+                let operand = |sum: &Vec<Leaf>| match &sum[..] {
+                    [only] => only.text(names),
+                    _ => format!("({})", sum.iter().map(|leaf| leaf.text(names)).join(" + ")),
+                };
+                product(*factor, above.iter().map(operand).collect(), below.iter().map(operand).collect())
+            }
+            Self::When(side, ..) => side.text(names),
+            Self::Rounded(sides, _) => sides[0].text(names),
         }
     }
+}
+
+fn product(factor: f64, mut above: Vec<String>, mut below: Vec<String>) -> String {
+    match divisor(factor) {
+        Some(divisor) if !above.is_empty() => below.push(divisor.to_string()),
+        _ if factor == 1.0 && !above.is_empty() => {}
+        _ => above.insert(0, factor.to_string()),
+    }
+    [above.join(" * ")].into_iter().chain(below).join(" / ")
+}
+
+/// The whole number that a factor is one over, as 0.001 is of 1000.
+fn divisor(factor: f64) -> Option<f64> {
+    /// A divisor may end in zeros, but has no more digits than these before them.
+    const DIGITS: usize = 12;
+    Some(significant(factor.recip(), DIGITS).round())
+        .filter(|divisor| *divisor > 1.0 && divisor.is_finite() && divisor.recip() == factor)
 }
 
 impl Number {

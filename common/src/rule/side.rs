@@ -1,5 +1,6 @@
-//! The one expression type: a side of a rule, and which two values a rule compares.
+//! The one expression type: a side of a rule.
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::Leaf;
@@ -12,8 +13,16 @@ pub enum Side<L = Leaf> {
     /// A sum, which may be empty, plus a constant.
     Offset(Vec<L>, Number),
     Multiple(Number, L),
-    Product(L, L),
-    Ratio(L, L),
+    /// A factor times some sums, divided by others: `100 * a / (a + b)`.
+    Product {
+        factor: f64,
+        above: Vec<Vec<L>>,
+        below: Vec<Vec<L>>,
+    },
+    /// A side that has a value only while a state has this one. Only [`Rule::compared`](super::Rule::compared) makes it.
+    When(Box<Self>, L, f64),
+    /// The first side, moved towards the second by up to this much. Only [`Rule::compared`](super::Rule::compared) makes it.
+    Rounded(Box<[Self; 2]>, f64),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,6 +30,19 @@ pub enum Number {
     Fixed(f64),
     /// `constant(x)`: a number for each binding, which is fitted and kept beside the rule.
     PerBinding,
+}
+
+/// A side that is `factor * sum(leaves) + constant`.
+pub struct Linear<'a, L> {
+    pub factor: Number,
+    pub leaves: &'a [L],
+    pub constant: Number,
+}
+
+/// A side that is `factor` times some sums, each to the power of 1 or -1.
+pub struct Powers<'a, L> {
+    pub factor: Number,
+    pub sums: Vec<(&'a [L], i8)>,
 }
 
 impl Number {
@@ -38,42 +60,82 @@ impl<L> Side<L> {
         matches!(self, Self::Sum(leaves) if leaves.is_empty())
     }
 
+    /// The plainest side for a factor times some sums, divided by others.
+    pub fn product(factor: f64, mut above: Vec<Vec<L>>, below: Vec<Vec<L>>) -> Self {
+        match (&above[..], below.is_empty()) {
+            ([only], true) if only.len() == 1 => Self::Multiple(Number::Fixed(factor), above[0].remove(0)),
+            ([_], true) if factor == 1.0 => Self::Sum(above.remove(0)),
+            _ => Self::Product { factor, above, below },
+        }
+    }
+
+    /// The constant of a sum, or the factor of a single leaf.
     pub fn number(&self) -> Option<Number> {
         match self {
             Self::Offset(_, number) | Self::Multiple(number, _) => Some(*number),
-            Self::Sum(_) | Self::Product(..) | Self::Ratio(..) => None,
+            Self::Sum(_) | Self::Product { .. } | Self::When(..) | Self::Rounded(..) => None,
         }
+    }
+
+    /// All that treats a rule as an equation among sums asks this, so that nothing takes a product for one.
+    pub fn linear(&self) -> Option<Linear<'_, L>> {
+        let (one, zero) = (Number::Fixed(1.0), Number::Fixed(0.0));
+        let (factor, leaves, constant) = match self {
+            Self::Sum(leaves) => (one, &leaves[..], zero),
+            Self::Offset(leaves, constant) => (one, &leaves[..], *constant),
+            Self::Multiple(factor, leaf) => (*factor, std::slice::from_ref(leaf), zero),
+            Self::Product { factor, above, below } if above.len() == 1 && below.is_empty() => {
+                (Number::Fixed(*factor), &above[0][..], zero)
+            }
+            Self::Product { .. } | Self::When(..) | Self::Rounded(..) => return None,
+        };
+        Some(Linear { factor, leaves, constant })
+    }
+
+    /// `None` for zero, and for a side with a constant.
+    pub fn powers(&self) -> Option<Powers<'_, L>> {
+        if let Self::Product { factor, above, below } = self {
+            let sums = above.iter().map(|sum| (&sum[..], 1)).chain(below.iter().map(|sum| (&sum[..], -1)));
+            return Some(Powers { factor: Number::Fixed(*factor), sums: sums.collect() });
+        }
+        let Linear { factor, leaves, constant } = self.linear()?;
+        (constant == Number::Fixed(0.0) && !leaves.is_empty()).then(|| Powers { factor, sums: vec![(leaves, 1)] })
     }
 
     pub fn leaves(&self) -> Vec<&L> {
         match self {
             Self::Sum(leaves) | Self::Offset(leaves, _) => leaves.iter().collect(),
             Self::Multiple(_, leaf) => vec![leaf],
-            Self::Product(a, b) | Self::Ratio(a, b) => vec![a, b],
+            Self::Product { above, below, .. } => above.iter().chain(below).flatten().collect(),
+            Self::When(side, state, _) => side.leaves().into_iter().chain([state]).collect(),
+            Self::Rounded(sides, _) => sides.iter().flat_map(Self::leaves).collect(),
         }
     }
 
-    /// The same expression over other leaves, or the first error.
-    pub fn try_map<M, E>(&self, mut change: impl FnMut(&L) -> Result<M, E>) -> Result<Side<M>, E> {
-        Ok(match self {
-            Self::Sum(leaves) => Side::Sum(leaves.iter().map(change).collect::<Result<_, _>>()?),
-            Self::Offset(leaves, constant) => {
-                Side::Offset(leaves.iter().map(change).collect::<Result<_, _>>()?, *constant)
-            }
-            Self::Multiple(factor, leaf) => Side::Multiple(*factor, change(leaf)?),
-            Self::Product(a, b) => Side::Product(change(a)?, change(b)?),
-            Self::Ratio(a, b) => Side::Ratio(change(a)?, change(b)?),
-        })
+    /// The same expression over other leaves, which are asked for in the order of [`Self::leaves`].
+    pub fn map<M>(&self, mut change: impl FnMut(&L) -> M) -> Side<M> {
+        self.map_by(&mut change)
     }
 
-    pub fn map<M>(&self, mut change: impl FnMut(&L) -> M) -> Side<M> {
-        let Ok(side) = self.try_map(|leaf| Ok::<_, std::convert::Infallible>(change(leaf)));
-        side
+    fn map_by<M>(&self, change: &mut dyn FnMut(&L) -> M) -> Side<M> {
+        let mut sum = |leaves: &Vec<L>| leaves.iter().map(&mut *change).collect_vec();
+        match self {
+            Self::Sum(leaves) => Side::Sum(sum(leaves)),
+            Self::Offset(leaves, constant) => Side::Offset(sum(leaves), *constant),
+            Self::Multiple(factor, leaf) => Side::Multiple(*factor, change(leaf)),
+            Self::Product { factor, above, below } => Side::Product {
+                factor: *factor,
+                above: above.iter().map(&mut sum).collect(),
+                below: below.iter().map(&mut sum).collect(),
+            },
+            Self::When(side, state, value) => Side::When(side.map_by(change).into(), change(state), *value),
+            Self::Rounded(sides, unit) => Side::Rounded(sides.each_ref().map(|side| side.map_by(change)).into(), *unit),
+        }
     }
 }
 
-/// The two values whose residual grades a rule. Any sum is wholly off from 0, so `a + b ~= 0`
-/// compares `a` with `-b`. Scoring, checking and the exports all take their sides from here.
+/// The two values whose residual grades a rule with these sides. Any sum is wholly off from 0, so `a + b ~= 0`
+/// compares `a` with `-b`.
 pub fn compared<L>(left: Side<L>, right: Side<L>) -> [Side<L>; 2] {
     match left {
         Side::Sum(mut leaves) if right.is_zero() && leaves.len() > 1 => {

@@ -20,13 +20,17 @@ fn number() -> impl Strategy<Value = Number> {
     prop_oneof![(-1e12..1e12).prop_map(Number::Fixed), Just(Number::PerBinding)]
 }
 
+fn sums(fewest: usize) -> impl Strategy<Value = Vec<Vec<Leaf>>> {
+    prop::collection::vec(prop::collection::vec(leaf(), 1..3), fewest..3)
+}
+
 fn side() -> impl Strategy<Value = Side> {
     prop_oneof![
         prop::collection::vec(leaf(), 0..4).prop_map(Side::Sum),
         (number(), leaf()).prop_map(|(factor, leaf)| Side::Multiple(factor, leaf)),
         (prop::collection::vec(leaf(), 0..3), number()).prop_map(|(leaves, constant)| Side::Offset(leaves, constant)),
-        (leaf(), leaf()).prop_map(|(a, b)| Side::Product(a, b)),
-        (leaf(), leaf()).prop_map(|(a, b)| Side::Ratio(a, b)),
+        (prop_oneof![Just(1.0), Just(1.0 / 6.0), -1e3..1e3], sums(1), sums(0))
+            .prop_map(|(factor, above, below)| Side::product(factor, above, below)),
     ]
 }
 
@@ -83,9 +87,28 @@ fn rules_over_measures_are_printed_as_they_were_written() {
         r#"by "interface-name": rate("bytes-sent"{queue="0"}) == sum(rate(parts{"interface-name"=*})) over 5m"#,
         "by src, dst in link: sent ~= sent{dst=src,src=dst} over 8 snapshots",
         "by == over over 1500ms",
+        "by cell: pct == 100 * good / (good + bad) to 2 decimals",
+        "gb == (dl + ul) / 1000 to 1 decimal",
+        r#"by cell when state = "locked": carried == 0"#,
+        "when is_up = 0: carried == 0",
+        "when <= to",
     ];
     rules.iter().for_each(|rule| assert_eq!(rule.parse::<Rule>().unwrap().to_string(), *rule));
-    for (rule, cause) in [("a ~= b over 3", "a window such as"), ("a ~= b over 0s", "a window"), ("a{b} == 0", "'='")] {
+    for (rule, cause) in [
+        ("a ~= b over 3", "a window such as"),
+        ("a ~= b over 0s", "a window"),
+        ("a{b} == 0", "'='"),
+        ("a == b / 0", "finite factor"),
+        ("a == b to 0.5 decimals", "whole number"),
+    ] {
         assert!(rule.parse::<Rule>().unwrap_err().to_string().contains(cause), "{rule}");
     }
+}
+
+#[test]
+fn a_product_is_the_same_however_it_is_written() {
+    let [a, b, other] =
+        ["p == 100 * a / b", "b * p / 100 ~= a", "p == 100 * b / a"].map(|text| text.parse::<Rule>().unwrap());
+    assert_eq!(a.as_product(), b.as_product());
+    assert_ne!(a.as_product().unwrap().1, other.as_product().unwrap().1);
 }

@@ -73,7 +73,7 @@ impl Fitted {
                 }
                 Some(Self::PerBinding(numbers.into()))
             }
-            Shape::Sum | Shape::Product => None,
+            Shape::Sum | Shape::Product | Shape::Formula(_) => None,
         }
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::rule::Op;
+use crate::rule::{Kind, Op};
 
 /// One side's leaves, as sorted positions in the scope's leaves. Shorter sides sort first.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -23,6 +23,9 @@ pub enum Shape {
     OffsetEach,
     /// As [`Self::Multiple`], with a factor for each binding.
     MultipleEach,
+    /// A rule that was proposed whole, with its numbers: a position in [`Space::formulas`](super::Space::formulas).
+    /// The form has the leaves of the rule's left side on its left, and all others on its right.
+    Formula(u32),
 }
 
 impl Shape {
@@ -59,18 +62,6 @@ pub struct Form {
 pub struct Candidate {
     pub form: usize,
     pub op: Op,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    Equality,
-    Multiple,
-    Bound,
-    Presence,
-    Separation,
-    Zero,
-    Sign,
 }
 
 impl Terms {
@@ -130,7 +121,8 @@ impl Form {
         self.left.len() + self.right.len()
     }
 
-    pub fn kind(&self, op: Op) -> Kind {
+    /// As [`Rule::kind`](crate::rule::Rule::kind), for any shape but a formula, without spelling the rule.
+    pub(super) fn kind(&self, op: Op) -> Kind {
         match (op, self.size() + usize::from(self.shape.has_constant())) {
             (Op::Together, _) => Kind::Presence,
             (Op::Differs, _) => Kind::Separation,
@@ -145,6 +137,9 @@ impl Form {
     /// The least spelling of this form, and whether its sides changed places to get there.
     /// `symmetry` is the scope's.
     pub fn canonical(self, symmetry: Option<&[u16]>) -> (Self, bool) {
+        if matches!(self.shape, Shape::Formula(_)) {
+            return (self, false);
+        }
         let image = symmetry.map(|images| self.mirrored(images).ordered());
         image.into_iter().fold(self.ordered(), Ord::min)
     }

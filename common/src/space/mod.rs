@@ -13,14 +13,15 @@ use std::sync::Arc;
 
 pub use enumerate::estimate;
 pub use fitted::{Fits, Fitted, Middle};
-pub use form::{Candidate, Form, Kind, Shape, Terms};
+pub use form::{Candidate, Form, Shape, Terms};
 use itertools::Itertools;
 pub use proposals::{Proposal, Proposals, Redundant, ScopeProposals};
 pub use search::{MAX_CANDIDATES, MOST_PAIRED, Scopes};
 use smallvec::{SmallVec, smallvec};
 
 use crate::ground::{GroundScope, Grounding};
-use crate::rule::{Leaf, Op};
+pub use crate::rule::Kind;
+use crate::rule::{Leaf, Op, Rule};
 use crate::snapshots::WINDOWS;
 
 #[derive(Debug)]
@@ -31,6 +32,8 @@ pub struct Space {
     pub forms: Vec<Form>,
     /// The positions of the forms that the data proposed, and that enumeration lacks. Sorted.
     pub proposed: Vec<usize>,
+    /// The rules that the data proposed whole, over the leaves of their scopes. See [`Shape::Formula`].
+    pub formulas: Vec<Rule>,
     /// For each scope.
     pub redundant: Vec<Redundant>,
     /// For each scope, [`GroundScope::symmetry`].
@@ -45,11 +48,15 @@ impl Space {
         let symmetries = scopes.iter().map(GroundScope::symmetry).collect();
         let signs = signs(&grounding, &scopes);
         let redundant = vec![Redundant::default(); scopes.len()];
-        Self { grounding, scopes, forms, proposed: Vec::new(), redundant, symmetries, signs }
+        Self { grounding, scopes, forms, proposed: Vec::new(), formulas: Vec::new(), redundant, symmetries, signs }
     }
 
     pub fn scope(&self, form: &Form) -> &GroundScope {
         &self.scopes[form.scope as usize]
+    }
+
+    pub fn formula(&self, form: &Form) -> Option<&Rule> {
+        if let Shape::Formula(position) = form.shape { self.formulas.get(position as usize) } else { None }
     }
 
     pub fn symmetry(&self, scope: u32) -> Option<&[u16]> {
@@ -129,6 +136,9 @@ impl Space {
                 return SmallVec::new();
             }
         }
+        if let Some(formula) = self.formula(form) {
+            return smallvec![formula.op];
+        }
         if self.sign_of(form).is_some() {
             return smallvec![Op::Near, Op::AtMost, Op::AtLeast];
         }
@@ -167,7 +177,8 @@ impl Space {
     }
 
     pub fn kind(&self, candidate: Candidate) -> Kind {
-        self.forms[candidate.form].kind(candidate.op)
+        let form = &self.forms[candidate.form];
+        self.formula(form).map_or_else(|| form.kind(candidate.op), Rule::kind)
     }
 }
 
@@ -181,6 +192,7 @@ fn signs(grounding: &Grounding, scopes: &[GroundScope]) -> BTreeMap<(u32, u16), 
             .iter()
             .enumerate()
             .filter(|(_, leaf)| leaf.aggregate.is_none() && !leaf.delta && !leaf.is_member())
+            .filter(|(_, leaf)| !grounding.is_state(&leaf.signal))
         {
             let mut read = vec![false; grounding.catalog.variables.len()];
             let reach = scope.reads[place]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::form::Shape;
-use crate::rule::Leaf;
+use crate::rule::{Leaf, Rule};
 
 /// For each scope that has no guard, in order. It is empty for the enumerated forms alone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -13,6 +13,8 @@ pub struct Proposals(pub Vec<ScopeProposals>);
 pub struct ScopeProposals {
     pub redundant: Redundant,
     pub forms: Vec<Proposal>,
+    /// Rules that no other shape spells, with their numbers. Their leaves need not be among the scope's own.
+    pub formulas: Vec<Rule>,
 }
 
 /// Leaves that are enumerated alone, and in no longer form. Each is a position among the scope's leaves.
@@ -73,6 +75,9 @@ impl Proposals {
             ours.forms.extend(theirs.forms);
             ours.forms.sort();
             ours.forms.dedup();
+            ours.formulas.extend(theirs.formulas);
+            ours.formulas.sort_by_cached_key(Rule::to_string);
+            ours.formulas.dedup();
         }
     }
 }

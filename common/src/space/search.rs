@@ -11,7 +11,7 @@ use super::form::{Form, Shape, Terms};
 use super::proposals::{Proposal, Proposals, Redundant, ScopeProposals};
 use crate::grammar::Scope;
 use crate::ground::{GroundScope, Grounding, Observed};
-use crate::rule::Leaf;
+use crate::rule::{Leaf, Rule};
 use crate::text::thousands;
 use crate::{Result, bad_input};
 
@@ -75,7 +75,10 @@ impl Scopes {
                 grammar.scopes[largest].name
             ));
         }
-        let listed: Vec<_> = plans.par_iter().enumerate().map(|(index, plan)| plan.forms(self, index as u32)).collect();
+        let earlier = |index: usize| plans[..index].iter().map(|plan| plan.formulas.len() as u32).sum();
+        let listed: Vec<_> =
+            plans.par_iter().enumerate().map(|(index, plan)| plan.forms(self, index as u32, earlier(index))).collect();
+        let formulas = plans.iter().flat_map(|plan| plan.formulas).cloned().collect();
         let (mut forms, mut added) = (Vec::with_capacity(listed.iter().map(|own| own.0.len()).sum()), Vec::new());
         for (all, proposed) in listed {
             forms.extend(all);
@@ -83,7 +86,7 @@ impl Scopes {
         }
         let proposed = added.iter().filter_map(|form| forms.binary_search(form).ok()).collect();
         let (scopes, redundant) = plans.into_iter().map(|plan| (plan.scope, plan.redundant)).unzip();
-        Ok(Space { proposed, redundant, ..Space::of(Arc::clone(&self.grounding), scopes, forms) })
+        Ok(Space { proposed, formulas, redundant, ..Space::of(Arc::clone(&self.grounding), scopes, forms) })
     }
 }
 
@@ -102,6 +105,7 @@ struct Plan<'a> {
     /// The leaves of which forms are enumerated.
     combined: Vec<u16>,
     proposed: &'a [Proposal],
+    formulas: &'a [Rule],
 }
 
 impl<'a> Plan<'a> {
@@ -110,21 +114,30 @@ impl<'a> Plan<'a> {
         let whole = scopes.all.iter().position(|scope| scope.declared == own.declared);
         let Some(proposed) = whole.and_then(|whole| proposals.0.get(whole)) else {
             let combined = (0..own.leaves.len() as u16).collect();
-            return Self { scope: own.clone(), redundant: Redundant::default(), combined, proposed: &[] };
+            return Self {
+                scope: own.clone(),
+                redundant: Redundant::default(),
+                combined,
+                proposed: &[],
+                formulas: &[],
+            };
         };
         let leaves = proposed.forms.iter().flat_map(|form| form.sides.iter().flatten());
-        let scope = scopes.grounding.extended(own, leaves.filter(|leaf| leaf.is_member()).cloned().collect());
+        let leaves = leaves.chain(proposed.formulas.iter().flat_map(Rule::leaves));
+        let scope = scopes.grounding.extended(own, leaves.cloned().collect());
         let places = own.leaves.iter().filter_map(|leaf| Some(scope.leaf(leaf)? as u16)).collect_vec();
         let (redundant, grammar) = (proposed.redundant.mapped(&places), &scopes.grounding.grammar);
         let mut combined = places.into_iter().filter(|leaf| !redundant.contains(*leaf)).collect_vec();
         if combined.len() > MOST_PAIRED && grammar.terms(&grammar.scopes[own.declared]) == 1 {
             combined.clear();
         }
-        Self { scope, redundant, combined, proposed: if own.over.guard.is_empty() { &proposed.forms } else { &[] } }
+        let (proposed, formulas) =
+            if own.over.guard.is_empty() { (&proposed.forms[..], &proposed.formulas[..]) } else { Default::default() };
+        Self { scope, redundant, combined, proposed, formulas }
     }
 
-    /// All of its forms, sorted, and those of them that were only proposed.
-    fn forms(&self, scopes: &Scopes, index: u32) -> (Vec<Form>, Vec<Form>) {
+    /// All of its forms, sorted, and those of them that were only proposed. Earlier scopes have so many `formulas`.
+    fn forms(&self, scopes: &Scopes, index: u32, formulas: u32) -> (Vec<Form>, Vec<Form>) {
         let mut forms = enumerate::forms(&scopes.grounding.grammar, &self.scope, &self.combined, index);
         let symmetry = self.scope.symmetry();
         let form = |shape, left, right| Form::new(index, shape, left, right).canonical(symmetry.as_deref()).0;
@@ -135,10 +148,21 @@ impl<'a> Plan<'a> {
         let proposed = self.proposed.iter().filter_map(|Proposal { shape, sides: [left, right], window }| {
             Some(Form { window: *window, ..form(*shape, terms(left)?, terms(right)?) })
         });
-        let added =
-            proposed.chain(copies).filter(|form| forms.binary_search(form).is_err()).sorted().dedup().collect_vec();
+        let formulas = self.formulas.iter().zip(formulas..).filter_map(|(rule, position)| {
+            let (left, right): (Vec<_>, Vec<_>) =
+                rule.leaves().into_iter().unique().cloned().partition(|leaf| rule.left.leaves().contains(&leaf));
+            Some(form(Shape::Formula(position), terms(&left)?, terms(&right)?))
+        });
+        let added = proposed
+            .chain(copies)
+            .chain(formulas)
+            .filter(|form| forms.binary_search(form).is_err())
+            .sorted()
+            .dedup()
+            .collect_vec();
         // Every leaf is scored alone, for its sign and its size.
         let alone = (0..self.scope.leaves.len() as u16).filter(|leaf| self.combined.binary_search(leaf).is_err());
+        let alone = alone.filter(|leaf| !scopes.grounding.is_state(&self.scope.leaves[usize::from(*leaf)].signal));
         let more = alone.map(|leaf| form(Shape::Sum, Terms::one(leaf), Terms::default())).chain(added.iter().cloned());
         let enumerated = forms.len();
         forms.extend(more);

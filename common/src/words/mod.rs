@@ -1,6 +1,9 @@
 //! Cuts names into words. Reading and induction both go by these.
 
+mod name;
 pub mod vocabulary;
+
+pub use name::{Ladder, Name};
 
 /// Where a word may end. Each grain cuts wherever the one before it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -28,6 +28,7 @@ pub const UNITS: &[&[&str]] = &[
     &["dbm"],
     &["hertz", "hz"],
 ];
+pub const DECIBELS: &[&str] = &["db", "dbm", "dbmv", "dbw"];
 pub const ERRORS: &[&str] = &["errors", "error", "errs", "err"];
 pub const DROPS: &[&str] = &["drops", "drop", "dropped", "discards", "discarded"];
 #[rustfmt::skip]
@@ -37,7 +38,13 @@ pub const DIRECTIONS: &[&str] = &[
     "up", "down", "upload", "download", "uplink", "downlink",
 ];
 /// The directions that are towards a device.
-pub const RECEIVING: &[&str] = &["in", "rx", "input", "ingress", "inbound", "incoming", "received", "receive", "recv"];
+pub const RECEIVING: &[&str] =
+    &["in", "rx", "input", "ingress", "inbound", "incoming", "received", "receive", "receives", "recv"];
+/// And away from it.
+#[rustfmt::skip]
+pub const SENDING: &[&str] = &[
+    "out", "tx", "output", "egress", "outbound", "outgoing", "sent", "send", "transmit", "transmits", "transmitted",
+];
 pub const STATISTICS: &[&str] = &["min", "max", "avg", "mean", "median", "count", "rate", "used", "free", "p95", "p99"];
 #[rustfmt::skip]
 pub const QUANTITIES: &[&str] = &[
@@ -47,6 +54,23 @@ pub const QUANTITIES: &[&str] = &[
     "power", "energy",
 ];
 pub const TOTALS: &[&str] = &["total", "totals", "all", "sum", "overall", "aggregate"];
+
+/// Words for the rungs of a ladder. The least is never above a mean, nor a mean above the most.
+pub const LEAST: &[&str] = &["min", "minimum", "lowest"];
+pub const MEANS: &[&str] = &["avg", "average", "mean"];
+pub const MOST: &[&str] = &["max", "maximum", "peak", "highest"];
+/// Successes are never above attempts.
+pub const SUCCESSES: &[&str] = &["success", "successes", "successful", "succeeded", "succ"];
+pub const ATTEMPTS: &[&str] = &["attempt", "attempts", "attempted", "att", "tries"];
+/// Usage is never above a limit, or the whole.
+pub const USAGE: &[&str] = &["used", "usage", "inuse", "current"];
+pub const LIMITS: &[&str] = &["limit", "capacity", "quota"];
+pub const WHOLES: &[&str] = &["total", "size"];
+/// Beside one of these, a number is a percentile.
+pub const PERCENTILE_MARKS: &[&str] = &["p", "q", "th", "pct", "percent", "percentile", "quantile"];
+/// Labels whose values are the buckets of a histogram, or the quantiles of a summary.
+pub const RUNG_LABELS: &[&str] = &["le", "quantile"];
+
 /// Words that only join the parts of a name.
 pub const CONNECTIVES: &[&str] = &["to", "from", "of", "by", "at", "on", "for", "via", "src", "dst"];
 /// Words for the second of two entities.

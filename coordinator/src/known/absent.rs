@@ -25,9 +25,7 @@ pub fn candidate(rule: &Rule, space: &Space) -> Result<Candidate> {
 /// The lowest level that has a rule's operator and kinds of leaves.
 fn level(rule: &Rule) -> u8 {
     let sides = [&rule.left, &rule.right];
-    if rule.leaves().iter().any(|leaf| leaf.delta)
-        || sides.iter().any(|side| matches!(side, Side::Product(..) | Side::Ratio(..)))
-    {
+    if rule.leaves().iter().any(|leaf| leaf.delta) || sides.iter().any(|side| matches!(side, Side::Product { .. })) {
         return 3;
     }
     let multiple = sides.iter().any(|side| matches!(side, Side::Multiple(..)));
@@ -62,7 +60,8 @@ fn why_absent(rule: &Rule, space: &Space) -> String {
     if rule.window.is_some() {
         "the data did not propose it over that window; without one, it is looked for over any".into()
     } else if needs_proposal(rule) {
-        "the data did not propose it, and enumeration has no constants or single members".into()
+        "the data did not propose it, and enumeration has no constants, conditions, scaled products or single members"
+            .into()
     } else if let Some(reason) = leaves.iter().find_map(|leaf| spared(leaf)) {
         reason
     } else if level(rule) > grammar.level {
@@ -87,7 +86,12 @@ fn why_absent(rule: &Rule, space: &Space) -> String {
 /// Whether no grammar enumerates such a rule.
 pub(crate) fn needs_proposal(rule: &Rule) -> bool {
     let has_constant = [&rule.left, &rule.right].iter().any(|side| matches!(side, Side::Offset(..)));
+    let is_scaled =
+        |side: &Side| matches!(side, Side::Product { factor, .. } if *factor != 1.0 || side.leaves().len() > 2);
     has_constant
+        || [&rule.left, &rule.right].into_iter().any(is_scaled)
+        || rule.when.is_some()
+        || rule.decimals.is_some()
         || rule.window.is_some()
         || rule.number() == Some(Number::PerBinding)
         || rule.leaves().iter().any(|leaf| leaf.is_member())

@@ -97,7 +97,7 @@ pub(super) fn read(leaf: &Leaf, grounding: &Grounding) -> Result<(usize, Vec<Key
         let members = grounding.families[signal].iter();
         (signal, members.filter(|member| column.matches(grounding.catalog.name(member.1))).collect_vec())
     };
-    let whole = signals.iter().positions(|signal| !signal.is_filtered());
+    let whole = signals.iter().positions(|signal| !signal.is_shared());
     let matched = whole.map(matched).filter(|(_, members)| !members.is_empty()).collect_vec();
     let readings = matched.iter().filter_map(|(signal, members)| reading(leaf, &column, *signal, members, grounding));
     let names = |found: &mut dyn Iterator<Item = usize>| some_of(found.map(|signal| signals[signal].name.as_str()));

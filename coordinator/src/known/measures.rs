@@ -68,7 +68,7 @@ fn signal_of<'a>(leaf: &Leaf, grounding: &'a Grounding) -> Result<Option<&'a Sig
     if !leaf.arguments.is_empty() || (is_bare && is_lone) {
         return Ok(None);
     }
-    let all = grounding.signals_of(measure).filter(|signal| !signal.is_filtered());
+    let all = grounding.signals_of(measure).filter(|signal| !signal.is_shared());
     let has = |(label, value): (&String, &String)| matcher(leaf, label) == Some(&Argument::Member(value.clone()));
     let fitting = all.clone().filter(|signal| signal.labels.iter().all(has));
     let Some(signal) =

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use autogram_common::grammar::MAX_KEYS;
 use autogram_common::ground::{Entity, Grounding};
-use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Number, Op, Quantifier, Rule, Selector, Side};
+use autogram_common::rule::{Aggregate, Argument, Condition, Leaf, Number, Op, Quantifier, Rule, Selector, Side, When};
 use autogram_common::text::{counted, suggestion};
 use autogram_common::{Result, bad_input, labels};
 use itertools::Itertools;
@@ -20,6 +20,9 @@ struct Term {
     keys: Vec<Key>,
 }
 
+/// The terms of a rule's left side, of its right side, and of its condition.
+type Parts = [Vec<Term>; 3];
+
 /// Rewrites a rule over measures, signals, quoted patterns or quoted columns, with or without `for`, as a rule
 /// over signals in one of the grammar's scopes. A rule about named entities becomes the rule about
 /// all such entities, if a scope has that, or else one about those members. The error says why there is none.
@@ -33,7 +36,8 @@ fn in_a_scope(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
         let terms = side.leaves().into_iter().map(|leaf| term(leaf, grounding)).try_collect()?;
         Ok(if matches!(side, Side::Sum(_) | Side::Offset(..)) { gathered(terms, grounding) } else { terms })
     };
-    let sides = [side(&rule.left)?, side(&rule.right)?];
+    let state = rule.when.iter().map(|when| term(&when.state, grounding)).try_collect()?;
+    let sides = [side(&rule.left)?, side(&rule.right)?, state];
     let (grammar, named) = (&grounding.grammar, &rule.over.scope);
     let is_named = grammar.scopes.iter().any(|scope| scope.name == *named);
     let scopes = grammar.scopes.iter().positions(|scope| !is_named || scope.name == *named).collect_vec();
@@ -58,7 +62,7 @@ fn in_a_scope(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
 }
 
 /// Makes members of the entities that only some terms name, or of `all`.
-fn with_members(sides: &[Vec<Term>; 2], all: bool) -> [Vec<Term>; 2] {
+fn with_members(sides: &Parts, all: bool) -> Parts {
     let is_shared = |key: Key| sides.iter().flatten().all(|term| term.keys.contains(&key));
     let mut changed = sides.clone();
     for key in changed.iter_mut().flatten().flat_map(|term| &mut term.keys) {
@@ -180,7 +184,7 @@ struct Draft<'a> {
 }
 
 impl<'a> Draft<'a> {
-    fn new(rule: &Rule, sides: &[Vec<Term>; 2], by_owner: bool, grounding: &'a Grounding) -> Self {
+    fn new(rule: &Rule, sides: &Parts, by_owner: bool, grounding: &'a Grounding) -> Self {
         let mut unknowns = Vec::new();
         let mut leaf = |term: &Term| {
             let kinds = grounding.grammar.signals[term.signal].kinds();
@@ -208,12 +212,13 @@ impl<'a> Draft<'a> {
                 _ => side.map(|old| leaves.next().unwrap_or_else(|| old.clone())),
             }
         });
+        let when = rule.when.iter().zip(&sides[2]).map(|(when, state)| When { state: leaf(state), ..*when }).next();
         let guard = rule.over.guard.iter().map(|test| {
             let position = unknowns.iter().position(|unknown| unknown.key == Key::Variable(test.variable, 0));
             Condition { variable: position.unwrap_or(MAX_KEYS) as u8, ..test.clone() }
         });
         let over = Quantifier { guard: guard.collect(), ..Quantifier::default() };
-        Self { rule: Rule { over, left, right, ..*rule }, unknowns }
+        Self { rule: Rule { over, left, right, when, ..*rule }, unknowns }
     }
 
     /// The rule in one scope, ranked: the most bindings that have all of its leaves, then the narrowest scope.

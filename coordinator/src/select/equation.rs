@@ -2,13 +2,13 @@
 
 use autogram_common::ground::GroundScope;
 use autogram_common::histogram::WIDEST;
-use autogram_common::rule::{Leaf, Number, Op, Rule, Side};
+use autogram_common::rule::{Leaf, Linear, Number, Op, Rule, Side};
 use autogram_common::scored::Scored;
-use autogram_common::space::{Candidate, Form, Shape, Terms};
+use autogram_common::space::Candidate;
 use itertools::Itertools;
 
-use super::controlled::is_exact;
-use super::premises::{self, Premise};
+use super::case::is_exact;
+use super::premises::Premise;
 
 /// A scope's leaves, ranked by their typical size with the largest first.
 pub(super) struct Leaves<'a> {
@@ -50,12 +50,10 @@ impl Equation {
 impl<'a> Leaves<'a> {
     pub(super) fn new(scored: &'a Scored, index: u32, premises: &[Premise]) -> Self {
         let scope = &scored.space.scopes[index as usize];
-        let size = |leaf: usize| {
-            let alone = Form::new(index, Shape::Sum, Terms::one(leaf as u16), Terms::default());
-            scored.space.find(alone).and_then(|(form, _)| scored.digests[form].miss).unwrap_or(f64::NEG_INFINITY)
-        };
-        let by_size =
-            (0..scope.leaves.len()).map(|leaf| (leaf, size(leaf))).sorted_by(|a, b| b.1.total_cmp(&a.1)).collect_vec();
+        let by_size = (0..scope.leaves.len())
+            .map(|leaf| (leaf, scored.size(index, leaf as u16)))
+            .sorted_by(|a, b| b.1.total_cmp(&a.1))
+            .collect_vec();
         let mut ranks = vec![0; by_size.len()];
         by_size.iter().enumerate().for_each(|(rank, (leaf, _))| ranks[*leaf] = rank);
         let sizes = by_size.into_iter().map(|own| own.1).collect();
@@ -74,9 +72,10 @@ impl<'a> Leaves<'a> {
         Some(self.ranks[self.scope.leaf(leaf)?])
     }
 
-    /// The rank of a rule's largest leaf.
-    pub(super) fn largest(&self, rule: &Rule) -> usize {
-        rule.leaves().into_iter().filter_map(|leaf| self.rank(leaf)).min().unwrap_or(0)
+    /// The rank of the leaf that a rule's error is a share of: the largest of a sum, or what a product is equal to.
+    pub(super) fn subject(&self, rule: &Rule) -> usize {
+        let leaves = if rule.right.linear().is_some() { rule.leaves() } else { rule.left.leaves() };
+        leaves.into_iter().filter_map(|leaf| self.rank(leaf)).min().unwrap_or(0)
     }
 
     /// Whether some terms all pull one way, so that their sum is zero only if each is.
@@ -84,26 +83,18 @@ impl<'a> Leaves<'a> {
         terms.iter().all(|(rank, by)| self.signs[*rank].is_some() && by.signum() == terms[0].1.signum())
     }
 
-    /// What the core so far and the candidates say among sums, closest first.
-    pub(super) fn laws(&self, scored: &Scored, carried: &[Premise], candidates: &[Candidate]) -> Vec<Equation> {
-        let own = candidates.iter().flat_map(|candidate| premises::of(scored, *candidate, self.index)).collect_vec();
-        let laws = carried.iter().chain(&own).filter_map(|premise| self.equation(scored, premise.core, &premise.rule));
-        laws.filter(|law| !law.is_multiple).sorted_by(|a, b| a.miss.total_cmp(&b.miss)).collect()
-    }
-
-    /// `rule` is what `source` says in this scope. `None` if it is no equality, or has a product. A
+    /// `rule` is what `source` says in this scope. `None` if it is no equality, or has a product or a condition. A
     /// factor for each binding counts as 1.
     pub(super) fn equation(&self, scored: &Scored, source: Candidate, rule: &Rule) -> Option<Equation> {
-        let mut terms = Vec::new();
+        if rule.op != Op::Near || rule.when.is_some() {
+            return None;
+        }
+        let (mut terms, mut is_multiple) = (Vec::new(), false);
         for (side, sign) in [(&rule.left, 1.0), (&rule.right, -1.0)] {
-            let by = match side {
-                _ if rule.op != Op::Near => return None,
-                Side::Sum(_) | Side::Offset(..) => sign,
-                Side::Multiple(factor, _) => sign * factor.at(1.0),
-                Side::Product(..) | Side::Ratio(..) => return None,
-            };
-            for leaf in side.leaves() {
-                terms.push((self.rank(leaf)?, by));
+            let Linear { factor, leaves, .. } = side.linear()?;
+            is_multiple |= matches!(side, Side::Multiple(..)) || factor != Number::Fixed(1.0);
+            for leaf in leaves {
+                terms.push((self.rank(leaf)?, sign * factor.at(1.0)));
             }
         }
         terms.sort_by_key(|term| term.0);
@@ -120,7 +111,7 @@ impl<'a> Leaves<'a> {
             terms: terms.filter(|term| term.1 != 0.0).collect(),
             gross: 1.0 - scored.evidence[source.form].share_within(WIDEST),
             has_constant: shape.has_constant(),
-            is_multiple: shape.is_multiple(),
+            is_multiple,
             is_exact: is_zero || is_exact(scored, source.form),
             miss: miss.filter(|_| !is_zero).unwrap_or(f64::NEG_INFINITY),
         })

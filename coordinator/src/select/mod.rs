@@ -1,66 +1,73 @@
 //! Selection: gives each accepted rule a status, so that people read a dozen lines.
 //!
-//! A law moves with the data. Each rule is first held against its own control. Those that stand are
-//! then taken scope by scope: a closer law may explain them, or the core so far may prove them.
+//! Each rule first meets the checks that look at it alone. Those that stand are then taken scope by scope, from the
+//! finest, and meet the checks that compare rules. What is left is the core, in which laws are told from regularities.
 
-mod aggregates;
-mod controlled;
-mod derived;
+mod case;
+mod checks;
+mod copies;
 mod equation;
-mod format1;
 mod graph;
-mod guard;
-mod halves;
-mod loose;
+mod peers;
 mod premises;
-mod repeated;
 mod ruling;
+mod score;
+mod severity;
 mod span;
-mod truncated;
+mod theory;
+mod words;
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use autogram_common::control::Controls;
 use autogram_common::logic;
 use autogram_common::rule::Rule;
 use autogram_common::space::{Candidate, Space};
+pub use checks::skipped_checks;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use self::equation::Leaves;
-use self::premises::Premise;
+use self::case::Case;
+use self::peers::Peers;
+use self::words::Words;
 use crate::findings::{Findings, Status};
 
-/// Every rule starts as core, and keeps the status of the first test that it fails.
+/// Every rule starts as core, and keeps the status of the first check that it fails.
 pub(crate) fn select(findings: &mut Findings) {
     let scored = &Arc::clone(&findings.scored);
-    let rulings = findings.accepted.par_iter().with_min_len(256).map(|finding| match &scored.controls {
-        Controls::Terms(controls) => controlled::judge(scored, finding, controls.get(&finding.candidate.form))
-            .or_else(|| loose::judge(scored, finding)),
-        Controls::Sides(controls) => format1::judge(findings, finding, &controls[finding.candidate.form]),
+    let (space, words) = (&scored.space, Words::new(&scored.space));
+    let verdicts = findings.accepted.par_iter().with_min_len(256).map(|finding| {
+        let case = Case::new(findings, finding, &words);
+        let mut checks = checks::ALONE.iter().filter(|check| check.applies(scored));
+        (case.score().map(|score| score.bits()), checks.find_map(|check| Some((check.id, (check.judge)(&case)?))))
     });
-    for (position, ruling) in rulings.collect::<Vec<_>>().into_iter().enumerate() {
-        ruling.into_iter().for_each(|ruling| ruling.apply(&mut findings.accepted[position]));
+    let verdicts: Vec<_> = verdicts.collect();
+    for (finding, (score, ruling)) in findings.accepted.iter_mut().zip(verdicts) {
+        finding.score = score;
+        ruling.into_iter().for_each(|(check, ruling)| ruling.apply(check, finding));
     }
 
-    let space = &scored.space;
-    let standing =
-        findings.accepted.iter().filter(|finding| finding.status == Status::Core).map(|finding| finding.candidate);
-    let (mut core, rest): (Vec<_>, Vec<_>) =
-        standing.partition(|candidate| space.speaks_for_signal(&space.forms[candidate.form]));
+    let standing = findings
+        .accepted
+        .iter()
+        .filter(|finding| finding.status == Status::Core)
+        .map(|finding| finding.candidate)
+        .collect_vec();
+    let (mut core, rest): (Vec<Candidate>, Vec<Candidate>) =
+        standing.iter().copied().partition(|candidate| space.speaks_for_signal(&space.forms[candidate.form]));
     let mut by_scope = rest.into_iter().into_group_map_by(|candidate| space.forms[candidate.form].scope);
     for scope in finest_first(space) {
         let Some(candidates) = by_scope.remove(&scope) else { continue };
-        let candidates = repeated::sift(findings, &core, candidates);
-        let premises: Vec<Premise> = core.par_iter().flat_map_iter(|core| premises::of(scored, *core, scope)).collect();
-        let leaves = Leaves::new(scored, scope, &premises);
-        let laws = leaves.laws(scored, &premises, &candidates);
-        // Such a sum can be closer than its halves, so coarser scopes need it to prove their own.
-        core.extend(halves::sift(findings, &laws, &candidates));
-        let standing = truncated::sift(findings, &leaves, candidates, &laws);
-        core.extend(derived::sift(findings, &leaves, standing, premises));
+        let mut peers = Peers::new(scored, &words, scope, &core, candidates);
+        for check in checks::TOGETHER.iter().filter(|check| check.applies(scored)) {
+            for (candidate, ruling) in (check.judge)(findings, &peers) {
+                findings.get_mut(candidate).into_iter().for_each(|finding| ruling.clone().apply(check.id, finding));
+            }
+            peers.keep_standing(findings);
+        }
+        core.extend(peers.standing);
     }
+    severity::assign(findings, &standing, &words);
 }
 
 /// The core rules from which a rule of this scope follows, if it does. The rule need not have been scored.

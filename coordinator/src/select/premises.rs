@@ -8,6 +8,7 @@ use autogram_common::space::{Candidate, Form, Kind, Space};
 use itertools::Itertools;
 
 /// A consequence of a core rule.
+#[derive(Clone)]
 pub(super) struct Premise {
     pub(super) core: Candidate,
     pub(super) rule: Rule,
@@ -29,7 +30,7 @@ fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {
             scope.mirror.as_ref().filter(|_| space.symmetry(target).is_some()).map(|mirror| rule.renamed(mirror));
         image.into_iter().chain([rule]).collect()
     } else if rule.over.guard.is_empty() {
-        carried(space, form, &rule, form.kind(core.op), scope)
+        carried(space, form, &rule, space.kind(core), scope)
     } else {
         Vec::new()
     };
@@ -51,7 +52,8 @@ fn fits(rule: &Rule, scope: &GroundScope) -> bool {
 }
 
 fn is_linear(rule: &Rule) -> bool {
-    !matches!(rule.right, Side::Product(..) | Side::Multiple(Number::PerBinding, _))
+    rule.right.linear().is_some_and(|linear| linear.factor != Number::PerBinding)
+        && rule.when.is_none()
         && !rule.leaves().iter().any(|leaf| leaf.is_statistic())
 }
 
@@ -103,7 +105,7 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
         let once = |leaf: &&Leaf| {
             leaf.variables().all_unique() && summed.iter().all(|variable| leaf.variables().contains(variable))
         };
-        let summable = !matches!(kind, Kind::Presence | Kind::Separation)
+        let summable = kind != Kind::Separation
             && is_linear(rule)
             && (rule.leaves().iter().all(once) || (from.topology && summed.len() == map.len()));
         // A sum of one variable is that variable, whatever the rule.
@@ -124,7 +126,7 @@ fn carried(space: &Space, form: &Form, rule: &Rule, kind: Kind, target: &GroundS
             }
             _ => image,
         });
-        rules.extend(images.filter(|image| fits(image, target) && covers(space, form, rule, image, target)));
+        rules.extend(images.filter(|image| fits(image, target)));
     }
     rules
 }
@@ -136,19 +138,4 @@ fn is_pointwise(rule: &Rule) -> bool {
     single(&rule.left)
         && single(&rule.right)
         && rule.leaves().iter().all(|leaf| leaf.aggregate.is_none() && !leaf.delta)
-}
-
-/// Whether the rule was tested on most of what each leaf of its image reads. Demand on the links
-/// says little of all demand, while a few edge ports without a peer do not spoil a sum.
-fn covers(space: &Space, form: &Form, rule: &Rule, image: &Rule, target: &GroundScope) -> bool {
-    let source = space.scope(form);
-    rule.leaves().into_iter().zip(image.leaves()).all(|(from, to)| {
-        let Some((from, to)) = source.leaf(from).zip(target.leaf(to)) else { return false };
-        let mut tested = vec![false; space.grounding.catalog.variables.len()];
-        for variable in space.shared_bindings(form).flat_map(|binding| source.reads[from].at(binding)) {
-            tested[*variable as usize] = true;
-        }
-        let read = target.reads[to].all();
-        2 * read.iter().filter(|variable| tested[**variable as usize]).count() > read.len()
-    })
 }

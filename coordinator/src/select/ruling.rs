@@ -6,6 +6,7 @@ use itertools::Itertools;
 use crate::findings::{Finding, Findings, Status};
 
 /// A status, with its grounds.
+#[derive(Clone)]
 pub(super) struct Ruling {
     pub(super) status: Status,
     pub(super) because: Vec<Candidate>,
@@ -31,14 +32,17 @@ impl Ruling {
         Self { status, reason: format!("{words} {}", spelt.chain(more).join(" and ")), because }
     }
 
-    /// As [`Self::apply`], to an accepted candidate.
-    pub(super) fn apply_to(self, findings: &mut Findings, candidate: Candidate) {
-        if let Some(position) = findings.position(candidate) {
-            self.apply(&mut findings.accepted[position]);
-        }
+    pub(super) fn chance(reason: impl Into<String>) -> Self {
+        Self::new(Status::Chance, [], reason)
     }
 
-    pub(super) fn apply(self, finding: &mut Finding) {
+    pub(super) fn derived(findings: &Findings, because: Vec<Candidate>) -> Self {
+        Self::citing(findings, Status::Derived, "it follows from", because)
+    }
+
+    /// `check` is the id of the check that made it.
+    pub(super) fn apply(self, check: &str, finding: &mut Finding) {
+        finding.check = (self.status != Status::Core).then(|| check.into());
         (finding.status, finding.because, finding.reason) = (self.status, self.because, self.reason);
     }
 }

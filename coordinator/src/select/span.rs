@@ -6,8 +6,6 @@ use autogram_common::space::Candidate;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::equation::Equation;
-
 /// Coefficients are small integers and round factors, so anything smaller is rounding.
 const NEGLIGIBLE: f64 = 1e-9;
 
@@ -46,13 +44,18 @@ fn subtract(from: &mut BTreeMap<usize, f64>, times: f64, other: &BTreeMap<usize,
 
 impl Span {
     /// An equation that already follows adds nothing.
-    pub(super) fn add(&mut self, equation: &Equation) {
-        let mut row = self.reduce(&equation.terms);
+    pub(super) fn add(&mut self, source: Candidate, terms: &[(usize, f64)], has_constant: bool) {
+        let mut row = self.reduce(terms);
         let Some((&first, &by)) = row.terms.first_key_value() else { return };
         row.uses.insert(self.added.len(), 1.0);
         row.terms.values_mut().chain(row.uses.values_mut()).for_each(|value| *value /= by);
-        self.added.push((equation.source, equation.has_constant));
+        self.added.push((source, has_constant));
         self.rows.insert(first, row);
+    }
+
+    /// The equations that some terms are a sum of, if they are.
+    pub(super) fn proof(&self, terms: &[(usize, f64)]) -> Option<Vec<Candidate>> {
+        Some(self.remainder(terms)).filter(|left| left.terms.is_empty()).map(|left| left.because)
     }
 
     pub(super) fn remainder(&self, terms: &[(usize, f64)]) -> Remainder {
@@ -84,16 +87,7 @@ mod tests {
     fn span(equations: &[&[(usize, f64)]]) -> Span {
         let mut span = Span::default();
         for (form, terms) in equations.iter().enumerate() {
-            let (source, terms) = (Candidate { form, op: Op::Near }, terms.to_vec());
-            span.add(&Equation {
-                source,
-                terms,
-                has_constant: false,
-                is_multiple: false,
-                is_exact: true,
-                miss: 0.0,
-                gross: 0.0,
-            });
+            span.add(Candidate { form, op: Op::Near }, terms, false);
         }
         span
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use autogram_common::ground::Grounding;
+use autogram_common::rule::Severity;
 use autogram_common::stats::quantile;
 use autogram_common::task::profile::{LearnTask, Moment};
 use autogram_kernel::sweep::Grounded;
@@ -15,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use super::limits::Aim;
 use super::moves::Moves;
 use super::series::{self, Learnt};
-use crate::alarms::{Alarms, ByBinding, Level, MIN_SHIFT_BINDINGS, Severity, Shift};
+use crate::alarms::{Alarms, ByBinding, Level, MIN_SHIFT_BINDINGS, Shift};
 use crate::align::Ends;
 use crate::track::{Errors, RUNGS, Sample};
 

@@ -31,11 +31,12 @@ pub(crate) fn levels(rule: &Profiled, balances: &[(&Probe, &Alarms)], grounding:
         // A trickle in one direction alone is how a quiet link looks.
         Kind::Presence => 1.0,
         // A change of routes can take all of a bound's slack. It is then as noisy as the equalities on its signals.
+        Kind::Ceiling => ROUNDING.max(probe.band / (1.0 - probe.band)),
         Kind::Bound => {
             let akin = leaves.iter().flat_map(|leaf| reading(&leaf.signal)).filter_map(|alarms| alarms.each.as_ref());
             akin.map(|levels| levels.general.limit(1)).fold(ROUNDING.max(probe.band / (1.0 - probe.band)), f64::max)
         }
-        _ => 0.0,
+        Kind::Sign | Kind::Zero | Kind::Equality | Kind::Multiple => 0.0,
     };
     let limits = rule.totals.by_binding.iter().map(|totals| (totals.binding, MARGIN * f64::from(totals.peak)));
     let wider = limits.filter(|(_, limit)| *limit > least).collect_vec();

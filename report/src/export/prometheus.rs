@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::time::Duration;
 
-use autogram_common::rule::Op;
+use autogram_common::rule::{Op, Severity};
 use autogram_common::space::Kind;
 use autogram_common::task::profile::MIN_QUARTILE_BINDINGS;
 use autogram_common::task::survey::Reading;
 use autogram_common::text::thousands;
-use autogram_monitor::alarms::{Level, MIN_SHIFT_BINDINGS, Severity, Shift};
+use autogram_monitor::alarms::{Level, MIN_SHIFT_BINDINGS, Shift};
 use autogram_monitor::whole_sides;
 use itertools::Itertools;
 

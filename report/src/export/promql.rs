@@ -74,8 +74,21 @@ impl<'a> Translator<'a> {
             Side::Multiple(Number::Fixed(-1.0), leaf) => Ok(format!("-{}", self.leaf(leaf)?)),
             Side::Multiple(Number::Fixed(factor), leaf) => Ok(format!("{factor} * {}", self.leaf(leaf)?)),
             Side::Multiple(factor, leaf) => Ok(format!("{} * {}", self.leaf(leaf)?, self.number(*factor))),
-            Side::Product(a, b) => Ok(format!("{} * {}", self.leaf(a)?, self.leaf(b)?)),
-            Side::Ratio(a, b) => Ok(format!("{} / {}", self.leaf(a)?, self.leaf(b)?)),
+            Side::Product { factor, above, below } => {
+                let operands = above.iter().map(|sum| ('*', sum)).chain(below.iter().map(|sum| ('/', sum)));
+                // Dividing by zero gives no point, as it does in mining.
+                let operands = operands.map(|(mark, sum)| {
+                    Ok(format!(" {mark} ({}{})", self.sum(sum)?, if mark == '/' { " != 0" } else { "" }))
+                });
+                Ok(factor.to_string() + &operands.collect::<Written>()?)
+            }
+            Side::When(side, state, value) => {
+                Ok(format!("({}) and ({} == {value})", self.side(side)?, self.leaf(state)?))
+            }
+            Side::Rounded(sides, unit) => {
+                let (side, other) = (self.side(&sides[0])?, self.side(&sides[1])?);
+                Ok(format!("({side}) + clamp(({other}) - ({side}), -{unit}, {unit})"))
+            }
         }
     }
 

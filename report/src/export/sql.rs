@@ -86,17 +86,7 @@ fn sides(rule: &CoreRule<'_>) -> Result<(String, String), String> {
             column
         }
     };
-    let sum = |leaves: &[Leaf]| {
-        if leaves.is_empty() { "CAST(0 AS DOUBLE PRECISION)".into() } else { leaves.iter().map(column).join(" + ") }
-    };
-    let side = |side: &Side| match side {
-        Side::Sum(leaves) => sum(leaves),
-        Side::Offset(leaves, constant) => format!("{} + {}", sum(leaves), number(constant)),
-        Side::Multiple(Number::Fixed(-1.0), leaf) => format!("-{}", column(leaf)),
-        Side::Multiple(factor, leaf) => format!("{} * {}", number(factor), column(leaf)),
-        Side::Product(a, b) => format!("{} * {}", column(a), column(b)),
-        Side::Ratio(a, b) => format!("{} / NULLIF({}, 0)", column(a), column(b)),
-    };
+    let side = |side: &Side| expression(side, &column, &number);
     // A side has no value until a whole window of its binding has.
     let averaged = |side: String| match rule.probe.window() {
         1 => side,
@@ -106,6 +96,38 @@ fn sides(rule: &CoreRule<'_>) -> Result<(String, String), String> {
         }
     };
     Ok(rule.probe.rule.compared().each_ref().map(side).map(averaged).into())
+}
+
+fn expression(side: &Side, column: &dyn Fn(&Leaf) -> String, number: &dyn Fn(&Number) -> String) -> String {
+    let sum = |leaves: &[Leaf]| {
+        if leaves.is_empty() { "CAST(0 AS DOUBLE PRECISION)".into() } else { leaves.iter().map(column).join(" + ") }
+    };
+    match side {
+        Side::Sum(leaves) => sum(leaves),
+        Side::Offset(leaves, constant) => format!("{} + {}", sum(leaves), number(constant)),
+        Side::Multiple(Number::Fixed(-1.0), leaf) => format!("-{}", column(leaf)),
+        Side::Multiple(factor, leaf) => format!("{} * {}", number(factor), column(leaf)),
+        Side::Product { factor, above, below } => {
+            let above = above
+                .iter()
+                .map(|leaves| if let [only] = &leaves[..] { column(only) } else { format!("({})", sum(leaves)) });
+            let above = (*factor != 1.0 || above.len() == 0)
+                .then(|| format!("{factor:e}"))
+                .into_iter()
+                .chain(above)
+                .join(" * ");
+            below.iter().fold(above, |product, leaves| format!("{product} / NULLIF({}, 0)", sum(leaves)))
+        }
+        Side::When(side, state, value) => {
+            format!("CASE WHEN {} = {value:e} THEN {} END", column(state), expression(side, column, number))
+        }
+        Side::Rounded(sides, unit) => {
+            let [side, other] = sides.each_ref().map(|side| format!("({})", expression(side, column, number)));
+            format!(
+                "CASE WHEN ABS({other} - {side}) <= {unit:e} THEN {other} WHEN {other} > {side} THEN {side} + {unit:e} ELSE {side} - {unit:e} END"
+            )
+        }
+    }
 }
 
 /// [`Probe::fails`], at a point that [`Probe::grades`].

@@ -17,6 +17,9 @@ pub(super) enum Over {
 /// The last is a bridge, which counts the first one's traffic again.
 pub(super) const PORTS: [&str; 4] = ["eth0", "eth1", "eth2", "br0"];
 
+/// The one signal that is a state.
+pub(super) const STATE: &str = "down";
+
 pub(super) struct Builder {
     pub(super) dice: Dice,
     pub(super) nodes: usize,

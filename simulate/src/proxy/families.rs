@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::builder::{Builder, Over, PORTS};
+use super::builder::{Builder, Over, PORTS, STATE};
 use super::texture::{Values, idle_together, measured};
 
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub(super) enum Family {
     Antisymmetry,
     /// `a[x] <= b[x]`
     Bound,
-    /// `a[x] <=> b[x]`
+    /// `a[x,y] <=> a[y,x]`
     Presence,
     /// `a[x] == 0`
     Zero,
@@ -29,10 +29,18 @@ pub(super) enum Family {
     Skewed,
     /// `sum(rx[x,*]) ~= sum(tx[x,*])`, where one port counts another's traffic again
     Stacked,
+    /// `a[x] ~= b[x] + 3000`, with missing values, as in the next two
+    Constant,
+    /// `a[x] ~= 512 * b[x]`
+    Factor,
+    /// `a[x] ~= 100 * b[x] / c[x]`
+    Ratio,
+    /// `when down[x] = 1: a[x] == 0`
+    Conditional,
 }
 
 impl Family {
-    pub(super) const ALL: [Self; 11] = [
+    pub(super) const ALL: [Self; 15] = [
         Self::Copy,
         Self::Sum,
         Self::Balance,
@@ -44,6 +52,10 @@ impl Family {
         Self::Zero,
         Self::Skewed,
         Self::Stacked,
+        Self::Constant,
+        Self::Factor,
+        Self::Ratio,
+        Self::Conditional,
     ];
 }
 
@@ -64,6 +76,10 @@ impl Builder {
             Family::Presence => self.presence(),
             Family::Skewed => self.skewed(),
             Family::Stacked => self.stacked(),
+            Family::Constant => self.constant(),
+            Family::Factor => self.factor(),
+            Family::Ratio => self.ratio(),
+            Family::Conditional => self.conditional(),
             Family::Zero => {
                 let any = self.draw(Over::Nodes);
                 format!("{}[x] == 0", self.add(Over::Nodes, combined(&any, &any, |_, _| 0.0)))
@@ -165,11 +181,55 @@ impl Builder {
         format!("{}[x] <= {}[x]", self.add(Over::Nodes, used), self.add(Over::Nodes, limit))
     }
 
+    /// A link is down in both directions, which otherwise have nothing to do with each other.
     fn presence(&mut self) -> String {
-        let (mut a, mut b) = (self.draw(Over::Nodes), self.draw(Over::Nodes));
-        let (together, alone) = (self.dice.between(0.2, 0.7), self.dice.between(0.0, 0.2));
-        idle_together(&mut [&mut a, &mut b], together, &mut self.dice);
-        idle_together(&mut [&mut b], alone, &mut self.dice);
-        format!("{}[x] <=> {}[x]", self.add(Over::Nodes, a), self.add(Over::Nodes, b))
+        let (mut forth, mut back) = (self.draw(Over::Nodes), self.draw(Over::Nodes));
+        let (together, alone) = (self.dice.between(0.2, 0.7), self.dice.between(0.0, 0.1));
+        idle_together(&mut [&mut forth, &mut back], together, &mut self.dice);
+        idle_together(&mut [&mut back], alone, &mut self.dice);
+        back.rotate_right(1);
+        let name = self.add(Over::Edges, forth.into_iter().interleave(back).collect());
+        format!("{name}[x,y] <=> {name}[y,x]")
+    }
+
+    /// The series with some polls missed.
+    fn patchy(&mut self, values: Values) -> Values {
+        let share = self.dice.between(0.0, 0.1);
+        combined(&values, &values, |value, _| if self.dice.chance(share) { f64::NAN } else { value })
+    }
+
+    fn constant(&mut self) -> String {
+        let (part, gap) = (self.draw(Over::Nodes), 1000.0 * (1 + self.dice.below(9)) as f64);
+        let whole = self.patchy(combined(&part, &part, |part, _| part + gap));
+        format!("{}[x] ~= {}[x] + {gap}", self.add(Over::Nodes, whole), self.add(Over::Nodes, part))
+    }
+
+    fn factor(&mut self) -> String {
+        let (small, factor) = (self.draw(Over::Nodes), (2 + self.dice.below(4095)) as f64);
+        let large = self.patchy(combined(&small, &small, |small, _| factor * small));
+        format!("{}[x] ~= {factor} * {}[x]", self.add(Over::Nodes, large), self.add(Over::Nodes, small))
+    }
+
+    /// A percentage, rounded to two decimals.
+    fn ratio(&mut self) -> String {
+        let whole = self.draw(Over::Nodes);
+        let part = combined(&whole, &whole, |whole, _| whole * self.dice.between(0.1, 0.9));
+        let share = self.patchy(combined(&part, &whole, |part, whole| (1e4 * part / whole).round() / 100.0));
+        let [share, part, whole] = [share, part, whole].map(|values| self.add(Over::Nodes, values));
+        self.incidental.push(format!("{part}[x] <= {whole}[x]"));
+        format!("{share}[x] ~= 100 * {part}[x] / {whole}[x]")
+    }
+
+    /// Each node is down for one spell.
+    fn conditional(&mut self) -> String {
+        let (mut carried, mut down) = (self.draw(Over::Nodes), Values::new());
+        for series in &mut carried {
+            let start = self.dice.below(series.len());
+            let spell = start..start + self.dice.below(series.len() / 4);
+            down.push((0..series.len()).map(|at| f64::from(spell.contains(&at))).collect());
+            series.iter_mut().take(spell.end).skip(spell.start).for_each(|value| *value = 0.0);
+        }
+        let carried = self.add(Over::Nodes, carried);
+        format!("when {}[x] = 1: {carried}[x] == 0", self.add_as(STATE.into(), Over::Nodes, down))
     }
 }

@@ -11,7 +11,7 @@ use autogram_common::rule::Rule;
 use autogram_common::task::proxy::{Null, ProxyTask};
 use itertools::Itertools;
 
-use self::builder::{Builder, Over, PORTS};
+use self::builder::{Builder, Over, PORTS, STATE};
 use self::families::Family;
 use self::texture::Texture;
 use super::dice::Dice;
@@ -22,6 +22,7 @@ pub struct Generated {
     pub grammar: Grammar,
     /// The signals that count as counters' rates, sorted.
     pub rates: Vec<String>,
+    pub states: Vec<String>,
     pub planted: Vec<Rule>,
     pub incidental: Vec<Rule>,
 }
@@ -81,7 +82,9 @@ impl Builder {
         }
         let parsed = |rules: &[String]| rules.iter().map(|rule| rule.parse()).collect::<Result<Vec<Rule>>>();
         let (planted, incidental) = (parsed(&self.planted)?, parsed(&self.incidental)?);
-        let rates = self.signals.iter().filter(|_| self.are_rates).map(|signal| signal.0.clone()).sorted().collect();
-        Ok(Generated { data: Simulated::new(columns), grammar: self.grammar(), rates, planted, incidental })
+        let (states, amounts): (Vec<_>, Vec<_>) =
+            self.signals.iter().map(|signal| signal.0.clone()).sorted().partition(|name| name == STATE);
+        let rates = if self.are_rates { amounts } else { Vec::new() };
+        Ok(Generated { data: Simulated::new(columns), grammar: self.grammar(), rates, states, planted, incidental })
     }
 }

@@ -8,7 +8,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use autogram_common::catalog::{Cable, Catalog};
-use autogram_common::control::{Controls, SideControl};
+use autogram_common::control::Controls;
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::Grounding;
 use autogram_common::histogram::Histogram;
@@ -107,7 +107,7 @@ struct Evidence {
     present_snapshots: u64,
     gaps: u64,
     zeros: [u64; 3],
-    control_zeros: [u64; 3],
+    _control_zeros: [u64; 3],
     _shifted_zeros: [u64; 3],
     _crossed: [u64; 3],
 }
@@ -192,7 +192,7 @@ impl From<Op> for rule::Op {
 }
 
 impl Evidence {
-    fn split(self) -> (evidence::Evidence, SideControl) {
+    fn split(self) -> (evidence::Evidence, Histogram) {
         let histogram = |bytes: ByteBuf| Histogram::from_packed(bytes.into_vec());
         let zeros = |[present, both, one]: [u64; 3]| evidence::Zeros { present, both, one };
         let evidence = evidence::Evidence {
@@ -204,6 +204,6 @@ impl Evidence {
             gaps: self.gaps,
             zeros: zeros(self.zeros),
         };
-        (evidence, SideControl { residuals: histogram(self.control), zeros: zeros(self.control_zeros) })
+        (evidence, histogram(self.control))
     }
 }

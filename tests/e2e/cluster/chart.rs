@@ -227,7 +227,7 @@ fn a_watch_takes_up_the_run_that_a_scheduled_job_mines_from_prometheus() {
     });
     let release = install(&job, values);
     let (_watch, _workers) = (release.start("watch"), release.start("worker"));
-    release.start("coordinator")[0].exits(0, &["asked == served"]);
+    release.start("coordinator")[0].exits(0, &["rate(asked) == rate(served)"]);
     until_served(&format!("http://127.0.0.1:{port}/metrics"), r#"autogram_verdict{verdict="ok"} 1"#);
 }
 

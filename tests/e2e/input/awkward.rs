@@ -25,7 +25,7 @@ fn a_sum_goes_on_when_its_members_are_replaced() {
         "data.csv",
         file.lines().filter(|line| !line.ends_with("NaN")).map(|line| line.to_owned() + "\n").collect::<String>(),
     );
-    assert_eq!(core(&sandbox.mine("data.csv"), &["equality"]), ["node_load == sum(pod_load[*])"]);
+    assert_eq!(core(&sandbox.mine("data.csv"), &["equality"]), ["node_load == sum(pod_load)"]);
     assert!(sandbox.ok("check run data.csv").stderr.contains("120 ok"));
 }
 
@@ -43,7 +43,7 @@ fn counters_that_a_spreadsheet_rounded_give_their_sum() {
     sandbox.write("data.csv", file);
     assert_eq!(
         core(&sandbox.mine("data.csv"), &["equality"]),
-        ["for port x: in_pkts[x] ~= in_mcast_pkts[x] + in_ucast_pkts[x]"]
+        ["by port: rate(in_pkts) ~= rate(in_mcast_pkts) + rate(in_ucast_pkts)"]
     );
     assert!(sandbox.read("run/run.json").contains("neighbouring snapshots overlap"));
 }

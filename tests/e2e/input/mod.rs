@@ -8,7 +8,7 @@ use std::net::TcpListener;
 
 use serde_json::Value;
 
-use crate::sandbox::{Sandbox, core, dataset};
+use crate::sandbox::{Sandbox, core, dataset, invariant};
 
 const WAN: &str = "simulate wan --routers 5 --snapshots 140";
 
@@ -59,7 +59,10 @@ fn wrapping_counters_give_the_rules_of_their_rates() {
     }
     sandbox.write("counters.csv", counters);
     let (of_rates, of_counters) = (sandbox.mine("wide.csv"), sandbox.mine("counters.csv"));
-    let laws = |report| core(report, &["equality", "zero"]).into_iter().collect::<std::collections::BTreeSet<_>>();
+    let laws = |report| {
+        let ids = core(report, &["equality", "zero"]).into_iter().map(|rule| invariant(report, rule)["id"].to_string());
+        ids.collect::<std::collections::BTreeSet<_>>()
+    };
     assert_eq!(laws(&of_counters), laws(&of_rates));
     assert!(laws(&of_rates).len() >= 5);
 }

@@ -2,29 +2,39 @@
 
 use std::sync::Arc;
 
-use autogram_common::control::Controls;
+use autogram_common::control::{Controls, contenders};
 use autogram_common::ground::Grounding;
 use autogram_common::logic;
+use autogram_common::rule::Severity;
 use autogram_common::scored::Scored;
-use autogram_common::space::{Fits, Kind, Space};
+use autogram_common::space::{Kind, Space};
 use autogram_coordinator::induce::names::Names;
 use autogram_coordinator::induce::{Inducer, Request};
 use autogram_coordinator::{Decision, Settings, Status, decide};
-use autogram_kernel::Block;
+use autogram_kernel::{Block, Sample};
 use autogram_simulate::Wan;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+/// With the controls that a run has.
 fn scored(wan: Wan, level: u8) -> Arc<Scored> {
     let data = wan.generate();
-    let catalog = Arc::new(data.catalog());
+    let (catalog, blocks) = (Arc::new(data.catalog()), Block::cut(&data.series));
     let mut grammar = Names.induce(Request { catalog: &catalog, level, widen: None }).unwrap().grounding.grammar;
     grammar.scopes.iter_mut().for_each(|scope| scope.terms = Some(2));
     let space = Space::new(Grounding::new(grammar, catalog).unwrap()).unwrap();
     let forms = 0..space.forms.len();
-    let evidence = autogram_kernel::score(&space, &Fits::new(), forms.clone(), &Block::cut(&data.series));
-    let trivial = logic::trivial(&space, forms);
-    Scored::new(space, Fits::new(), evidence, Controls::Terms([].into()), trivial, data.snapshots()).into()
+    let fits = space.fits(autogram_kernel::middles(&space, forms.clone(), &blocks));
+    let evidence = autogram_kernel::score(&space, &fits, forms.clone(), &blocks);
+    let contenders = contenders(&space, &evidence);
+    let controls =
+        contenders.chunk_by(|a, b| space.forms[a.form].scope == space.forms[b.form].scope).flat_map(|candidates| {
+            let mut sample = Sample::new(blocks.len());
+            blocks.iter().for_each(|block| sample.add(space.scope(&space.forms[candidates[0].form]), block));
+            autogram_kernel::controls(&space, &fits, candidates, &sample, |_| Vec::new())
+        });
+    let (controls, trivial) = (Controls::Terms(controls.collect()), logic::trivial(&space, forms));
+    Scored::new(space, fits, evidence, controls, trivial, data.snapshots()).into()
 }
 
 fn case() -> impl Strategy<Value = (Wan, u8, Settings)> {
@@ -57,6 +67,18 @@ proptest! {
             prop_assert!(figures.tolerance <= settings.ceiling);
             prop_assert!(finding.because.iter().all(|other| findings.get(*other).is_some()));
             prop_assert!(finding.status != Status::Derived || !finding.because.is_empty());
+        }
+    }
+
+    #[test]
+    fn the_core_has_a_law_that_pays_for_itself_and_each_other_rule_has_its_check((wan, level, settings) in case()) {
+        let findings = decide(&scored(wan, level), &settings);
+        let core = findings.core();
+        let laws = Vec::from_iter(core.iter().filter(|finding| finding.kind == Kind::Equality));
+        prop_assert!((1..=6).contains(&laws.len()) && laws.iter().all(|law| law.score.is_some_and(|score| score >= 0.0)));
+        for finding in &findings.accepted {
+            prop_assert_eq!(finding.check.is_none(), finding.status == Status::Core, "{}", finding.rule);
+            prop_assert_eq!(finding.severity == Severity::Off, finding.status != Status::Core);
         }
     }
 

@@ -127,6 +127,24 @@ fn a_label_that_is_absent_is_an_empty_one() {
 }
 
 #[test]
+fn flags_and_statuses_are_states_and_never_keys() {
+    let (mut draw, mut text) = (Draw::new(), "time,queue,offered,served,shed,is_draining,status\n".to_owned());
+    for (poll, queue) in (0..80).flat_map(|poll| ["q0", "q1", "q2"].map(|queue| (poll, queue))) {
+        let ([served, shed], is_draining, status) = (draw.some(100, 900), poll % 20 > 14, ["open", "slow"][poll / 40]);
+        text += &format!(
+            "{},{queue},{},{served},{shed},{is_draining},{status}\n",
+            1_700_000_000 + 60 * poll,
+            served + shed
+        );
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("queues.csv", text);
+    let report = sandbox.mine("queues.csv");
+    assert_eq!(core(&report, &["equality", "bound", "zero"]), ["by queue: offered == served + shed"]);
+    assert_eq!(invariant(&report, "by queue: offered == served + shed")["points"], 3 * 40);
+}
+
+#[test]
 fn a_series_without_the_label_of_its_parts_is_their_whole() {
     let queues = |draw: &mut Draw| {
         let of_node = |node: &str| {

@@ -193,5 +193,8 @@ fn a_clock_is_told_by_its_values_and_not_by_its_name() {
     });
     sandbox.write("server.csv", file);
     let report = sandbox.mine("server.csv");
-    assert_eq!(core(&report, &ALL_BUT_SIGNS), ["requests_since_boot == failed_since_boot + served_since_boot"]);
+    assert_eq!(
+        core(&report, &ALL_BUT_SIGNS),
+        ["rate(requests_since_boot) == rate(failed_since_boot) + rate(served_since_boot)"]
+    );
 }

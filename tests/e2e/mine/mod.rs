@@ -1,7 +1,9 @@
 //! `mine` and `rescore`: the right rules, the same bytes, and clean refusals.
 
+mod checks;
 mod field;
 mod formats;
+mod forms;
 mod guarantees;
 mod labels;
 mod laws;

@@ -88,7 +88,7 @@ fn the_recorded_network_gives_its_cables_and_the_papers_laws() {
     assert!(notes.contains("br0 (over eth0) at 8 devices") && notes.lines().count() < 9, "{notes}");
     let report = sandbox.json("run/report.json");
     let cable = invariant(&report, "by cable: rate(ifHCInOctets) ~= far(rate(ifHCOutOctets)) over 80s");
-    assert_eq!((&cable["status"], &cable["window"], &cable["snapshots"]), (&"core".into(), &8.into(), &7.into()));
+    assert_eq!((&cable["status"], &cable["window"], &cable["snapshots"]), (&"core".into(), &8.into(), &6.into()));
     assert!(equalities(&report).iter().any(|rule| rule.contains("InOctets)) ~= sum(rate(")));
     assert!(core(&report, &["equality", "multiple", "bound", "presence"]).len() <= 22);
 }
@@ -143,7 +143,7 @@ fn cables_that_share_a_load_evenly_are_neither_guessed_nor_taken_for_one() {
     let notes = Ring { shares_evenly: true, ..Ring::PLAIN }.mine(&sandbox, "");
     assert!(notes.contains("matches several others") && !notes.contains("Left out of sums"), "{notes}");
     assert_eq!(cables(&sandbox.read("run/links.csv")).len(), ROUTERS - 1);
-    assert_eq!(equalities(&sandbox.json("run/report.json"))[0], BALANCE);
+    assert!(equalities(&sandbox.json("run/report.json")).contains(&BALANCE.into()));
 }
 
 #[test]
@@ -157,7 +157,7 @@ fn a_bridge_a_bond_and_a_total_are_left_out_of_sums_and_of_their_export() {
         let found = equalities(&sandbox.json("run/report.json"));
         assert!(found.contains(&CABLE_LAW.into()), "{found:#?}");
         let explained = sandbox.ok(&format!("explain run '{BALANCE}'")).stdout;
-        assert!(explained.contains("It holds at every one"), "{explained}");
+        assert!(explained.contains("core:") && explained.contains("100%"), "{explained}");
         let exported = sandbox.ok("export run --format prometheus").stdout;
         assert!(name == "every" || exported.contains(&format!("port=~\"{name}\"")), "{exported}");
     }

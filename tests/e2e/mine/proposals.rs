@@ -19,7 +19,7 @@ fn a_sum_is_found_among_idle_columns() {
         let [a, b] = draw.some(100, 900);
         [a + b, a, b].into_iter().chain([0.0; 40]).collect()
     });
-    assert_eq!(relations(data), ["total[x] == multicast[x] + unicast[x]"]);
+    assert_eq!(relations(data), ["total == multicast + unicast"]);
 }
 
 #[test]
@@ -45,8 +45,8 @@ fn a_tiny_term_is_kept_and_the_law_without_it_is_truncated() {
     });
     sandbox.write("data.csv", data);
     let report = sandbox.mine("data.csv");
-    assert_eq!(core(&report, &RELATIONS), ["for port x: total[x] == multicast[x] + unicast[x]"]);
-    assert_eq!(invariant(&report, "for port x: total[x] ~= unicast[x]")["status"], "truncated");
+    assert_eq!(core(&report, &RELATIONS), ["by port: total == multicast + unicast"]);
+    assert_eq!(invariant(&report, "by port: total ~= unicast")["status"], "truncated");
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn a_fixed_gap_is_part_of_the_law() {
         let anon = draw.between(3000, 5000);
         vec![anon, anon + 70.0]
     });
-    assert_eq!(relations(data), ["pages[x] == anon[x] + 70"]);
+    assert_eq!(relations(data), ["pages == anon + 70"]);
 }
 
 #[test]
@@ -91,7 +91,7 @@ fn each_entity_may_have_its_own_factor() {
         let used = draw.between(10, 120);
         vec![used, 100.0 * used / f64::from(128 << pod)]
     });
-    assert_eq!(relations(data), ["share[x] == constant(x) * used[x]"]);
+    assert_eq!(relations(data), ["share == constant(pod) * used"]);
 }
 
 #[test]
@@ -156,7 +156,7 @@ fn a_bond_is_the_sum_of_its_ports_on_each_host() {
             bonded = if port % 4 == 0 { own } else { bonded + own };
             vec![own]
         });
-    assert_eq!(relations(data), [r#"rx[x,"bond0"] == rx[x,"eth0"] + rx[x,"eth1"]"#]);
+    assert_eq!(relations(data), [r#"rx{interface="bond0"} == rx{interface="eth0"} + rx{interface="eth1"}"#]);
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn an_exact_law_of_totals_needs_no_long_history() {
         sent = if host == 0 { draw.some(3000, 8000) } else { sent };
         vec![sent[(host + 1) % 3], sent[host]]
     });
-    assert!(relations(data).contains(&"sum(received[*]) == sum(sent[*])".into()));
+    assert!(relations(data).contains(&"sum(received) == sum(sent)".into()));
 }
 
 #[test]

@@ -156,7 +156,7 @@ fn an_equality_of_values_that_hardly_moved_is_no_law() {
         })
     };
     sandbox.write("history.csv", file(1.0));
-    assert!(sandbox.ok("mine history.csv --out run").stdout.contains("Only notices come from 1 relation"));
+    assert!(sandbox.ok("mine history.csv --out run").stdout.contains("Only notices come from 1 law"));
     sandbox.write("new.csv", file(2.0));
     let verdicts = sandbox.verdicts("new.csv");
     assert_eq!((grades(&verdicts), notices(&verdicts).len()), (vec![(200, "ok")], 1));

@@ -3,6 +3,7 @@
 use std::borrow::Borrow;
 
 use autogram_common::rule::Side;
+use autogram_common::snapshots::BLOCK;
 
 use crate::Row;
 
@@ -16,8 +17,39 @@ pub(crate) fn evaluate<R: Borrow<Row>>(side: &Side<u16>, row: impl Fn(u16) -> R,
             out.iter_mut().for_each(|out| *out += constant.at(own));
         }
         Side::Multiple(factor, leaf) => map(row(*leaf).borrow(), out, |a| factor.at(own) * a),
-        Side::Product(a, b) => join(row(*a).borrow(), row(*b).borrow(), out, |a, b| a * b),
-        Side::Ratio(a, b) => join(row(*a).borrow(), row(*b).borrow(), out, |a, b| a / b),
+        Side::Product { .. } | Side::When(..) | Side::Rounded(..) => {
+            nested(side, &|leaf| *row(leaf).borrow(), own, out)
+        }
+    }
+}
+
+/// The sides that are made of others. Few forms have one, so it need not be inlined.
+fn nested(side: &Side<u16>, row: &dyn Fn(u16) -> Row, own: f64, out: &mut Row) {
+    let mut part = [0.0; BLOCK];
+    match side {
+        Side::Product { factor, above, below } => {
+            out.fill(*factor);
+            for leaves in above {
+                sum(leaves, row, &mut part);
+                out.iter_mut().zip(&part).for_each(|(out, by)| *out *= by);
+            }
+            for leaves in below {
+                sum(leaves, row, &mut part);
+                out.iter_mut().zip(&part).for_each(|(out, by)| *out /= by);
+            }
+        }
+        Side::When(side, state, value) => {
+            nested(side, row, own, &mut part);
+            join(&part, &row(*state), out, |side, state| if state == *value { side } else { f64::NAN });
+        }
+        Side::Rounded(sides, unit) => {
+            nested(&sides[0], row, own, out);
+            nested(&sides[1], row, own, &mut part);
+            for (out, other) in out.iter_mut().zip(part) {
+                *out = if (other - *out).abs() <= *unit { other } else { *out + unit.copysign(other - *out) };
+            }
+        }
+        Side::Sum(_) | Side::Offset(..) | Side::Multiple(..) => evaluate(side, row, own, out),
     }
 }
 

@@ -17,7 +17,7 @@ mod vector;
 mod window;
 
 pub use block::{Block, GONE, Row};
-pub use control::controls;
+pub use control::{controls, ticks};
 pub use fit::middles;
 pub use lane::{bits, mask};
 pub use leaves::{live, value};

@@ -87,7 +87,7 @@ impl Sample {
         }
     }
 
-    pub fn leaves(&self) -> usize {
+    pub(crate) fn leaves(&self) -> usize {
         self.values.len()
     }
 

@@ -89,7 +89,9 @@ struct Share {
 fn identity(side: &Side<u16>, form: usize) -> impl Eq + std::hash::Hash + use<> {
     let number =
         side.number().map(|number| if let Number::Fixed(number) = number { Ok(number.to_bits()) } else { Err(form) });
-    (std::mem::discriminant(side), side.leaves().into_iter().copied().collect::<Vec<_>>(), number)
+    let is_plain = matches!(side, Side::Sum(_) | Side::Offset(..) | Side::Multiple(..));
+    let leaves = side.leaves().into_iter().copied().collect::<Vec<_>>();
+    (std::mem::discriminant(side), leaves, if is_plain { number } else { Some(Err(form)) })
 }
 
 impl Batch {

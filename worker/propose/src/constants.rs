@@ -2,19 +2,19 @@
 
 use autogram_common::histogram::EXACT;
 use autogram_common::stats::quantile;
+use autogram_common::text::significant;
+use autogram_common::tuning::TUNING;
 use itertools::{Itertools, izip};
 
 use crate::table::{Column, Table, gain, rounding};
 
-/// Some number always helps a little, so it must make the error eight times smaller: three bits.
-const WORTH: f64 = 3.0;
-/// Several steady leaves add up to a small number too easily.
-const LEAST_TELLING_SUM: f64 = 1000.0;
-/// The steady leaves among which two, and three, are tried together.
-const MOST_FOR_PAIRS: usize = 256;
-const MOST_FOR_TRIPLES: usize = 48;
+/// Among many settings, one will have any round value. So only this many steady leaves are tried for a level of one
+/// digit, and ten times as many, or sums of them, for each further digit.
+const TRIED_FOR_ONE_DIGIT: usize = 3;
+/// The steady leaves among which one, two and three are tried together.
+const MOST_TOGETHER: [usize; 3] = [usize::MAX, 256, 48];
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Numbers {
     None,
     One,
@@ -32,6 +32,16 @@ pub(crate) struct Level {
 impl Level {
     /// `values` are a sum or a ratio at each of the table's rows, and `plain` what they would be with no number.
     pub(crate) fn of(table: &Table<'_>, values: &[f64], floor: &[f64], plain: f64) -> Self {
+        Self::with_at_least(Numbers::None, table, values, floor, plain)
+    }
+
+    pub(crate) fn with_at_least(
+        mut numbers: Numbers,
+        table: &Table<'_>,
+        values: &[f64],
+        floor: &[f64],
+        plain: f64,
+    ) -> Self {
         let median = |values: &[f64]| {
             quantile(values.iter().copied().filter(|value| value.is_finite()), 0.5).unwrap_or(f64::NAN)
         };
@@ -48,9 +58,9 @@ impl Level {
                 .zip(&medians)
                 .flat_map(move |(own, median)| own.iter().map(move |value| value - level(*median)))
         };
-        let mut numbers = Numbers::None;
         for more in [Numbers::One, Numbers::Each] {
-            if gain(izip!(errors(numbers), errors(more), floor.iter().copied())) >= WORTH {
+            if more > numbers && gain(izip!(errors(numbers), errors(more), floor.iter().copied())) >= TUNING.clear_gain
+            {
                 numbers = more;
             }
         }
@@ -90,12 +100,16 @@ impl Level {
                 (sum - level).abs() <= rounding(sum.abs())
             })
         };
-        let several = if first.abs() >= LEAST_TELLING_SUM { [MOST_FOR_PAIRS, MOST_FOR_TRIPLES] } else { [0, 0] };
-        let mut tried = [steady.len()]
-            .into_iter()
-            .chain(several)
-            .zip(1..)
-            .flat_map(|(most, size)| steady.iter().take(most).combinations(size));
+        let digits = |level: f64| {
+            (1..f64::DIGITS)
+                .find(|digits| (significant(level, *digits as usize) - level).abs() <= rounding(level.abs()))
+                .unwrap_or(f64::DIGITS)
+        };
+        let levels = bindings.iter().map(|binding| self.medians[*binding]).sorted_by(f64::total_cmp).dedup();
+        let most = TRIED_FOR_ONE_DIGIT.saturating_mul(10usize.saturating_pow(levels.map(digits).sum::<u32>() - 1));
+        let sums =
+            MOST_TOGETHER.into_iter().zip(1..).flat_map(|(most, size)| steady.iter().take(most).combinations(size));
+        let mut tried = sums.take(most);
         Some((tried.find(is_level)?.into_iter().map(|own| own.0).collect(), -first.signum()))
     }
 }

@@ -7,11 +7,16 @@
 
 mod cables;
 mod constants;
+mod formula;
+mod formulas;
+mod ladders;
+mod limits;
 mod pairs;
 mod pool;
 mod pursuit;
 mod redundant;
 mod rows;
+mod scaled;
 mod stacks;
 mod sums;
 mod table;

@@ -15,13 +15,19 @@ const FEWEST_CHANGES: usize = 8;
 /// About so many rows rule out most columns.
 const GLANCE: usize = 24;
 
+fn above(a: &[f64], b: &[f64]) -> usize {
+    a.iter().zip(b).filter(|(a, b)| *a - *b > EXACT * a.abs()).count()
+}
+
+/// Whether one column is hardly ever above the other, and sometimes below it.
+pub(crate) fn is_below(low: &[f64], high: &[f64]) -> bool {
+    above(low, high) as f64 <= FEW_ROWS * low.len() as f64 && above(high, low) > 0
+}
+
 /// Whether either column is never above the other, though it would be at another time.
 pub(crate) fn is_bound(own: &[f64], shifted: &[f64], other: &[f64]) -> bool {
     let few = (FEW_ROWS * own.len() as f64) as usize;
-    let sides = |own: &[f64]| {
-        let above = |a: &[f64], b: &[f64]| a.iter().zip(b).filter(|(a, b)| *a - *b > EXACT * a.abs()).count();
-        [above(own, other), above(other, own)]
-    };
+    let sides = |own: &[f64]| [above(own, other), above(other, own)];
     let failures = sides(own);
     failures.iter().any(|count| *count <= few)
         && izip!(failures, sides(shifted)).any(|(own, shifted)| own <= few && shifted > 2 * own + few)

@@ -4,9 +4,10 @@ use std::cmp::Reverse;
 
 use autogram_common::ground::{GroundScope, Grounding, Members};
 use autogram_common::histogram::EXACT;
-use autogram_common::rule::{Aggregate, Argument, Leaf};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Rule};
 use autogram_common::space::{Proposal, Shape};
 use autogram_common::stats::quantile;
+use autogram_common::tuning::TUNING;
 use autogram_kernel::Sample;
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -15,16 +16,13 @@ use rustc_hash::FxHashMap;
 use crate::constants::{Level, Numbers};
 use crate::rows::Rows;
 use crate::table::{Column, NEARLY_ALL, Signed, Table, View, rounding};
-use crate::{pairs, sums, windows};
+use crate::{formulas, ladders, limits, pairs, sums, windows};
 
 /// A sum whose quartiles are within this share of each other may be a constant.
 const STEADY_SUM: f64 = 0.05;
 
-/// A sum whose error is mostly within this share of its terms overrules the units that names suggest.
-const CLOSE: f64 = 1e-4;
-
-/// A factor must be within this share of its level, at this share of rows. Selection asks a little more.
-const STEADY_RATIO: (f64, f64) = (0.01, 0.85);
+/// The most members of a family among which any sum is looked for. In a larger one, only its total is.
+const MOST_SIBLINGS: usize = 32;
 
 pub struct Pool<'a> {
     grounding: &'a Grounding,
@@ -34,37 +32,53 @@ pub struct Pool<'a> {
     measures: Vec<usize>,
     /// For each family whose members may be parts of one another, their positions.
     siblings: Vec<Vec<usize>>,
+    /// For each histogram, its buckets from the lowest up.
+    ladders: Vec<Vec<usize>>,
+    states: Vec<usize>,
 }
 
 impl<'a> Pool<'a> {
     pub fn new(grounding: &'a Grounding, own: &GroundScope, members: Members) -> Self {
-        let scope = grounding
-            .extended(own, members.measures.iter().chain(members.siblings.iter().flatten()).cloned().collect());
+        let scope = grounding.extended(own, members.all().cloned().collect());
+        let positions = |leaves: &Vec<Leaf>| leaves.iter().filter_map(|leaf| scope.leaf(leaf)).collect_vec();
         let plain = own.leaves.iter().filter(|leaf| !leaf.delta && !leaf.is_statistic());
-        let measures = plain.chain(&members.measures).filter_map(|leaf| scope.leaf(leaf)).collect();
-        let siblings =
-            members.siblings.iter().map(|family| family.iter().filter_map(|leaf| scope.leaf(leaf)).collect()).collect();
-        Self { grounding, scope, measures, siblings }
+        Self {
+            grounding,
+            measures: plain.chain(&members.measures).filter_map(|leaf| scope.leaf(leaf)).collect(),
+            siblings: members.siblings.iter().map(positions).collect(),
+            ladders: members.ladders.iter().map(positions).collect(),
+            states: positions(&members.states),
+            scope,
+        }
     }
 
-    /// The proposals of one of the `parts` into which the leaves are dealt.
-    pub fn propose(&self, sample: &Sample, part: usize, parts: usize) -> Vec<Proposal> {
+    /// The forms and the formulas of one of the `parts` into which the leaves are dealt.
+    pub fn propose(&self, sample: &Sample, part: usize, parts: usize) -> (Vec<Proposal>, Vec<Rule>) {
         if self.measures.is_empty() || sample.bindings.is_empty() || !sample.is_fit.contains(&true) {
-            return Vec::new();
+            return Default::default();
         }
         let columns = self.columns(sample, &self.measures);
         let (distinct, mut proposals) = self.without_copies(&columns);
         proposals.extend(distinct.iter().filter_map(|column| self.constant_sum(column)));
         let table = Table::new(&distinct);
+        let search = formulas::Search { grounding: self.grounding, scope: &self.scope, table: &table, part, parts };
         let targets =
             (part..table.moving.len()).into_par_iter().step_by(parts).filter(|target| !table.moving[*target].trembles);
-        proposals.par_extend(targets.flat_map_iter(|target| self.about(&table, target)));
+        let (forms, formulas): (Vec<_>, Vec<_>) = targets.map(|target| self.about(&search, target)).unzip();
+        proposals.extend(forms.into_iter().flatten());
+        proposals.extend(self.orders(sample, &columns, part, parts));
         let rates = table.moving.iter().filter(|column| self.grounding.is_rate(&self.scope.leaves[column.leaf].signal));
         let rates = rates.filter(|column| !column.trembles).map(|column| column.leaf).collect_vec();
         proposals
             .extend(windows::ladder(sample).flat_map(|window| self.over_window(sample, &rates, window, part, parts)));
         let families = self.siblings.par_iter().skip(part).step_by(parts);
         proposals.par_extend(families.flat_map_iter(|family| self.among_siblings(sample, family)));
+        let formulas =
+            formulas.into_iter().flatten().chain(search.products()).chain(self.in_states(sample, &search, &columns));
+        (self.tidied(sample, proposals), formulas.filter(|formula| self.is_worth_scoring(formula)).collect())
+    }
+
+    fn tidied(&self, sample: &Sample, mut proposals: Vec<Proposal>) -> Vec<Proposal> {
         let passing =
             self.scope.leaves.iter().zip(&sample.is_passing).filter(|own| *own.1).map(|own| own.0).collect_vec();
         for side in proposals.iter_mut().flat_map(|proposal| &mut proposal.sides).filter(|side| side.len() > 1) {
@@ -73,7 +87,38 @@ impl<'a> Pool<'a> {
         let distinct = proposals.into_iter().map(in_order).sorted().dedup().collect_vec();
         distinct
             .into_par_iter()
-            .filter(|proposal| self.says_something(proposal) && !self.is_of_one_entity(proposal))
+            .filter(|proposal| self.says_something(&proposal.sides.iter().flatten().collect_vec()))
+            .collect()
+    }
+
+    /// Of a formula and its mirror image, one is.
+    fn is_worth_scoring(&self, formula: &Rule) -> bool {
+        let image = self.scope.mirror.as_ref().map(|mirror| formula.renamed(mirror));
+        image.is_none_or(|image| formula.leaves() <= image.leaves())
+            && self.says_something(&formula.leaves().into_iter().unique().collect_vec())
+    }
+
+    /// The bounds between the rungs of ladders.
+    fn orders(&self, sample: &Sample, columns: &[Column], part: usize, parts: usize) -> Vec<Proposal> {
+        let histograms =
+            self.ladders.iter().skip(part).step_by(parts).map(|rungs| self.columns(sample, rungs)).collect_vec();
+        let named = ladders::by_names(self.grounding, &self.scope, &columns.iter().collect_vec(), part, parts);
+        let pairs = named.into_iter().chain(histograms.iter().flat_map(|rungs| ladders::steps(rungs)));
+        pairs.map(|[low, high]| Proposal::new(Shape::Sum, vec![self.leaf(low)], vec![self.leaf(high)])).collect()
+    }
+
+    fn in_states(&self, sample: &Sample, search: &formulas::Search<'_>, columns: &[Column]) -> Vec<Rule> {
+        let of_state = |state: &Column| {
+            let leaf = &self.scope.leaves[state.leaf];
+            // Text has a variable for each of its values, which is 1 while it has that value.
+            let is_text =
+                leaf.is_member() || self.grounding.signal(&leaf.signal).is_some_and(|signal| !signal.labels.is_empty());
+            search.idle_when(columns, state, &if is_text { vec![1.0] } else { limits::values(state) })
+        };
+        self.columns(sample, &self.states)
+            .par_iter()
+            .filter(|state| !state.is_steady())
+            .flat_map_iter(of_state)
             .collect()
     }
 
@@ -130,13 +175,13 @@ impl<'a> Pool<'a> {
         (shape != Shape::Sum).then(|| Proposal::new(shape, vec![self.leaf(column)], Vec::new()))
     }
 
-    /// The sums, the multiple and the bounds that explain one column.
-    fn about(&self, table: &Table<'_>, target: usize) -> Vec<Proposal> {
-        let own = table.moving[target];
+    /// The sums, the multiple, the bounds and the formulas that explain one column.
+    fn about(&self, search: &formulas::Search<'_>, target: usize) -> (Vec<Proposal>, Vec<Rule>) {
+        let (table, own) = (search.table, search.table.moving[target]);
         let all = Rows::new(table, target);
-        let shifted = all.shifted(&all.target);
-        let mut proposals =
-            Vec::from_iter(pairs::proportional(&all).and_then(|other| self.multiple(table, own, table.moving[other])));
+        let (shifted, proportional) =
+            (all.shifted(&all.target), pairs::proportional(&all).map(|other| table.moving[other]));
+        let mut proposals = Vec::from_iter(proportional.and_then(|other| self.multiple(table, own, other)));
         let rows = Rows {
             others: all.others.into_iter().filter(|other| self.may_add(own, table.moving[other.0])).collect(),
             ..all
@@ -154,7 +199,7 @@ impl<'a> Pool<'a> {
                 Proposal::new(Shape::Sum, vec![self.leaf(own)], vec![self.leaf(table.moving[*other])])
             }),
         );
-        proposals
+        (proposals, search.about(target, proportional))
     }
 
     /// The sums among these `rates` that hold over windows of so many snapshots, and not at single ones.
@@ -181,8 +226,17 @@ impl<'a> Pool<'a> {
     fn among_siblings(&self, sample: &Sample, family: &[usize]) -> Vec<Proposal> {
         let columns = self.columns(sample, family);
         let table = Table::new(&columns.iter().collect_vec());
-        let sums = (0..table.moving.len())
-            .filter_map(|target| sums::explain(&table, target, &Rows::new(&table, target), View::Changes));
+        let all = 0..table.moving.len();
+        let size = |column: &usize| table.moving[*column].moving_values().sum::<f64>();
+        let total = all.clone().max_by(|a, b| size(a).total_cmp(&size(b))).map(|total| {
+            std::iter::once((total, 1.0))
+                .chain(all.clone().filter(|part| *part != total).map(|part| (part, -1.0)))
+                .collect()
+        });
+        let targets = all.filter(|_| family.len() <= MOST_SIBLINGS && !self.measures.contains(&family[0]));
+        let sums = targets
+            .filter_map(|target| sums::explain(&table, target, &Rows::new(&table, target), View::Changes))
+            .chain(total);
         let wholes =
             sums.filter(|terms| terms.len() > 2 && terms[1..].iter().all(|term| term.1 < 0.0)).filter(|terms| {
                 let level = level(&table, terms);
@@ -194,7 +248,9 @@ impl<'a> Pool<'a> {
     fn equality(&self, table: &Table<'_>, terms: &Signed) -> Option<Proposal> {
         let level = level(table, terms);
         let mut signed = terms.iter().map(|(column, sign)| (table.moving[*column], *sign)).collect_vec();
-        if level.within(CLOSE) <= 0.5 && !signed.iter().array_combinations().all(|[a, b]| a.0.agrees_with(b.0)) {
+        if level.within(TUNING.overrules_units) <= 0.5
+            && !signed.iter().array_combinations().all(|[a, b]| a.0.agrees_with(b.0))
+        {
             return None;
         }
         let mut shape = with_constant(level.numbers);
@@ -220,10 +276,12 @@ impl<'a> Pool<'a> {
         Some(Proposal::new(shape, self.gathered(side(1.0), &[]), self.gathered(side(-1.0), &[])))
     }
 
-    /// A side with `sum` in the place of all the members of a family. It need not have those that are `passing`,
-    /// since they did not exist when it held.
+    /// A side with `sum` in the place of members that are all of their family, wherever they all exist. It need not have
+    /// those that are `passing`, since they did not exist when it held.
     fn gathered(&self, mut side: Vec<Leaf>, passing: &[&Leaf]) -> Vec<Leaf> {
-        let reads = |leaf: &Leaf| self.scope.leaf(leaf).map_or(0, |leaf| self.scope.reads[leaf].all().len());
+        let reads = |leaf: &Leaf, binding: usize| {
+            self.scope.leaf(leaf).map_or(0, |leaf| self.scope.reads[leaf].at(binding).len())
+        };
         let sum_of = |leaf: &Leaf| {
             let arguments = leaf
                 .arguments
@@ -237,14 +295,12 @@ impl<'a> Pool<'a> {
         };
         for sum in side.iter().filter_map(sum_of).unique().collect_vec() {
             let is_part = |leaf: &Leaf| sum_of(leaf).as_ref() == Some(&sum);
-            if side
-                .iter()
-                .chain(passing.iter().copied())
-                .filter(|leaf| is_part(leaf))
-                .unique()
-                .map(reads)
-                .sum::<usize>()
-                == reads(&sum)
+            let parts = side.iter().chain(passing.iter().copied()).filter(|leaf| is_part(leaf)).unique().collect_vec();
+            let shared =
+                (0..self.scope.bindings.len()).filter(|binding| side.iter().all(|leaf| reads(leaf, *binding) > 0));
+            let are_all =
+                |binding| parts.iter().map(|part| reads(part, binding)).sum::<usize>() == reads(&sum, binding);
+            if side.iter().filter(|leaf| is_part(leaf)).count() > 1 && shared.map(are_all).all_equal_value() == Ok(true)
             {
                 side.retain(|leaf| !is_part(leaf));
                 side.push(sum);
@@ -262,9 +318,12 @@ impl<'a> Pool<'a> {
             .map(|(a, b)| Some((a / b).abs()).filter(|ratio| ratio.is_normal()).unwrap_or(f64::NAN))
             .collect_vec();
         let floor = ratios.iter().map(|ratio| rounding(*ratio)).collect_vec();
-        let level = Level::of(table, &ratios, &floor, 1.0);
+        let levels = [Numbers::None, Numbers::Each]
+            .into_iter()
+            .map(|least| Level::with_at_least(least, table, &ratios, &floor, 1.0));
+        // Selection asks more, and has more points to tell by.
+        let level = levels.into_iter().find(|level| level.within(2.0 * TUNING.tight) >= TUNING.mostly)?;
         let shape = match level.numbers {
-            _ if level.within(STEADY_RATIO.0) < STEADY_RATIO.1 => return None,
             Numbers::None => return None,
             Numbers::One => Shape::Multiple,
             Numbers::Each => Shape::MultipleEach,
@@ -272,37 +331,16 @@ impl<'a> Pool<'a> {
         Some(Proposal::new(shape, vec![self.leaf(own)], vec![self.leaf(other)]))
     }
 
-    /// Whether it only has sums over one and the same entity, whose own scope says it more plainly.
-    fn is_of_one_entity(&self, proposal: &Proposal) -> bool {
-        let only =
-            |leaf: &Leaf| match (self.grounding.family(&leaf.signal), self.grounding.grammar.signal(&leaf.signal)) {
-                ([(keys, _)], Some(signal)) if leaf.aggregate.is_some() && signal.keys.len() == 1 => {
-                    Some((keys[0], &signal.keys[0].kind))
-                }
-                _ => None,
-            };
-        let has_scope =
-            |kind: &String| self.grounding.grammar.scopes.iter().any(|scope| scope.kind.as_ref() == Some(kind));
-        proposal
-            .sides
-            .iter()
-            .flatten()
-            .map(only)
-            .all_equal_value()
-            .ok()
-            .flatten()
-            .is_some_and(|(_, kind)| has_scope(kind))
-    }
-
-    /// Whether a form reads no variable twice, and in a cable reads both ends.
-    fn says_something(&self, proposal: &Proposal) -> bool {
-        let (scope, leaves) = (&self.scope, proposal.sides.iter().flatten());
+    /// Whether a form's leaves belong in this scope, read no variable twice, and in a cable read both ends.
+    fn says_something(&self, all: &[&Leaf]) -> bool {
+        let (scope, leaves) = (&self.scope, all.iter().copied());
         let reads = leaves.clone().filter_map(|leaf| scope.leaf(leaf)).map(|leaf| &scope.reads[leaf]).collect_vec();
         let mut shared =
             (0..scope.bindings.len()).filter(|binding| reads.iter().all(|read| !read.at(*binding).is_empty()));
         let distinct = shared.any(|binding| reads.iter().flat_map(|read| read.at(binding)).all_unique());
         let is_far = |variable: u8| usize::from(variable) >= scope.over.variables.len() / 2;
         distinct
+            && !self.grounding.is_of_one_entity(all)
             && !(self.grounding.grammar.scopes[scope.declared].topology
                 && leaves.flat_map(Leaf::variables).map(is_far).all_equal())
     }

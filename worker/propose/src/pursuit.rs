@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch};
 
 /// Twelve terms and more, with room for some wrong turns, which later steps undo.
-const MOST_STEPS: usize = 24;
+pub(crate) const MOST_STEPS: usize = 24;
 /// A column with less than this share of its squared length left is a sum of those chosen.
 const SPENT: f64 = 1e-12;
 /// With this share of the target's squared length left, the fit is exact.
@@ -39,14 +39,14 @@ fn subtract(from: &mut [f64], times: f64, vector: &[f64]) {
     from.iter_mut().zip(vector).for_each(|(from, value)| *from -= times * value);
 }
 
-/// After each step, `fitted` gets the columns chosen so far, each with its coefficient.
-pub(crate) fn pursue(target: &[f64], columns: &[Vec<f64>], mut fitted: impl FnMut(&[(usize, f64)])) {
+/// After each of at most `most` steps, `fitted` gets the columns chosen so far, each with its coefficient.
+pub(crate) fn pursue(target: &[f64], columns: &[Vec<f64>], most: usize, mut fitted: impl FnMut(&[(usize, f64)])) {
     let lengths: Vec<f64> = columns.iter().map(|column| dot(column, column)).collect();
     let (mut left, mut correlations, mut residual) = (lengths.clone(), dots(target, columns), target.to_vec());
     // The best of n unrelated columns explains about 2 ln(n) / rows of what is left.
     let luck = 1.5 * f64::from(columns.len().max(2).ilog2()) / target.len() as f64;
     let (whole, mut steps, mut idle_steps) = (dot(target, target), Vec::<Step>::new(), 0);
-    while steps.len() < MOST_STEPS.min(target.len() / 2) && idle_steps < PATIENCE {
+    while steps.len() < most.min(target.len() / 2) && idle_steps < PATIENCE {
         let unexplained = dot(&residual, &residual);
         let gains = (0..columns.len()).filter(|column| left[*column] > SPENT * lengths[*column]);
         let best = gains
@@ -116,7 +116,7 @@ mod tests {
         let columns = [wave(3, 1e6), wave(5, 1.0), wave(7, 1e3), wave(11, 50.0)];
         let target: Vec<f64> = (0..100).map(|at| columns[0][at] - columns[1][at] + 2.0 * columns[3][at]).collect();
         let mut last = Vec::new();
-        pursue(&target, &columns, |fit| {
+        pursue(&target, &columns, MOST_STEPS, |fit| {
             last = fit.iter().map(|(column, by)| (*column, (by * 1e3).round() / 1e3)).collect()
         });
         last.retain(|term| term.1 != 0.0);

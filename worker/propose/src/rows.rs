@@ -10,6 +10,7 @@ use crate::table::{Table, View};
 const ROWS: usize = 1024;
 /// Half as many are taken in a table with more columns than this.
 const MANY_COLUMNS: usize = 300;
+const FEW_ROWS: usize = 64;
 const FEWEST_A_BINDING: usize = 8;
 
 pub(crate) struct Rows {
@@ -22,7 +23,16 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub(crate) fn new(table: &Table<'_>, target: usize) -> Self {
-        let (own, most) = (table.moving[target], if table.moving.len() > MANY_COLUMNS { ROWS / 2 } else { ROWS });
+        Self::at_most(table, target, if table.moving.len() > MANY_COLUMNS { ROWS / 2 } else { ROWS })
+    }
+
+    /// Enough for a fit of a few terms.
+    pub(crate) fn few(table: &Table<'_>, target: usize) -> Self {
+        Self::at_most(table, target, FEW_ROWS)
+    }
+
+    fn at_most(table: &Table<'_>, target: usize, most: usize) -> Self {
+        let own = table.moving[target];
         let bindings = own.moves.iter().positions(|moves| *moves).take(most / FEWEST_A_BINDING).collect_vec();
         let (mut rows, mut segments) = (Vec::new(), Vec::new());
         for binding in &bindings {

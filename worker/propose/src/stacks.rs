@@ -7,7 +7,7 @@ use autogram_common::task::profile::residual;
 use itertools::Itertools;
 
 use crate::cables::mean;
-use crate::pursuit::pursue;
+use crate::pursuit::{MOST_STEPS, pursue};
 use crate::traffic::Flows;
 
 /// Layers count headers differently, so a stacked port may be this share off its parts.
@@ -99,7 +99,7 @@ fn as_sum(series: &[Vec<f64>], port: usize, is_open: &[bool]) -> Option<Stack> {
     let mut tried = vec![parts.iter().map(|part| part.1).collect_vec()];
     let finite = |values: &[f64]| values.iter().map(|value| if value.is_finite() { *value } else { 0.0 }).collect_vec();
     let columns = parts.iter().take(MOST_PARTS).map(|part| finite(&series[part.1])).collect_vec();
-    pursue(&finite(whole), &columns, |fitted| {
+    pursue(&finite(whole), &columns, MOST_STEPS, |fitted| {
         tried.push(fitted.iter().filter(|(_, by)| *by > 0.5).map(|(column, _)| parts[*column].1).collect());
     });
     let stacks = tried.into_iter().filter_map(|over: Vec<usize>| {

@@ -1,20 +1,12 @@
 //! Finds the sum of other columns, each added or taken away, that best explains one column.
 
+use autogram_common::tuning::TUNING;
 use itertools::{Itertools, izip};
 
-use crate::pursuit::pursue;
+use crate::pursuit::{MOST_STEPS, pursue};
 use crate::rows::Rows;
 use crate::table::{NEARLY_ALL, Signed, Table, View, bits, gain};
 
-/// A fitted coefficient this near to 1 or -1 is taken for it.
-const NEAR_ONE: f64 = 0.4;
-/// Of two fits, the longer must have this many bits less error for each further term.
-const TERM_COST: f64 = 0.25;
-/// A term must halve the error where it is not zero, as selection will ask.
-const WORTH: f64 = 1.0;
-/// In its own view, a sum must leave at most this many bits less than the column itself.
-const LEAST_GAIN_IN_CHANGES: f64 = 1.5;
-const LEAST_GAIN_IN_LEVELS: f64 = 4.0;
 /// Rare terms that are looked for after the fit, and the rows of error on which they are.
 const MOST_REPAIRS: usize = 4;
 const REPAIR_ROWS: usize = 128;
@@ -25,7 +17,7 @@ const MOST_HALVED: usize = 6;
 pub(crate) fn explain(table: &Table<'_>, target: usize, rows: &Rows, view: View) -> Option<Signed> {
     let mut terms = fit(table, target, rows, view)?;
     prune(table, &mut terms, view);
-    let least = if view == View::Changes { LEAST_GAIN_IN_CHANGES } else { LEAST_GAIN_IN_LEVELS };
+    let least = if view == View::Changes { TUNING.gain_in_changes } else { TUNING.gain_in_levels };
     // Levels can match by magnitude alone, so some of the movement must cancel too.
     if terms.len() < 2 || explained(table, &terms, view) < least || explained(table, &terms, View::Changes) <= 0.0 {
         return None;
@@ -55,15 +47,15 @@ fn fit(table: &Table<'_>, target: usize, rows: &Rows, view: View) -> Option<Sign
     let others = rows.others.iter().filter(|other| !table.moving[other.0].trembles).collect_vec();
     let columns = others.iter().map(|(_, values)| rows.viewed(values, view, &weights)).collect_vec();
     let (mut best, mut previous) = (None::<(f64, Signed)>, Signed::new());
-    pursue(&own, &columns, |fitted| {
-        let whole = fitted.iter().filter(|(_, by)| (by.abs() - 1.0).abs() < NEAR_ONE);
+    pursue(&own, &columns, MOST_STEPS, |fitted| {
+        let whole = fitted.iter().filter(|(_, by)| (by.abs() - 1.0).abs() < TUNING.near_whole);
         let rounded: Signed = whole.map(|(column, by)| (*column, -by.signum())).collect();
         if !rounded.is_empty() && rounded != previous {
             let active = (0..own.len()).filter(|row| own[*row] != 0.0);
             let error =
                 |row: usize| own[row] + rounded.iter().map(|(column, sign)| sign * columns[*column][row]).sum::<f64>();
             let mean = active.clone().map(|row| bits(error(row).abs() + FLOOR)).sum::<f64>() / active.count() as f64;
-            let cost = mean + TERM_COST * rounded.len() as f64;
+            let cost = mean + TUNING.longer_fit * rounded.len() as f64;
             if best.as_ref().is_none_or(|best| cost < best.0) {
                 best = Some((cost, rounded.clone()));
             }
@@ -92,12 +84,12 @@ pub(crate) fn halves(table: &Table<'_>, terms: &Signed) -> Vec<Signed> {
         let cancels = |part: &Signed| explained(table, part, View::Changes);
         (
             Some(cancels(&pair))
-                .filter(|gain| *gain >= LEAST_GAIN_IN_LEVELS)
+                .filter(|gain| *gain >= TUNING.gain_in_levels)
                 .map_or(0.0, |gain| gain.min(cancels(&rest))),
             [pair, rest],
         )
     });
-    let best = split.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 >= LEAST_GAIN_IN_LEVELS);
+    let best = split.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 >= TUNING.gain_in_levels);
     best.map(|best| best.1.into()).unwrap_or_default()
 }
 
@@ -117,7 +109,7 @@ fn prune(table: &Table<'_>, terms: &mut Signed, view: View) {
             )
         };
         let least = (1..terms.len()).map(|place| (place, worth(terms[place]))).min_by(|a, b| a.1.total_cmp(&b.1));
-        let Some((place, _)) = least.filter(|least| least.1 < WORTH) else { return };
+        let Some((place, _)) = least.filter(|least| least.1 < TUNING.term_gain) else { return };
         terms.remove(place);
     }
 }
@@ -133,6 +125,9 @@ fn missing_term(table: &Table<'_>, terms: &Signed, rows: &Rows, view: View) -> O
     };
     let unused = rows.others.iter().map(|other| other.0).filter(|column| terms.iter().all(|term| term.0 != *column));
     let tried = unused.cartesian_product([1.0, -1.0]).map(|term| (term, worth(term, &mut failing.iter().copied())));
-    let promising = tried.filter(|tried| tried.1 >= WORTH).sorted_by(|a, b| b.1.total_cmp(&a.1));
-    promising.map(|tried| tried.0).take(MOST_REPAIRS).find(|term| worth(*term, &mut (0..errors.len())) >= WORTH)
+    let promising = tried.filter(|tried| tried.1 >= TUNING.term_gain).sorted_by(|a, b| b.1.total_cmp(&a.1));
+    promising
+        .map(|tried| tried.0)
+        .take(MOST_REPAIRS)
+        .find(|term| worth(*term, &mut (0..errors.len())) >= TUNING.term_gain)
 }

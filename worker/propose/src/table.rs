@@ -1,13 +1,12 @@
 //! The fit half of a sample, as a column for each leaf.
 
+use autogram_common::control::MOST_BITS;
 use autogram_common::grammar::unit::Unit;
 use autogram_common::histogram::EXACT;
 use autogram_common::stats::quantile;
+use autogram_common::tuning::TUNING;
 use autogram_kernel::Sample;
 use itertools::Itertools;
-
-/// No point counts for more than this many bits either way.
-const MOST_BITS: f64 = 8.0;
 
 /// The share of rows at which a sum must be exact for a leaf to take the place of its constant.
 pub(crate) const NEARLY_ALL: f64 = 0.95;
@@ -49,28 +48,34 @@ pub(crate) struct Table<'a> {
 
 impl Column {
     pub(crate) fn new(sample: &Sample, leaf: usize, unit: Option<Unit>) -> Self {
-        let mut column = Self {
-            leaf,
-            unit,
-            levels: Vec::new(),
-            changes: Vec::new(),
-            present: Vec::new(),
-            moves: Vec::new(),
-            trembles: false,
-        };
+        let fit = |binding| sample.series(leaf, binding).iter().zip(&sample.is_fit).filter(|(_, fit)| **fit);
+        // Adding zero makes -0 and 0 alike.
+        let levels = (0..sample.bindings.len()).flat_map(fit).map(|(value, _)| value + 0.0);
+        Self::of_levels(leaf, unit, levels.collect(), sample.bindings.len())
+    }
 
-        for binding in 0..sample.bindings.len() {
-            let start = column.levels.len();
-            let fit = sample.series(leaf, binding).iter().zip(&sample.is_fit).filter(|(_, fit)| **fit);
-            // Adding zero makes -0 and 0 alike.
-            column.levels.extend(fit.map(|(value, _)| value + 0.0));
-            let own = &column.levels[start..];
-            column.changes.extend(own.iter().zip([f64::NAN].iter().chain(own)).map(|(now, before)| now - before));
+    fn of_levels(leaf: usize, unit: Option<Unit>, levels: Vec<f64>, bindings: usize) -> Self {
+        let (rows, mut changes, mut present, mut moves) =
+            (levels.len() / bindings.max(1), Vec::new(), Vec::new(), Vec::new());
+        for own in (0..bindings).map(|binding| &levels[binding * rows..][..rows]) {
+            changes.extend(own.iter().zip([f64::NAN].iter().chain(own)).map(|(now, before)| now - before));
             let range = own.iter().filter(|value| value.is_finite()).minmax().into_option();
-            column.present.push(range.is_some());
-            column.moves.push(range.is_some_and(|(least, most)| most - least > rounding(least.abs() + most.abs())));
+            present.push(range.is_some());
+            moves.push(range.is_some_and(|(least, most)| most - least > rounding(least.abs() + most.abs())));
         }
-        column
+        Self { leaf, unit, levels, changes, present, moves, trembles: false }
+    }
+
+    /// A column of the same leaf with other values.
+    pub(crate) fn mapped(&self, change: impl Fn(f64) -> f64) -> Self {
+        let finite = |value: &f64| Some(change(*value)).filter(|value| value.is_finite()).unwrap_or(f64::NAN);
+        Self::of_levels(self.leaf, None, self.levels.iter().map(finite).collect(), self.present.len())
+    }
+
+    /// Its values at the bindings where it moves.
+    pub(crate) fn moving_values(&self) -> impl Iterator<Item = f64> + Clone {
+        let bindings = self.levels.chunks(self.levels.len() / self.moves.len()).zip(&self.moves);
+        bindings.filter(|(_, moves)| **moves).flat_map(|(values, _)| values).copied().filter(|value| value.is_finite())
     }
 
     /// The same column, known to be a counter's rate.
@@ -163,12 +168,11 @@ pub(crate) fn bits(size: f64) -> f64 {
 }
 
 /// By how many bits errors shrink, on average, over the rows at which they change. Each item is an
-/// error before, the error after, and the floor. Few rows count for less.
+/// error before, the error after, and the floor. It is a control's [`sure_mean`](autogram_common::control::Bits::sure_mean).
 pub(crate) fn gain(errors: impl Iterator<Item = (f64, f64, f64)>) -> f64 {
-    const DOUBT: f64 = 4.0;
-    let (mut sum, mut rows) = (0.0, DOUBT);
+    let (mut sum, mut rows, most) = (0.0, TUNING.doubt, f64::from(MOST_BITS));
     for (before, after, floor) in errors.filter(|(before, after, floor)| (before - after).abs() > *floor) {
-        sum += (bits(before.abs().max(floor)) - bits(after.abs().max(floor))).clamp(-MOST_BITS, MOST_BITS);
+        sum += (bits(before.abs().max(floor)) - bits(after.abs().max(floor))).clamp(-most, most);
         rows += 1.0;
     }
     sum / rows

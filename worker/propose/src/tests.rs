@@ -42,7 +42,7 @@ fn proposed(series: &[Vec<f64>], parts: usize) -> Vec<Proposal> {
     let (pool, mut sample) =
         (Pool::new(&grounding, &grounding.scopes()[0], Members::default()), Sample::new(blocks.len()));
     blocks.iter().for_each(|block| sample.add(&pool.scope, block));
-    (0..parts).flat_map(|part| pool.propose(&sample, part, parts)).sorted().dedup().collect()
+    (0..parts).flat_map(|part| pool.propose(&sample, part, parts).0).sorted().dedup().collect()
 }
 
 fn sizes(proposals: &[Proposal], shape: Shape) -> Vec<[usize; 2]> {

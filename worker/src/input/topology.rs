@@ -36,7 +36,7 @@ pub(super) fn cables(mut sheet: Sheet, file: &str, variables: &[String]) -> Resu
     let end = |columns: &[usize], row: usize| -> Option<Vec<String>> {
         columns
             .iter()
-            .map(|column| Some(sheet.columns[*column][row].clone()).filter(|cell| !number::is_missing(cell)))
+            .map(|column| Some(name(&sheet.columns[*column][row])).filter(|cell| !number::is_missing(cell)))
             .collect()
     };
     // A port with nothing at its far end is no cable.
@@ -44,6 +44,11 @@ pub(super) fn cables(mut sheet: Sheet, file: &str, variables: &[String]) -> Resu
         .filter_map(|row| Some(Cable { near: end(&ends[0], row)?, far: end(&ends[1], row)? }));
     let cables = cables.sorted().dedup().collect_vec();
     if cables.is_empty() { Err(bad_input!("{file}: no row has both ends of a cable")) } else { Ok(cables) }
+}
+
+/// Without the apostrophe that keeps a spreadsheet from taking a name for a formula.
+fn name(cell: &str) -> String {
+    cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell).into()
 }
 
 impl Sheet {

@@ -106,13 +106,13 @@ impl Probe {
     /// Whether the rule says that its sides are about equal.
     #[inline]
     pub fn is_balance(&self) -> bool {
-        matches!(self.kind, Kind::Equality | Kind::Multiple)
+        self.kind.is_balance()
     }
 
     /// Whether a point that holds can be nearer to failing or further from it.
     #[inline]
     pub fn has_margin(&self) -> bool {
-        self.is_balance() || self.kind == Kind::Bound
+        self.is_balance() || self.kind.is_order()
     }
 
     /// By how much the sides may differ with no alarm, if the rule has a constant beside other terms. That stands for

@@ -6,12 +6,28 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The model's grammar, with each signal of `structure` of which it placed no variable, and the scopes that those need.
+///
+/// Measures that the model joined into one signal stay signals too. Their sum is then a leaf, and no law about one of
+/// them is lost.
 pub(super) fn completed(model: &Grounding, structure: &Grounding) -> Grammar {
     let (mut grammar, kinds) = (model.grammar.clone(), same_kinds(model, structure));
+    let mut is_placed = vec![false; model.catalog.variables.len()];
+    for (signal, family) in grammar.signals.iter_mut().zip(&model.families) {
+        let measure = signal.measure.clone().unwrap_or_default();
+        for (place, key) in
+            signal.keys.iter_mut().enumerate().filter(|(_, key)| measure.contains(&format!("{{{}}}", key.name)))
+        {
+            key.values =
+                family.iter().map(|member| model.entities[member.0[place] as usize].clone()).sorted().dedup().collect();
+            signal.shared = true;
+        }
+        family.iter().filter(|_| !signal.is_shared()).for_each(|member| is_placed[member.1 as usize] = true);
+    }
+    model.ambiguous.iter().for_each(|variable| is_placed[*variable as usize] = true);
     let kind = |own: &String| kinds.get(own.as_str()).map_or_else(|| own.clone(), |theirs| (*theirs).into());
     let mut kept = FxHashMap::default();
     for (signal, family) in structure.grammar.signals.iter().zip(&structure.families) {
-        if family.iter().all(|member| model.unplaced.binary_search(&member.1).is_ok()) {
+        if family.iter().all(|member| !is_placed[member.1 as usize]) {
             let mut own = signal.clone();
             own.keys.iter_mut().for_each(|key| key.kind = kind(&key.kind));
             own.name = unused(&own.name, grammar.signals.iter().map(|other| &other.name));

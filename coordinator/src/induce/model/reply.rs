@@ -21,7 +21,7 @@ pub(super) fn vet(reply: &str, request: Request<'_>, structure: Option<&Groundin
 
     let mut grounding = Grounding::new(grammar, request.catalog.clone())?;
     let (mut faults, written) = (ungrounded(&grounding), grounding.grammar.signals.len());
-    if let Some(structure) = structure.filter(|_| faults.is_empty() && !grounding.unplaced.is_empty()) {
+    if let Some(structure) = structure.filter(|_| faults.is_empty()) {
         grounding = Grounding::new(inherit::completed(&grounding, structure), request.catalog.clone())?;
     }
     let kept = grounding.grammar.signals.len() - written;
@@ -33,8 +33,8 @@ pub(super) fn vet(reply: &str, request: Request<'_>, structure: Option<&Groundin
     if grounding.scopes().is_empty() {
         return Err(bad_input!("no scope has both a binding and a leaf, so the grammar has no candidate"));
     }
-    let (grammar, lowered) = names::fit(&grounding, request.widen.map(|widen| widen.previous));
-    Ok((grammar, note.into_iter().chain(kept).chain(lowered).collect()))
+    let (grammar, _) = names::fit(&grounding, request.widen.map(|widen| widen.previous));
+    Ok((grammar, note.into_iter().chain(kept).collect()))
 }
 
 /// A model that is not held to the schema may think aloud first, or fence its JSON.
@@ -146,8 +146,8 @@ mod tests {
         let frames = r#"{"name": "frames", "measure": "frames_{size}", "keys": [{"name": "host", "kind": "box"}, {"name": "size", "kind": "size"}]}"#;
         let (grammar, _) = vet(&reply(1, frames, r#""kind": "box", "terms": 9"#), request, Some(&structure)).unwrap();
         let grounding = Grounding::new(grammar, Arc::clone(catalog)).unwrap();
-        assert_eq!((grounding.grammar.signals.len(), grounding.family("frames").len()), (251, 4));
-        assert!(grounding.unplaced.is_empty() && grounding.scopes()[0].leaves.len() == 251);
+        assert_eq!((grounding.grammar.signals.len(), grounding.family("frames").len()), (253, 4));
+        assert!(grounding.unplaced.is_empty() && grounding.scopes()[0].leaves.len() == 253);
     }
 
     #[test]

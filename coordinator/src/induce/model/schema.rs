@@ -28,13 +28,12 @@ const FIELD_ORDER: [&str; 17] = [
     "leaves",
     "terms",
 ];
+/// The fields that are filled in after a reply.
+const NOT_A_MODELS: [&str; 5] = ["format", "description", "guessed_units", "optional", "shared"];
 const MAPS: [&str; 2] = ["labels", "where"];
 
 pub(super) fn strict() -> Value {
-    let mut schema = Grammar::schema();
-    if let Some(fields) = schema["properties"].as_object_mut() {
-        fields.retain(|name, _| !["format", "description", "guessed_units"].contains(&name.as_str()));
-    }
+    let schema = Grammar::schema();
     restricted(&schema, &schema["$defs"])
 }
 
@@ -43,7 +42,13 @@ fn restricted(schema: &Value, definitions: &Value) -> Value {
         return restricted(&definitions[name], definitions);
     }
     let mut strict = if let Some(fields) = schema["properties"].as_object() {
-        record(fields.iter().map(|(name, field)| (name.clone(), restricted(field, definitions))).collect())
+        record(
+            fields
+                .iter()
+                .filter(|(name, _)| !NOT_A_MODELS.contains(&name.as_str()))
+                .map(|(name, field)| (name.clone(), restricted(field, definitions)))
+                .collect(),
+        )
     } else if schema["type"] == "object" {
         let pair = ["name", "value"].map(|field| (field.to_owned(), json!({"type": "string"})));
         json!({"type": "array", "items": record(pair.into_iter().collect())})

@@ -100,7 +100,7 @@ pub(super) fn summarise(catalog: &Catalog, grounding: Option<&Grounding>, budget
 
 fn templates(grounding: &Grounding) -> Vec<Template<'_>> {
     let signals = grounding.grammar.signals.iter().zip(&grounding.families);
-    let signals = signals.filter(|(signal, family)| !signal.is_filtered() && !family.is_empty());
+    let signals = signals.filter(|(signal, family)| !signal.is_shared() && !family.is_empty());
     let templates = signals.map(|(signal, family)| Template {
         text: spelt(signal),
         signal,
@@ -132,12 +132,20 @@ fn template_section(templates: &[Template<'_>], grouped: &[NameGroup<'_>], detai
         let keys = template.signal.keys.iter().zip(&template.entities);
         let keys: Vec<_> = keys.map(|(key, all)| format!("{}: {} of kind {}", key.name, all.len(), key.kind)).collect();
         let names = sample(&template.members, detail.examples);
-        json!({"pattern": clipped(&template.text, MAX_NAME), "keys": keys, "variables": names})
+        json!({"pattern": clipped(&template.text, MAX_NAME), "unit": template.signal.unit, "keys": keys, "variables": names})
     };
     match detail.templates {
         Templates::WithKeys => section(TEMPLATES, templates.iter().map(with_keys)),
         Templates::Bare => {
-            section(TEMPLATES, templates.iter().map(|template| clipped(&template.text, MAX_NAME).into()))
+            let by_unit = templates
+                .iter()
+                .into_group_map_by(|template| &template.signal.unit)
+                .into_iter()
+                .sorted_by_key(|group| group.0);
+            let patterns = |alike: Vec<&Template<'_>>| {
+                alike.iter().map(|template| clipped(&template.text, MAX_NAME)).collect_vec()
+            };
+            section(TEMPLATES, by_unit.map(|(unit, alike)| json!({"unit": unit, "patterns": patterns(alike)})))
         }
         Templates::Grouped(words) => section(GROUPED, grouped.iter().map(|shape| shape.describe(words, 0))),
     }

@@ -200,7 +200,7 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
     let all = distinct(table, &kept, true);
     for place in order {
         let rest = kept.iter().copied().filter(|other| *other != place).collect_vec();
-        let (slot, (listed, paired, ..)) = (&table.slots[place], worth(place));
+        let (slot, (listed, paired, _, _, is_everywhere, ..)) = (&table.slots[place], worth(place));
         // A port whose name is unique determines its device, which is still what conserves traffic.
         let repeated = rest.iter().map(|other| &table.slots[*other]).any(|other| {
             (names_device(other) || !names_device(slot))
@@ -208,7 +208,8 @@ fn needed(layout: &Families, table: &Table, tables: &[Table], metadata: &Metadat
                 && other.values.len() <= slot.values.len()
                 && determines(other, slot)
         });
-        let is_only_device = names_device(slot) && !rest.iter().any(|other| names_device(&table.slots[*other]));
+        let is_only_device =
+            names_device(slot) && is_everywhere && !rest.iter().any(|other| names_device(&table.slots[*other]));
         // A label that follows from another still groups, where other measures are about just its values.
         let groups = || !repeated && only_key_elsewhere(slot, tables);
         if (repeated || !(listed || paired || is_only_device)) && distinct(table, &rest, true) == all && !groups() {

@@ -14,6 +14,7 @@ pub(super) fn store(control: &Control) -> stored::Control {
         other_time: bits(term.other_time),
         other_binding: bits(term.other_binding),
         jumps: bits(term.jumps),
+        share: bits(term.share),
     });
     let failures = control.failures.iter().map(|&(op, Failures { points, own, other_time, neighbours })| {
         stored::Failures { operator: number(&OPERATORS, op), points, own, other_time, neighbours }
@@ -22,6 +23,7 @@ pub(super) fn store(control: &Control) -> stored::Control {
         terms: terms.collect(),
         miss: bits(control.miss),
         bindings: control.bindings,
+        ticking: control.ticking,
         failures: failures.collect(),
         residuals: control.residuals.packed().to_vec(),
     }
@@ -35,6 +37,7 @@ pub(super) fn restore(control: stored::Control) -> Decoded<Control> {
         other_time: bits(term.other_time),
         other_binding: bits(term.other_binding),
         jumps: bits(term.jumps),
+        share: bits(term.share),
     });
     let failures =
         control.failures.into_iter().map(|stored::Failures { operator, points, own, other_time, neighbours }| {
@@ -44,6 +47,7 @@ pub(super) fn restore(control: stored::Control) -> Decoded<Control> {
         terms: terms.collect(),
         miss: bits(control.miss),
         bindings: control.bindings,
+        ticking: control.ticking,
         failures: failures.collect::<Decoded<_>>()?,
         residuals: Histogram::from_packed(control.residuals),
     })

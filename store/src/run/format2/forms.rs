@@ -6,8 +6,9 @@ use autogram_common::control::Control;
 use autogram_common::evidence::{Evidence, Zeros};
 use autogram_common::ground::GroundScope;
 use autogram_common::histogram::Histogram;
+use autogram_common::rule::Rule;
 use autogram_common::scored::Scored;
-use autogram_common::space::{Candidate, Fits, Fitted, Form};
+use autogram_common::space::{Candidate, Fits, Fitted, Form, Shape};
 use autogram_proto::run as stored;
 use autogram_proto::run::form::Fitted as StoredFitted;
 
@@ -21,10 +22,12 @@ pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
     let later = &scored.trivial[scored.trivial.partition_point(|candidate| candidate.form < index)..];
     let trivial = later.iter().take_while(|candidate| candidate.form == index);
     let zeros = |Zeros { present, both, one }| (present > 0).then_some(stored::Zeros { present, both, one });
+    let formula = scored.space.formula(form);
     stored::Form {
         scope: form.scope,
         window: if form.window > 1 { form.window.into() } else { 0 },
-        shape: number(&SHAPES, form.shape),
+        shape: if formula.is_some() { stored::Shape::Formula.into() } else { number(&SHAPES, form.shape) },
+        formula: formula.map(Rule::to_string).unwrap_or_default(),
         left: form.left.iter().copied().map(u32::from).collect(),
         right: form.right.iter().copied().map(u32::from).collect(),
         fitted: scored.fits.get(&index).map(|fitted| match fitted {
@@ -51,6 +54,7 @@ pub(super) fn store(scored: &Scored, index: usize) -> stored::Form {
 #[derive(Default)]
 pub(super) struct Restored {
     pub(super) forms: Vec<Form>,
+    pub(super) formulas: Vec<Rule>,
     pub(super) fits: Fits,
     pub(super) evidence: Vec<Evidence>,
     pub(super) trivial: Vec<Candidate>,
@@ -64,7 +68,13 @@ impl Restored {
         within(&form.left, scope.leaves.len()).and(within(&form.right, scope.leaves.len()))?;
         let [left, right] = [form.left, form.right].map(|side| side.into_iter().map(|leaf| leaf as u16).collect());
         let window = u8::try_from(form.window.max(1)).map_err(|_| "a form's window is too long")?;
-        self.forms.push(Form { scope: form.scope, window, shape: meaning(&SHAPES, form.shape)?, left, right });
+        let shape = if form.shape == i32::from(stored::Shape::Formula) {
+            self.formulas.push(restore_formula(&form.formula, scope)?);
+            Shape::Formula(self.formulas.len() as u32 - 1)
+        } else {
+            meaning(&SHAPES, form.shape)?
+        };
+        self.forms.push(Form { scope: form.scope, window, shape, left, right });
         self.fits
             .extend(form.fitted.map(|fitted| restore_fitted(fitted, scope)).transpose()?.map(|fitted| (index, fitted)));
         self.controls.extend(form.control.map(controls::restore).transpose()?.map(|control| (index, control)));
@@ -88,6 +98,12 @@ impl Restored {
         });
         Ok(())
     }
+}
+
+fn restore_formula(text: &str, scope: &GroundScope) -> Decoded<Rule> {
+    let rule: Rule = text.parse()?;
+    let fits = rule.over == scope.over && rule.leaves().iter().all(|leaf| scope.leaf(leaf).is_some());
+    if fits { Ok(rule) } else { Err("a formula does not fit its scope".into()) }
 }
 
 fn restore_fitted(fitted: StoredFitted, scope: &GroundScope) -> Decoded<Fitted> {

@@ -55,7 +55,7 @@ pub(super) fn read_evidence(mut frame: Frame<'_>, grounding: Arc<Grounding>) -> 
         forms.into_iter().try_for_each(|form| read.push(form, &scopes))?;
     }
     let mut space = Space::of(grounding, scopes, read.forms);
-    (space.proposed, space.redundant) = (read.proposed, redundant);
+    (space.proposed, space.formulas, space.redundant) = (read.proposed, read.formulas, redundant);
     Ok(Scored::new(
         space,
         read.fits,

@@ -1,4 +1,4 @@
-//! The control of a bound, a presence rule or a separation: how often it fails with one side from another time.
+//! The control of a rule that is no equality: how often it fails with one side from another time.
 
 use autogram_common::control::Failures;
 use autogram_common::histogram::EXACT;
@@ -17,6 +17,11 @@ pub(super) fn count(op: Op, [left, right]: [u16; 2], shifted: &Shifted<'_>) -> F
         Op::Together => of([left, right], shifted, |a, b| (a == 0.0) & (b.abs() > 0.0) | (b == 0.0) & (a.abs() > 0.0)),
         Op::Differs | Op::Near | Op::Equal => of([left, right], shifted, |a, b| (a == b) & (a != 0.0)),
     })
+}
+
+/// For a leaf that is said to be zero while a state has a value.
+pub(super) fn in_state([leaf, state]: [u16; 2], value: f64, shifted: &Shifted<'_>) -> Failures {
+    of([leaf.into(), state.into()], shifted, |leaf, state| (state == value) & (leaf.abs() > 0.0))
 }
 
 #[inline(always)]

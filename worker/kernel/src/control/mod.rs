@@ -1,16 +1,18 @@
 //! The second pass: tries each contender on a sample, with one term dropped or from elsewhere.
 
+mod clock;
 mod failures;
 mod partner;
 mod terms;
 
 use autogram_common::control::Control;
 use autogram_common::histogram::{self, Histogram};
-use autogram_common::rule::Op;
+use autogram_common::rule::{Kind, Side};
 use autogram_common::space::{Candidate, Fits, Space};
 use itertools::Itertools;
 use rayon::prelude::*;
 
+pub use self::clock::ticks;
 use self::partner::Shifted;
 use self::terms::Equation;
 use crate::Sample;
@@ -32,12 +34,21 @@ pub fn controls(
     let controlled = forms.into_par_iter().map_init(Equation::default, |equation, candidates| {
         let (index, form) = (candidates[0].form, &space.forms[candidates[0].form]);
         let (sides, fitted, mut control) = (space.compared(index, fits), fits.get(&index), Control::default());
-        for &Candidate { op, .. } in candidates {
-            if op == Op::Near {
-                let parts = if form.size() == 1 { members(form.left[0]) } else { Vec::new() };
-                equation.control(&sides, fitted, &parts, &shifted, &mut control);
-            } else {
-                control.failures.push((op, failures::count(op, [form.left[0], form.right[0]], &shifted)));
+        for &candidate in candidates {
+            match (space.kind(candidate), &sides[0]) {
+                (Kind::Equality | Kind::Multiple, _) => {
+                    let parts = if form.size() == 1 { members(form.left[0]) } else { Vec::new() };
+                    let are_rates =
+                        form.leaves().all(|leaf| space.grounding.is_rate(&space.scope(form).leaves[leaf].signal));
+                    equation.jitter = if are_rates { clock::JITTER } else { 0.0 };
+                    equation.control(form, &sides, fitted, &parts, &shifted, &mut control);
+                }
+                (_, &Side::When(_, state, value)) => {
+                    control.failures.push((candidate.op, failures::in_state([form.left[0], state], value, &shifted)));
+                }
+                _ => control
+                    .failures
+                    .push((candidate.op, failures::count(candidate.op, [form.left[0], form.right[0]], &shifted))),
             }
         }
         let telling = control.terms.iter().any(|term| term.other_time.sum > 0)

@@ -4,14 +4,14 @@ use autogram_common::control::{Bits, Control, MOST_BITS, TermControl};
 use autogram_common::histogram::EXACT;
 use autogram_common::rule::Side;
 use autogram_common::snapshots::BLOCK;
-use autogram_common::space::Fitted;
+use autogram_common::space::{Fitted, Form};
 use fearless_simd::{Level, dispatch};
-use itertools::izip;
+use itertools::{Itertools, izip};
 
 use super::partner::Shifted;
+use crate::Row;
 use crate::evaluate::evaluate;
 use crate::tally::MISS_SHIFT;
-use crate::{Row, Sample};
 
 /// Most contenders have a needless term. Once one has gained under this many bits a point, over this
 /// many points of a few bindings, the rest of the sample is spared.
@@ -23,6 +23,8 @@ const HOPELESS_BINDINGS: u32 = 5;
 /// One form at one binding. Its memory is reused.
 #[derive(Default)]
 pub(super) struct Equation {
+    /// A term that changes by less than this share of itself has not moved.
+    pub(super) jitter: f64,
     /// Left minus right, at each sampled snapshot.
     error: Vec<f64>,
     /// The least error that is more than rounding.
@@ -31,21 +33,32 @@ pub(super) struct Equation {
     inverse: Vec<f64>,
     /// How fast the error changes with the term at hand.
     slope: Vec<f64>,
+    /// The value of each side.
+    sides: [Vec<f64>; 2],
+}
+
+/// A form at one binding of the sample.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    sides: &'a [Side<u16>; 2],
+    shifted: &'a Shifted<'a>,
+    binding: usize,
+    /// The binding's number, if the form has one for each.
+    own: f64,
 }
 
 /// One leaf of a form.
 struct Term {
     leaf: usize,
-    /// What it is multiplied by in the error, apart from `cofactor`.
-    weight: f64,
-    /// The other leaf of its product.
-    cofactor: Option<usize>,
+    /// What it is multiplied by in the error. `None` where the form is not linear.
+    weight: Option<f64>,
 }
 
 impl Equation {
     /// `members`, if there are any, take the place of the form's one leaf as its terms.
     pub(super) fn control(
         &mut self,
+        form: &Form,
         sides: &[Side<u16>; 2],
         fitted: Option<&Fitted>,
         members: &[usize],
@@ -54,7 +67,7 @@ impl Equation {
     ) {
         let sample = shifted.sample;
         let present = |leaf: usize, binding: usize| sample.series(leaf, binding).iter().any(|value| value.is_finite());
-        let leaves: Vec<usize> = sides.iter().flat_map(Side::leaves).map(|leaf| usize::from(*leaf)).collect();
+        let leaves: Vec<usize> = form.leaves().collect();
         let bindings: Vec<usize> =
             (0..sample.bindings.len()).filter(|binding| leaves.iter().all(|leaf| present(*leaf, *binding))).collect();
         // Long sums are few, and a term of one may matter at only some bindings.
@@ -62,16 +75,16 @@ impl Equation {
         for (place, &binding) in bindings.iter().enumerate() {
             let own = fitted.map_or(f64::NAN, |fitted| fitted.at(sample.bindings[binding]));
             let terms = match members {
-                [] => terms(sides, own),
-                _ => members.iter().map(|leaf| Term { leaf: *leaf, weight: 1.0, cofactor: None }).collect(),
+                [] => leaves.iter().map(|leaf| Term { leaf: *leaf, weight: weight(sides, *leaf, own) }).collect_vec(),
+                _ => members.iter().map(|leaf| Term { leaf: *leaf, weight: Some(1.0) }).collect(),
             };
             control.terms.resize(terms.len(), TermControl::default());
-            let other = bindings[(place + 1) % bindings.len()];
+            let (other, place) = (bindings[(place + 1) % bindings.len()], Place { sides, shifted, binding, own });
             dispatch!(Level::new(), _simd => {
-                let graded = self.set(sides, own, sample, binding, &mut control.miss);
+                let graded = self.set(place, &mut control.miss);
                 control.bindings += u32::from(graded);
                 for (term, sums) in terms.iter().zip(&mut control.terms).filter(|_| graded) {
-                    self.try_term(term, shifted, [binding, other], sums);
+                    self.try_term(term, place, other, sums);
                 }
             });
             let hopeless =
@@ -84,15 +97,21 @@ impl Equation {
 
     /// Evaluates the form, and returns whether it has a graded point.
     #[inline(always)]
-    fn set(&mut self, sides: &[Side<u16>; 2], own: f64, sample: &Sample, binding: usize, miss: &mut Bits) -> bool {
+    fn set(&mut self, Place { sides, shifted, binding, own }: Place<'_>, miss: &mut Bits) -> bool {
+        let sample = shifted.sample;
         let (before, snapshots) = (miss.points, sample.snapshots());
+        // A change in the last decimal that the data has is no evidence.
+        let unit = if let Side::Rounded(_, unit) = sides[1] { unit } else { 0.0 };
+        self.sides.iter_mut().for_each(Vec::clear);
         for buffer in [&mut self.error, &mut self.floor, &mut self.inverse, &mut self.slope] {
             buffer.resize(snapshots, 0.0);
         }
         for start in (0..snapshots).step_by(BLOCK) {
             let [left, right] = values(sides, own, |leaf| row(sample.series(leaf.into(), binding), start));
+            izip!(&mut self.sides, [&left, &right]).for_each(|(all, more)| all.extend(more));
             for (error, floor, left, right) in izip!(&mut self.error[start..], &mut self.floor[start..], left, right) {
-                (*error, *floor) = (left - right, EXACT * (left.abs() + right.abs()) + TINY);
+                let size = left.abs() + right.abs();
+                (*error, *floor) = (left - right, EXACT * size + if size > 0.0 { unit } else { 0.0 } + TINY);
             }
         }
         for (inverse, error, floor) in izip!(&mut self.inverse, &self.error, &self.floor) {
@@ -105,19 +124,51 @@ impl Equation {
     }
 
     #[inline(always)]
-    fn try_term(&mut self, term: &Term, shifted: &Shifted<'_>, [binding, other]: [usize; 2], sums: &mut TermControl) {
-        let (sample, own) = (shifted.sample, shifted.sample.series(term.leaf, binding));
-        match term.cofactor {
-            Some(leaf) => {
-                izip!(&mut self.slope, sample.series(leaf, binding)).for_each(|(slope, by)| *slope = term.weight * by)
+    fn try_term(&mut self, term: &Term, place: Place<'_>, other: usize, sums: &mut TermControl) {
+        let (sample, binding) = (place.shifted.sample, place.binding);
+        let (own, later) = (sample.series(term.leaf, binding), place.shifted.series(term.leaf, binding));
+        self.slope.fill(term.weight.unwrap_or(f64::NAN));
+        let tries = [
+            (own, 0.0, &mut sums.dropped),
+            (sample.series(term.leaf, other), 1.0, &mut sums.other_binding),
+            (later, 1.0, &mut sums.other_time),
+        ];
+        for (source, times, bits) in tries {
+            if term.weight.is_none() {
+                self.set_slope(place, term.leaf, source, times);
             }
-            None => self.slope.fill(term.weight),
+            self.replace(own, source, |value| times * value, bits);
         }
-        let neutral = if term.cofactor.is_some() { 1.0 } else { 0.0 };
-        self.replace(own, own, |_| neutral, &mut sums.dropped);
-        self.replace(own, shifted.series(term.leaf, binding), |value| value, &mut sums.other_time);
-        self.replace(own, sample.series(term.leaf, other), |value| value, &mut sums.other_binding);
         self.jumps(own, &mut sums.jumps);
+        let is_in_sum = |side: &Side<u16>| matches!(side, Side::Sum(leaves) if leaves.len() > 1 && leaves.contains(&(term.leaf as u16)));
+        if let Some(side) = place.sides.iter().position(is_in_sum).filter(|_| term.weight.is_some()) {
+            let other = &self.sides[1 - side];
+            let present = own.iter().zip(other).filter(|(own, other)| (*own + *other).is_finite());
+            let (part, whole) = present.fold((0.0, 0.0), |sums, (own, other)| (sums.0 + own, sums.1 + other));
+            self.replace(own, other, |value| part / whole * value, &mut sums.share);
+        }
+    }
+
+    /// For a form that is not linear, the slope from a leaf's own values to `times` those of `source`.
+    fn set_slope(
+        &mut self,
+        Place { sides, shifted, binding, own }: Place<'_>,
+        leaf: usize,
+        source: &[f64],
+        times: f64,
+    ) {
+        let sample = shifted.sample;
+        for start in (0..sample.snapshots()).step_by(BLOCK) {
+            let (old, new) = (row(sample.series(leaf, binding), start), row(source, start).map(|value| times * value));
+            let changed = |other: u16| {
+                if usize::from(other) == leaf { new } else { row(sample.series(other.into(), binding), start) }
+            };
+            let [left, right] = values(sides, own, changed);
+            for (at, (slope, error)) in self.slope[start..].iter_mut().zip(&self.error[start..]).take(BLOCK).enumerate()
+            {
+                *slope = (left[at] - right[at] - error) / (new[at] - old[at]);
+            }
+        }
     }
 
     /// Puts `new(source)` in the place of a term's `own` values.
@@ -128,7 +179,10 @@ impl Equation {
             izip!(own, source, &self.slope, &self.error, &self.floor, &self.inverse)
         {
             let change = slope * (new(*source) - own);
-            let (counts, gain) = (change.abs() > *floor, gain(at_least((error + change).abs(), *floor) * inverse));
+            let (counts, gain) = (
+                change.abs() > at_least(self.jitter * (slope * own).abs(), *floor),
+                gain(at_least((error + change).abs(), *floor) * inverse),
+            );
             points += u32::from(counts);
             sum += if counts { gain } else { 0 };
         }
@@ -143,7 +197,10 @@ impl Equation {
         for at in 0..inner {
             let jump = |values: &[f64]| values[at] + values[at + 2] - 2.0 * values[at + 1];
             let (term, floor) = ((slope[at + 1] * jump(own)).abs(), floor[at] + floor[at + 1] + floor[at + 2]);
-            let (counts, gain) = (term > floor, gain(term / at_least(jump(error).abs(), floor)));
+            let (counts, gain) = (
+                term > at_least(self.jitter * (slope[at + 1] * own[at + 1]).abs(), floor),
+                gain(term / at_least(jump(error).abs(), floor)),
+            );
             points += u32::from(counts);
             sum += if counts { gain } else { 0 };
         }
@@ -172,20 +229,12 @@ fn gain(ratio: f64) -> i32 {
     logarithm(ratio as f32).clamp(-most, most)
 }
 
-fn terms(sides: &[Side<u16>; 2], own: f64) -> Vec<Term> {
-    let of_side = |(side, sign): (&Side<u16>, f64)| {
-        let term = |leaf: &u16, weight, cofactor: Option<&u16>| Term {
-            leaf: (*leaf).into(),
-            weight,
-            cofactor: cofactor.map(|leaf| (*leaf).into()),
-        };
-        match side {
-            Side::Multiple(factor, leaf) => vec![term(leaf, sign * factor.at(own), None)],
-            Side::Product(a, b) => vec![term(a, sign, Some(b)), term(b, sign, Some(a))],
-            _ => side.leaves().into_iter().map(|leaf| term(leaf, sign, None)).collect(),
-        }
+/// What a leaf is multiplied by in the difference of two sides, if they are linear.
+fn weight(sides: &[Side<u16>; 2], leaf: usize, own: f64) -> Option<f64> {
+    let of_side = |side: &Side<u16>| {
+        side.linear().map(|linear| if linear.leaves.contains(&(leaf as u16)) { linear.factor.at(own) } else { 0.0 })
     };
-    sides.iter().zip([1.0, -1.0]).flat_map(of_side).collect()
+    Some(of_side(&sides[0])? - of_side(&sides[1])?)
 }
 
 /// A block's length of a series, padded with missing values.

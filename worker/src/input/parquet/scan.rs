@@ -8,7 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use autogram_common::{Error, Result, bad_input};
-use autogram_store::runtime;
+use autogram_store::Awaited;
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
@@ -29,8 +29,8 @@ use datafusion::parquet::file::metadata::{
 use datafusion::parquet::file::statistics::Statistics;
 use datafusion::parquet::schema::types::{SchemaDescriptor, Type};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use futures::FutureExt;
 use futures::future::{BoxFuture, ready};
-use futures::{FutureExt, TryStreamExt};
 use itertools::Itertools;
 use object_store::coalesce_ranges;
 
@@ -128,9 +128,9 @@ impl ParquetFile {
         let parquet = ParquetSource::new(schema).with_parquet_file_reader_factory(Arc::new(reader));
         let plan = FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(parquet));
         let plan = plan.with_file(file).with_batch_size(Some(batch_rows)).build();
-        let mut batches = guarded(&self.source, || plan.open(0, Arc::clone(&CONTEXT)))?;
+        let mut batches = Awaited::new(guarded(&self.source, || plan.open(0, Arc::clone(&CONTEXT)))?);
         let mut next = || {
-            let batch = guarded(&self.source, || runtime().block_on(batches.try_next()));
+            let batch = guarded(&self.source, || batches.next().transpose());
             batch.map_err(|damage| fault.get().cloned().unwrap_or(damage))
         };
         let mut left = usize::try_from(self.footer.row_group(group).num_rows()).unwrap_or(0);

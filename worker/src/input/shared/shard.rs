@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use autogram_common::{Error, Result};
-use autogram_store::{Location, runtime};
+use autogram_store::{Awaited, Location};
 use bytemuck::cast_slice;
 use bytes::Bytes;
 use futures::StreamExt;
@@ -160,11 +160,9 @@ pub(super) fn load(folder: &Location, excerpts: &[Excerpt]) -> Result<Spilled> {
         let ranges = segments.iter().map(|segment| segment.bytes.clone()).collect_vec();
         (coalesce_ranges(&ranges, |range| source.fetch(range), NEAR_BYTES).await, source.location)
     });
-    let mut fetched = futures::stream::iter(fetches).buffered(REQUESTS);
+    let fetched = Awaited::new(futures::stream::iter(fetches).buffered(REQUESTS));
     let (spill, mut words) = (Spill::new()?, Vec::new());
-    for (Excerpt { shard, stretches }, (pieces, file)) in
-        excerpts.iter().zip(std::iter::from_fn(|| runtime().block_on(fetched.next())))
-    {
+    for (Excerpt { shard, stretches }, (pieces, file)) in excerpts.iter().zip(fetched) {
         let damaged = |cause: String| Error::Damaged { file: file.to_string(), cause };
         let is_lost = |error: &Error| error.is_bad_input() || *error == file.changed();
         let pieces = pieces.map_err(|error| if is_lost(&error) { damaged(error.to_string()) } else { error })?;

@@ -296,7 +296,7 @@ fn labels_become_keys_signals_or_nothing() {
         (
             &[r#"sent{node="<a>",queue="<0|1|2>"}"#, r#"sent{node="<a>"}"#],
             SIX,
-            "sent[node]! sent_part[node,queue]! | node=6 queue=18",
+            "sent[node] sent_part[node,queue] | node=6 queue=18",
         ),
         (
             &[r#"<tx|rx>{dst="<b>",src="<a>"}"#, "uptime"],
@@ -317,7 +317,11 @@ fn labels_become_keys_signals_or_nothing() {
             SIX,
             "rx[box,port] tx[box,port] | box=5 port=10",
         ),
-        (&[r#"load{node="<a>"}"#, r#"load{node="<a>",via="probe"}"#], SIX, "load[node] load_probe[node] | node=6"),
+        (
+            &[r#"load{node="<a>"}"#, r#"load{node="<a>",via="probe"}"#],
+            SIX,
+            "load[node] load_part[node,via] | node=6 via=1 node_via=6",
+        ),
         (&[r#"<made|done>{job="only"}"#], SIX, "done made |"),
     ]);
 }

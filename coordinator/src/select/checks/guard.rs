@@ -8,7 +8,7 @@ use autogram_common::space::{Candidate, Form, Kind};
 use autogram_common::stats::wilson;
 use autogram_common::text::{percent, rate};
 
-use super::ruling::Ruling;
+use super::{Peers, Ruling, Together};
 use crate::accept::{Count, STRICT_HOLD, Test, Z_99};
 use crate::{Decision, Finding, Findings, Status};
 
@@ -19,8 +19,15 @@ const ONE_SIDED: f64 = 0.8;
 /// The least difference of offsets worth a rule, as a share of the ceiling.
 const MIN_SHIFT: f64 = 0.2;
 
+pub(super) const CHECK: Together = Together { id: "guard", since: 1, judge };
+
+fn judge(findings: &Findings, peers: &Peers<'_>) -> Vec<(Candidate, Ruling)> {
+    let judged = |candidate: &Candidate| Some((*candidate, guarded(findings, findings.get(*candidate)?)?));
+    peers.standing.iter().filter_map(judged).collect()
+}
+
 /// `None` for a rule with no guard, and for one that holds only under its guard.
-pub(super) fn guarded(findings: &Findings, finding: &Finding) -> Option<Ruling> {
+fn guarded(findings: &Findings, finding: &Finding) -> Option<Ruling> {
     let space = &findings.scored.space;
     let form = space.forms[finding.candidate.form].clone();
     let declared = Some(space.scope(&form)).filter(|scope| !scope.over.guard.is_empty())?.declared;

@@ -1,0 +1,112 @@
+//! Tells the core's laws from its regularities, which may only describe this workload.
+//!
+//! Where a few kinds of work drive many counters, those obey many exact equations that other work would break. So a
+//! rule is a law if it holds at many bindings, or if few of the measures that move with it could have taken its place.
+
+use autogram_common::control::TermControl;
+use autogram_common::rule::{Leaf, Severity};
+use autogram_common::space::{Candidate, Kind};
+use autogram_common::text::AS_GOOD_AS_EXACT;
+use autogram_common::tuning::TUNING;
+use autogram_common::words::among;
+use autogram_common::words::vocabulary::DECIBELS;
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::case::{Case, has_measures_of};
+use super::words::Words;
+use crate::findings::{Finding, Findings, Status};
+
+/// `related` are the rules that passed the checks on a rule alone.
+pub(super) fn assign(findings: &mut Findings, related: &[Candidate], words: &Words<'_>) {
+    let groups = Groups::new(findings, related);
+    let products = findings.core().into_iter().filter(|finding| finding.rule.right.linear().is_none()).collect_vec();
+    let severities = findings.accepted.iter().map(|finding| match finding.status {
+        Status::Core if is_law(&Case::new(findings, finding, words), &groups, &products) => Severity::Page,
+        Status::Core => Severity::Notice,
+        _ => Severity::Off,
+    });
+    let severities = severities.collect_vec();
+    findings.accepted.iter_mut().zip(severities).for_each(|(finding, severity)| finding.severity = severity);
+}
+
+fn is_law(case: &Case<'_>, groups: &Groups, products: &[&Finding]) -> bool {
+    let (rule, leaves) = (&case.finding.rule, case.finding.rule.leaves());
+    // Any other limit or total is a setting.
+    let is_whole = || rule.number().is_some_and(|number| [1.0, 100.0].contains(&number.at(f64::NAN)));
+    match case.finding.kind {
+        Kind::Sign | Kind::Presence | Kind::Separation => false,
+        Kind::Zero => rule.when.is_some(),
+        Kind::Ceiling => is_whole(),
+        Kind::Equality if leaves.len() == 1 => is_whole(),
+        // Another workload may well turn two sizes round.
+        Kind::Bound => {
+            let is_named = case.ladder().is_some() || case.names().is_some_and(|[low, high]| low.narrows(high));
+            is_named || (case.has_many_bindings() && groups.is_uncrowded(case))
+        }
+        Kind::Equality | Kind::Multiple => {
+            let measure = |leaf: &Leaf| {
+                case.scored
+                    .space
+                    .grounding
+                    .signal(&leaf.signal)
+                    .map(|signal| signal.measure.as_ref().unwrap_or(&signal.name))
+            };
+            let are_siblings =
+                matches!(leaves[..], [a, b] if measure(a) == measure(b) && a.variables().eq(b.variables()));
+            let is_telling =
+                case.has_many_bindings() || case.is_formula() || case.form.window > 1 || groups.is_uncrowded(case);
+            is_telling && !are_siblings && case.ladder().is_none() && !leans_on_a_steady_term(case, products)
+        }
+    }
+}
+
+/// Whether a number or a clock in it stands for something that has held still, and that may change.
+fn leans_on_a_steady_term(case: &Case<'_>, products: &[&Finding]) -> bool {
+    let (rule, is_exact) = (&case.finding.rule, case.finding.figures.tolerance <= AS_GOOD_AS_EXACT);
+    // In decibels, a constant is a gain.
+    let is_level =
+        |leaf: usize| case.words.name(case.form.scope, leaf).words().iter().any(|word| among(word, DECIBELS));
+    let has_leftover =
+        case.form.shape.has_constant() && !case.form.right.is_empty() && !is_exact && !case.form.leaves().any(is_level);
+    // Any clock can take the place of another, so one whose name has nothing to do with the rest is likely not the one.
+    let has_clock = case.control.is_some_and(|control| control.ticking > 0)
+        && (!is_exact || case.words.shared(case.form).is_empty());
+    let has_measured_factor =
+        case.form.shape.is_multiple() && products.iter().any(|product| has_measures_of(&product.rule, rule));
+    // With few bindings, nothing shows that a rate which seldom moves belongs in it.
+    let is_steady = |term: &TermControl| 2 * term.other_time.points < term.dropped.points;
+    let are_rates = rule.leaves().iter().all(|leaf| case.scored.space.grounding.is_rate(&leaf.signal));
+    let has_steady_rate = are_rates
+        && !case.has_many_bindings()
+        && case.control.is_some_and(|control| control.terms.iter().any(is_steady));
+    has_leftover || has_clock || has_steady_rate || case.only_ticks() || has_measured_factor
+}
+
+/// The leaves of each scope that some chain of rules relates.
+struct Groups(FxHashMap<(u32, usize), usize>);
+
+impl Groups {
+    fn new(findings: &Findings, related: &[Candidate]) -> Self {
+        let mut groups = Self(FxHashMap::default());
+        for form in related.iter().map(|candidate| &findings.scored.space.forms[candidate.form]) {
+            for (a, b) in form.leaves().tuple_windows() {
+                let (a, b) = (groups.of(form.scope, a), groups.of(form.scope, b));
+                groups.0.extend((a != b).then_some(((form.scope, a.max(b)), a.min(b))));
+            }
+        }
+        groups
+    }
+
+    /// The leaf that stands for a leaf's group.
+    fn of(&self, scope: u32, leaf: usize) -> usize {
+        std::iter::successors(Some(leaf), |leaf| self.0.get(&(scope, *leaf)).copied()).last().unwrap_or(leaf)
+    }
+
+    /// Whether few other leaves of a rule's group share its words.
+    fn is_uncrowded(&self, case: &Case<'_>) -> bool {
+        let (form, group) = (case.form, self.of(case.form.scope, case.form.left[0].into()));
+        let others = case.words.crowd(form).filter(|leaf| !form.leaves().contains(leaf));
+        others.filter(|leaf| self.of(form.scope, *leaf) == group).count() as f64 <= TUNING.crowd
+    }
+}
