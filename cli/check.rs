@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use autogram::{Result, Run};
+use autogram::{Result, Rules, Run};
 use autogram_monitor::{Grade, Log, News};
 use autogram_report::export::escaped_json;
 use autogram_report::{page, verdicts, watching};
@@ -26,6 +26,9 @@ Exit status: 0 if every snapshot is ok, 1 if one has a violation or could not be
 pub(crate) struct Args {
     /// The folder or URL that `mine --out` wrote
     run: String,
+    /// A rules file, such as an edited copy of RUN/rules.yaml. A rule that it does not list never pages
+    #[arg(long, value_name = "FILE")]
+    rules: Option<String>,
     /// Print a JSON object on one line for each snapshot
     #[arg(long)]
     json: bool,
@@ -53,7 +56,7 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<ExitCode> {
-        let (run, data) = (Run::open(&self.run)?, self.input.task()?);
+        let (run, data) = (ruled(&self.run, self.rules.as_deref(), self.strict)?, self.input.task()?);
         let (mut log, mut printed) = (Log::default(), Ok(()));
         let mut tell = |news: News| {
             if let (News::Verdict(verdict), true, Ok(())) = (&news, self.json, &printed)
@@ -63,7 +66,7 @@ impl Args {
             }
             log.add(news);
         };
-        let checked = progress::shown(|listener| run.check(data, self.min_coverage, self.strict, listener, &mut tell))?;
+        let checked = progress::shown(|listener| run.check(data, self.min_coverage, listener, &mut tell))?;
         let levels = printed.and(run.levels())?;
         if !self.json {
             terminal::print(&verdicts::text(&log, levels, self.quiet))?;
@@ -78,4 +81,11 @@ impl Args {
         let fails = log.count(Grade::Violation) > 0 || (!self.allow_ungraded && log.count(Grade::Ungraded) > 0);
         Ok(ExitCode::from(u8::from(fails)))
     }
+}
+
+/// Opens a run under a rules file, if one is given, and prints the warnings on that.
+pub(crate) fn ruled(run: &str, rules: Option<&str>, strict: bool) -> Result<Run> {
+    let (run, warnings) = Run::open(run)?.under(rules.map(Rules::read).transpose()?.as_ref(), strict)?;
+    warnings.iter().for_each(|warning| terminal::note(warning));
+    Ok(run)
 }

@@ -18,11 +18,25 @@ const MOST_SECONDS: u64 = 604_800;
 #[derive(clap::Args)]
 pub(crate) struct LogArgs {
     /// How to write standard error
-    #[arg(long, global = true, help_heading = "Logs", env = "AUTOGRAM_LOG_FORMAT", value_name = "FORMAT")]
+    #[arg(
+        long,
+        global = true,
+        hide_short_help = true,
+        help_heading = "Logs",
+        env = "AUTOGRAM_LOG_FORMAT",
+        value_name = "FORMAT"
+    )]
     #[arg(default_value = "text")]
     log_format: LogFormat,
     /// How much a coordinator or worker logs; debug adds a line a task
-    #[arg(long, global = true, help_heading = "Logs", env = "AUTOGRAM_LOG_LEVEL", value_name = "LEVEL")]
+    #[arg(
+        long,
+        global = true,
+        hide_short_help = true,
+        help_heading = "Logs",
+        env = "AUTOGRAM_LOG_LEVEL",
+        value_name = "LEVEL"
+    )]
     #[arg(default_value = "info")]
     log_level: LogLevel,
 }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use autogram::{ExportFormat, Run};
+use autogram::ExportFormat;
 use autogram_common::text::counted;
 use autogram_common::{Result, bad_input};
 use autogram_report::export::{Alerting, Table};
 
-use crate::{terminal, values};
+use crate::{check, terminal, values};
 
 const EXAMPLES: &str = "Examples:
   autogram export run --format prometheus --for 5m > autogram.rules.yml
@@ -21,13 +21,16 @@ const MOST_NAMED: usize = 10;
 pub(crate) struct Args {
     /// The folder or URL that `mine --out` wrote
     run: String,
+    /// A rules file, such as an edited copy of RUN/rules.yaml. A rule that it does not list never pages
+    #[arg(long, value_name = "FILE")]
+    rules: Option<String>,
     /// What to write to standard output
     #[arg(long, value_enum)]
     format: Format,
-    /// Only the core rule with this id; may be repeated
+    /// Only the rule with this id, or its first four digits or more; may be repeated
     #[arg(long, value_name = "ID")]
     rule: Vec<String>,
-    /// The range over which a counter's rate is taken [default: four steps of the data, at least 1m]
+    /// The range over which a counter's rate is taken [default: four scrapes of the slowest target, at least 1m]
     #[arg(long, value_name = "TIME", value_parser = values::duration, help_heading = "Prometheus")]
     window: Option<Duration>,
     /// How long an alarm must last before its alert fires
@@ -66,7 +69,7 @@ impl Args {
                 ExportFormat::Sql(Table::new(self.table.as_deref().unwrap_or("telemetry"), self.time_column)?)
             }
         };
-        let exported = Run::open(&self.run)?.export(&format, &self.rule)?;
+        let exported = check::ruled(&self.run, self.rules.as_deref(), false)?.export(&format, &self.rule)?;
         terminal::print(&exported.text)?;
         exported.left_out.iter().take(MOST_NAMED).for_each(|line| terminal::note(&format!("Not exported: {line}")));
         let more =

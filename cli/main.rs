@@ -20,9 +20,11 @@ mod watch;
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
+use autogram_common::grammar::Grammar;
 use autogram_common::{Error, Result};
+use autogram_monitor::rules::RulesFile;
 use autogram_store::runtime;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tokio::signal::unix::{SignalKind, signal};
 
 #[global_allocator]
@@ -33,7 +35,7 @@ const EXAMPLES: &str = "Examples:
   autogram mine wan.csv --out run        Find its laws, and keep them in run/
   autogram check run today.csv           Hold new data against them
 
-Exit status: 0 done, 1 check found a violation, 2 bad input or usage, 3 anything else.";
+Exit status: 0 done, 1 check found a violation or could not grade, 2 bad input or usage, 3 anything else.";
 
 /// Finds the laws in network telemetry.
 #[derive(Parser)]
@@ -70,10 +72,19 @@ enum Command {
     Simulate(Box<simulate::Args>),
     /// Take tasks from a coordinator until its job ends
     Worker(Box<cluster::WorkerArgs>),
-    /// Print the JSON Schema of a grammar file
-    Schema,
+    /// Print the JSON Schema of a grammar or of a rules file
+    Schema {
+        #[arg(value_enum, default_value = "grammar")]
+        of: Schema,
+    },
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Schema {
+    Grammar,
+    Rules,
 }
 
 impl Command {
@@ -98,10 +109,11 @@ fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
 }
 
 fn main() -> ExitCode {
-    let command = Cli::command();
+    let command = Cli::command().mut_subcommand("mine", mine::shortened);
     let flags = command.get_subcommands().flat_map(clap::Command::get_arguments).filter_map(clap::Arg::get_long);
     terminal::FLAGS.get_or_init(|| flags.map(String::from).collect());
-    run(Cli::parse()).unwrap_or_else(|error| {
+    let cli = Cli::from_arg_matches(&command.get_matches()).unwrap_or_else(|usage| usage.exit());
+    run(cli).unwrap_or_else(|error| {
         terminal::failure(&error);
         ExitCode::from(if error.is_bad_input() { 2 } else { 3 })
     })
@@ -125,7 +137,8 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Command::Calibrate(args) => args.run(),
         Command::Simulate(args) => args.run(),
         Command::Worker(args) => args.run(),
-        Command::Schema => terminal::print(&format!("{:#}\n", autogram_common::grammar::Grammar::schema())),
+        Command::Schema { of: Schema::Grammar } => terminal::print(&format!("{:#}\n", Grammar::schema())),
+        Command::Schema { of: Schema::Rules } => terminal::print(&format!("{:#}\n", RulesFile::schema())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "autogram", &mut script);

@@ -1,9 +1,10 @@
 //! `autogram mine`.
 
-use autogram::{MineOptions, Result, Settings};
+use autogram::{MineOptions, Result, Rules, Settings};
 use autogram_coordinator::DEFAULT_TASK_SIZE;
 use autogram_coordinator::known::Known;
 use autogram_monitor::DEFAULT_FALSE_ALARMS;
+use autogram_report::review::Review;
 use autogram_report::{known, listing, watching};
 use autogram_store::{Location, run};
 
@@ -18,12 +19,28 @@ const EXAMPLES: &str = "Examples:
   autogram mine ports/*.csv --topology links.csv     Compare the two ends of each cable
   autogram mine wan.parquet --grammar run/grammar.json --ceiling 0.02";
 
+/// The flags that `-h` shows. `--help` has them all.
+const USUAL: [&str; 11] =
+    ["data", "out", "rules", "all", "ceiling", "since", "topology", "step", "level", "prometheus", "selectors"];
+const MORE: &str = "--help also has examples, and the flags for reading, grammars, models and clusters.";
+
+/// Keeps the short help to one screen.
+pub(crate) fn shortened(command: clap::Command) -> clap::Command {
+    command.mut_args(|flag| {
+        let is_usual = USUAL.contains(&flag.get_id().as_str());
+        if is_usual { flag.help_heading(None) } else { flag.hide_short_help(true) }
+    })
+}
+
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = MORE, after_long_help = EXAMPLES)]
 pub(crate) struct Args {
     /// Keep the run in this folder or under this URL, for check, explain, export and rescore
     #[arg(long, value_name = "RUN")]
     out: Option<String>,
+    /// Say what became of the rules in this file, and learn alarm levels for them all
+    #[arg(long, value_name = "FILE")]
+    rules: Option<String>,
     /// Print every accepted rule, with why it is not in the core
     #[arg(long)]
     all: bool,
@@ -71,6 +88,7 @@ impl Args {
             grammar: self.inducer.options()?,
             propose: !self.no_propose,
             known: self.known.as_deref().map(read_known).transpose()?,
+            rules: self.rules.as_deref().map(Rules::read).transpose()?,
             settings: (!self.calibrate).then_some(settings),
             false_alarms: self.false_alarms,
             task_size: self.task_size,
@@ -86,6 +104,7 @@ impl Args {
         terminal::print(&terminal::with_flags(
             &mined.watch()?.map(|watch| watching::mined(watch, self.all)).unwrap_or_default(),
         ))?;
+        terminal::print(&terminal::with_flags(&mined.review().map(Review::text).unwrap_or_default()))?;
         terminal::note(&match &options.out {
             Some(out) => format!("The run is in {out}. Open {} there to browse it.", run::PAGE),
             None => "Nothing was saved. Add --out RUN to keep the run, and to check new data against it.".into(),

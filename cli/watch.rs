@@ -19,13 +19,16 @@ const EXAMPLES: &str = "Examples:
   autogram watch run --prometheus http://localhost:9090
   autogram watch s3://bucket/run --prometheus https://mimir/prometheus --listen 0.0.0.0:9464 --since 1h
 
-It serves the page of incidents at /, metrics at /metrics and /healthz, and takes up any new run in RUN.";
+It serves the page of incidents at /, metrics at /metrics and /healthz, and takes up any new run or edited rules file.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("prometheus", |flag| flag.required(true)))]
 pub(crate) struct Args {
     /// The folder or URL that `mine --out` wrote
     run: String,
+    /// A rules file, such as an edited copy of RUN/rules.yaml. A rule that it does not list never pages
+    #[arg(long, value_name = "FILE")]
+    rules: Option<String>,
     /// Where to serve. There is no authentication, so give more than loopback only on a network that you trust
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9464")]
     listen: SocketAddr,
@@ -52,6 +55,7 @@ impl Args {
     pub(crate) fn run(self) -> Result<()> {
         let options = WatchOptions {
             run: self.run,
+            rules: self.rules,
             server: self.server.server().unwrap_or_default(),
             since: self.since.map(|since| since.before(chrono::Utc::now().timestamp_millis())),
             delay: self.delay,

@@ -45,3 +45,10 @@ groups:
           severity: warning
         annotations:
           summary: No Autogram watch is being scraped
+      - alert: AutogramOutdated
+        expr: autogram_outdated == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Autogram cannot use the latest run or rules file, and keeps an earlier one; its log says why

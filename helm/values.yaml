@@ -6,6 +6,10 @@ data: []
 out: ""
 # More flags for `autogram mine`, such as [--level, "2"].
 args: []
+# A ConfigMap with a rules file, for mining and for the watch, which takes up an edit within a minute or two.
+rules:
+  configMap: ""
+  key: rules.yaml
 # A cron schedule. Without one the job runs once for each install or upgrade.
 schedule: ""
 

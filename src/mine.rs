@@ -10,15 +10,18 @@ use autogram_common::{Result, bad_input};
 use autogram_coordinator::induce::{self, Searchable};
 use autogram_coordinator::known::Known;
 use autogram_coordinator::{DEFAULT_TASK_SIZE, Settings, decide, observe, propose, score};
+use autogram_monitor::rules::Measurer;
 use autogram_monitor::{DEFAULT_FALSE_ALARMS, FALSE_ALARMS, Watch};
 use autogram_report::json::Report;
-use autogram_report::{grounding, page, wiring};
+use autogram_report::{grounding, page, suggested, wiring};
 use autogram_store::run::{self, Info, KnownFile, RunFolder};
 use autogram_store::{Location, STANDARD_INPUT};
 
 use crate::calibrate;
 use crate::induce::InduceOptions;
 use crate::progress::{Listener, Progress};
+use crate::review::review;
+use crate::rules::Rules;
 use crate::run::Run;
 use crate::workforce::{Workforce, survey, with_workers};
 
@@ -28,6 +31,8 @@ pub struct MineOptions {
     /// Whether the data may propose forms beside the enumerated ones.
     pub propose: bool,
     pub known: Option<Known>,
+    /// Its rules are measured and given alarm levels, whatever selection thinks of them.
+    pub rules: Option<Rules>,
     /// `None` chooses them on generated data.
     pub settings: Option<Settings>,
     /// The share of sound snapshots on which a check may raise an alarm.
@@ -48,6 +53,7 @@ impl MineOptions {
             grammar: InduceOptions::default(),
             propose: true,
             known: None,
+            rules: None,
             settings: Some(Settings::default()),
             false_alarms: DEFAULT_FALSE_ALARMS,
             task_size: DEFAULT_TASK_SIZE,
@@ -120,7 +126,10 @@ fn stages(
 
     progress.stage("profiling");
     let core = findings.core().into_iter().map(|finding| (findings.probe(finding.candidate), finding.severity));
-    let watch = Watch::learn(executor, &survey, &findings.scored.space, core.collect(), options.false_alarms)?;
+    let mut watch = Watch::learn(executor, &survey, &findings.scored.space, core.collect(), options.false_alarms)?;
+    let measurer = Measurer { executor, survey: &survey, grounding: &findings.scored.space.grounding };
+    let review =
+        options.rules.as_ref().map(|rules| review(rules, &findings, &measurer, &mut watch.levels)).transpose()?;
 
     let known = options.known.as_ref().map(|known| KnownFile::new(known.text(), reinductions));
     if let Some(out) = out {
@@ -130,17 +139,36 @@ fn stages(
         files.extend([run::model_file(&calls), (run::KNOWN, known.as_ref().map(run::json))]);
         files.extend(watch.files());
         files.extend(links(out, &findings.scored.space.grounding, progress)?);
+        files.push((run::REVIEW, review.as_ref().map(run::json)));
+        files.extend(rules_file(out, options, suggested::rules_file(&findings, &watch.levels), progress)?);
         files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
         files.push((run::INFO, Some(run::json(&info(&options.input, workers, &survey, progress)))));
         out.publish(files, report.bytes(), workers.may_publish)?;
     }
-    Ok(Run::mined(findings, watch, info(&options.input, workers, &survey, progress), known, recall))
+    Ok(Run::mined(findings, watch, info(&options.input, workers, &survey, progress), known, recall, review))
 }
 
 fn links(out: &RunFolder, grounding: &Grounding, progress: &mut Progress<'_>) -> Result<Option<run::File>> {
     let (file, place) = (out.links_file(grounding)?, out.location().join(run::LINKS));
     if file.is_none() && grounding.observed.as_ref().is_some_and(|observed| !observed.cables.is_empty()) {
         progress.notes(&[format!("Warning: {place} was not written by a run, and is left as it is.")]);
+    }
+    Ok(file)
+}
+
+fn rules_file(
+    out: &RunFolder,
+    options: &MineOptions,
+    content: Vec<u8>,
+    progress: &mut Progress<'_>,
+) -> Result<Option<run::File>> {
+    let place = out.location().join(run::RULES);
+    if options.rules.as_ref().is_some_and(|rules| rules.place.to_string() == place.to_string()) {
+        return Ok(None);
+    }
+    let file = out.rules_file(content)?;
+    if file.is_none() {
+        progress.notes(&[format!("Warning: {place} was edited, and is left as it is.")]);
     }
     Ok(file)
 }

@@ -7,7 +7,7 @@ use autogram_common::histogram::EXACT;
 use autogram_common::rule::{Rule, Severity};
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Fitted, Kind};
-use autogram_common::task::profile::{Probe, Shown};
+use autogram_common::task::profile::{LEAST_NOISE, Probe, Shown};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -15,8 +15,6 @@ use serde::{Deserialize, Serialize};
 use crate::Settings;
 use crate::accept::{Bar, Figures, Shortfall};
 
-/// The noise of a rule that has never shown an error.
-pub const LEAST_NOISE: f64 = 1e-6;
 /// Where sides differ by nature, an error of this share of the usual difference is noise.
 const SLACK_NOISE: f64 = 0.05;
 
@@ -164,6 +162,7 @@ impl Findings {
             noise: if kind.is_order() || kind == Kind::Presence { SLACK_NOISE * error } else { error },
             constants: self.constants(candidate),
             of_rates: false,
+            as_written: false,
         }
     }
 

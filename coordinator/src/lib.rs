@@ -16,7 +16,7 @@ mod settings;
 pub mod sweep;
 
 pub use decide::decide;
-pub use findings::{Decision, Finding, Findings, LEAST_NOISE, Status, StoredStatus};
+pub use findings::{Decision, Finding, Findings, Status, StoredStatus};
 pub use observe::observe;
 pub use plan::{DEFAULT_TASK_SIZE, propose, score};
 pub use select::skipped_checks;

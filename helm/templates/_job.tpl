@@ -21,6 +21,21 @@ securityContext:
     drop: [ALL]
 {{- end -}}
 
+{{/* The flag and the volume for a rules file. The whole ConfigMap is mounted, since a subPath would never see an edit. */}}
+{{- define "autogram.rulesArgs" -}}
+{{- if (.Values.rules).configMap -}}
+- --rules=/etc/autogram/rules/{{ .Values.rules.key | default "rules.yaml" }}
+{{- end -}}
+{{- end -}}
+
+{{- define "autogram.rulesVolume" -}}
+{{- with (.Values.rules).configMap -}}
+- name: rules
+  configMap:
+    name: {{ quote . }}
+{{- end -}}
+{{- end -}}
+
 {{/*
 A Job, or a CronJob if `schedule` is given. It takes a dict of root, component, schedule, and
 `own`: YAML with parallelism, backoffLimit, args, env, secrets (volumes, each mounted at

@@ -18,6 +18,7 @@ args:
   - {{ required "set out to the run's folder" .Values.out | printf "--out=%s" | quote }}
   - --listen=$(POD_IP):{{ $port }}
   {{- include "autogram.clusterArgs" . | nindent 2 }}
+  {{- include "autogram.rulesArgs" . | nindent 2 }}
   {{- if .Values.tls.secretName }}
   - --tls-cert=/etc/autogram/tls/tls.crt
   - --tls-key=/etc/autogram/tls/tls.key
@@ -37,6 +38,7 @@ env:
   {{- include "autogram.clusterEnv" . | nindent 2 }}
 secrets:
   {{- include "autogram.clusterSecrets" . | nindent 2 }}
+  {{- include "autogram.rulesVolume" . | nindent 2 }}
   {{- with .Values.tls.secretName }}
   - name: tls
     secret:

@@ -12,6 +12,7 @@ args:
   {{- end }}
   - --listen=$(POD_IP):{{ $port }}
   - --wait-for-run
+  {{- include "autogram.rulesArgs" . | nindent 2 }}
   {{- range .Values.watch.args }}
   - {{ kindIs "string" . | ternary . (toJson .) | quote }}
   {{- end }}
@@ -20,6 +21,8 @@ env:
     valueFrom:
       fieldRef:
         fieldPath: status.podIP
+secrets:
+  {{- include "autogram.rulesVolume" . | nindent 2 }}
 container:
   resources: {{ toJson .Values.watch.resources }}
   ports:

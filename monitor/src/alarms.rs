@@ -6,6 +6,7 @@ use autogram_common::stats::quantile;
 use autogram_common::task::profile::Moment;
 use serde::{Deserialize, Serialize};
 
+use crate::rules::Snooze;
 use crate::track::{RUNGS, Sample};
 
 /// With fewer graded bindings, a shift cannot be told from one bad binding.
@@ -23,6 +24,11 @@ pub struct Alarms {
     pub aligned: Option<ByBinding>,
     /// The middle residual of all bindings.
     pub all: Option<Shift>,
+    /// These two come from a rules file.
+    #[serde(skip)]
+    pub note: Option<String>,
+    #[serde(skip)]
+    pub snoozes: Vec<Snooze>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use autogram_common::catalog::Variable;
-use autogram_common::rule::Aggregate;
+use autogram_common::rule::{Aggregate, Past};
 use autogram_kernel::sweep::Grounded;
 use autogram_kernel::{Block, Row, value};
 use itertools::Itertools;
@@ -187,7 +187,14 @@ impl<'a> Inquiry<'a> {
             rule.slopes(point.1, &values.collect_vec())
         });
         let is_mean = rule.scope.leaves[leaf].aggregate == Some(Aggregate::Avg);
-        slopes[leaf].map(|slope| if is_mean { slope / rule.scope.reads[leaf].at(binding).len() as f64 } else { slope })
+        // As if a variable had been as wrong throughout a rolling window.
+        let times = match rule.scope.leaves[leaf].past {
+            Some((Past::Earlier, _)) => 0,
+            Some((Past::Sum, window)) => window.snapshots(None).unwrap_or(1),
+            Some((Past::Mean, _)) | None => 1,
+        };
+        let members = if is_mean { rule.scope.reads[leaf].at(binding).len() } else { 1 };
+        slopes[leaf].map(|slope| slope * times as f64 / members as f64)
     }
 
     fn sides(&mut self, point: Point) -> Option<[f64; 2]> {

@@ -90,7 +90,7 @@ impl<'a> Checker<'a> {
             reading,
             counted: naming::counted(levels),
             min_coverage,
-            recent: Recent::new(watched.is_expected(run, levels)),
+            recent: Recent::new(watched.is_expected(run, levels), watched.history()),
             memory: Memory::new(&watched),
             silence: Silence::new(levels.habits.as_ref(), &Devices::new(run, reading)),
             states: States::new(&watched.devices),
@@ -121,7 +121,9 @@ impl<'a> Checker<'a> {
     pub fn rename(&mut self, catalog: &Arc<Catalog>) -> Result<()> {
         let watched = Watched::new(self.run, self.levels, catalog, self.reading)?;
         let earlier = |variable: usize| self.watched.grounding.catalog.find(&catalog.variables[variable]);
-        self.recent.rename(watched.is_expected(self.run, self.levels), |variable| Some(earlier(variable)? as usize));
+        self.recent.rename(watched.is_expected(self.run, self.levels), watched.history(), |variable| {
+            Some(earlier(variable)? as usize)
+        });
         let mut states = States::new(&watched.devices);
         states.go_on_from(&self.states, |variable| earlier(variable as usize));
         self.memory = Memory::carried(std::mem::take(&mut self.memory), &self.watched, &watched);
@@ -200,7 +202,7 @@ impl<'a> Checker<'a> {
             return;
         }
         let live = sweep::live(&self.watched.rules, &self.recent.block);
-        let graded = judge::grade(&self.watched, &self.recent.block, live, due.clone(), &mut self.memory);
+        let graded = judge::grade(&self.watched, &self.recent, live, due.clone(), &mut self.memory);
         let mut findings = due.clone().zip(graded).map(|(at, graded)| self.findings(at, graded)).collect_vec();
         findings.par_iter_mut().zip(due.clone()).for_each(|(found, at)| {
             found.causes = cause::causes(&self.watched, &self.recent.block, at, &found.violations.breaches);
@@ -243,7 +245,8 @@ impl<'a> Checker<'a> {
         let mut remarks = self.states.take(&watched.grounding, &watched.devices, block, at);
         let mut silent = self.silence.take(&watched.devices, block, at, last, snapshot);
         remarks.extend(silent.iter().filter_map(|silent| Some(naming::remark_on_silence(silent, silent.excuse?))));
-        silent.retain(|silent| silent.excuse.is_none());
+        let time = self.recent.time(snapshot);
+        silent.retain(|silent| silent.excuse.is_none() && !watched.is_snoozed(&silent.name, self.levels, time));
         for listed in [&mut graded.violations, &mut graded.noticed] {
             let is_unsettled = |device: &String| self.silence.is_unsettled(device, snapshot);
             listed.breaches.retain(|breach| match breach.is_shift() {
@@ -262,7 +265,7 @@ impl<'a> Checker<'a> {
         graded.noticed.breaches.extend(graded.violations.breaches.extract_if(.., is_converging));
         remarks.extend(graded.noticed.breaches.iter().map(|breach| naming::remark_on_rule(watched, breach)));
         let is_changing = !remarks.is_empty() && !changed.is_empty();
-        let (time, coverage) = (self.recent.time(snapshot), self.coverage(&graded, at));
+        let coverage = self.coverage(&graded, at);
         Findings {
             snapshot,
             time,

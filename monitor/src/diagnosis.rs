@@ -173,7 +173,7 @@ impl Diagnosis {
     }
 }
 
-fn totals(moments: &[Moment]) -> (u64, u64) {
+pub(crate) fn totals(moments: &[Moment]) -> (u64, u64) {
     moments.iter().fold((0, 0), |sum, moment| (sum.0 + u64::from(moment.graded), sum.1 + u64::from(moment.failing)))
 }
 

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use crate::alarms::position;
-use crate::recent::CONTEXT;
+use crate::recent::{CONTEXT, Recent};
 use crate::track::{Excess, Sample, Test, Track};
 use crate::watched::{Breach, Series, Watched};
 
@@ -113,6 +113,7 @@ fn clearest_first(a: &Breach, b: &Breach) -> Ordering {
 struct Judge<'a> {
     watched: &'a Watched<'a>,
     rule: usize,
+    recent: &'a Recent,
     block: &'a Block,
     live: u64,
     due: Range<usize>,
@@ -121,14 +122,16 @@ struct Judge<'a> {
 /// For each snapshot that is `due`. `live` are those that are no collection gaps.
 pub(super) fn grade(
     watched: &Watched,
-    block: &Block,
+    recent: &Recent,
     live: u64,
     due: Range<usize>,
     memory: &mut [Memory],
 ) -> Vec<Graded> {
+    let block = &recent.block;
     let rules = memory.par_iter_mut().enumerate().map(|(rule, memory)| {
-        let judge = Judge { watched, rule, block, live, due: due.clone() };
-        if watched.rules[rule].probe.is_balance() { judge.balance(memory) } else { judge.other(memory) }
+        let judge = Judge { watched, rule, recent, block, live, due: due.clone() };
+        let probe = watched.rules[rule].probe;
+        if probe.is_balance() && !probe.as_written { judge.balance(memory) } else { judge.other(memory) }
     });
     let mut snapshots = due.clone().map(|_| Graded::default()).collect_vec();
     for (found, tests) in rules.collect::<Vec<_>>().into_iter().zip(&watched.tests) {
@@ -207,10 +210,10 @@ impl Judge<'_> {
                     // Of a lasting error, the aligned series gives the truer size.
                     match (plain, aligned) {
                         (Some(excess), _) if !excess.is_lasting => {
-                            listed.add(self.breach(binding as u32, Series::Each, excess))
+                            self.report(listed, at, binding as u32, Series::Each, excess)
                         }
-                        (_, Some(excess)) => listed.add(self.breach(binding as u32, Series::Aligned, excess)),
-                        (Some(excess), None) => listed.add(self.breach(binding as u32, Series::Each, excess)),
+                        (_, Some(excess)) => self.report(listed, at, binding as u32, Series::Aligned, excess),
+                        (Some(excess), None) => self.report(listed, at, binding as u32, Series::Each, excess),
                         (None, None) => {}
                     }
                 }
@@ -243,7 +246,7 @@ impl Judge<'_> {
                 if gap > limit && (points.left[at] - points.right[at]).abs() >= tests.errors.leeway {
                     let excess =
                         Excess { age: 1, held: 0, is_lasting: false, is_passing: false, gap, share: gap, limit };
-                    listed[at - self.due.start].add(self.breach(binding, Series::Each, excess));
+                    self.report(&mut listed[at - self.due.start], at, binding, Series::Each, excess);
                 }
             }
         }
@@ -260,7 +263,7 @@ impl Judge<'_> {
                 let Some(excess) = track.take(&test, &samples, at) else { continue };
                 let fails = |binding: &u32| rule.points(self.block, self.live, *binding).failing >> at & 1 == 1;
                 let typical = swept.medians[at].or_else(|| (0..rule.scope.bindings.len() as u32).find(fails));
-                typical.into_iter().for_each(|binding| listed.add(self.breach(binding, Series::All, excess)));
+                typical.into_iter().for_each(|binding| self.report(listed, at, binding, Series::All, excess));
             }
         }
         itertools::izip!(&swept.moments[self.due.clone()], idle, listed)
@@ -272,7 +275,12 @@ impl Judge<'_> {
         vec![Listed::default(); self.due.len()]
     }
 
-    fn breach(&self, binding: u32, series: Series, excess: Excess) -> Breach {
-        Breach { point: (self.rule as u32, binding), series, excess, window: 1, sides: [0.0; 2] }
+    /// Lists an alarm in the snapshot `at`, unless it is snoozed.
+    fn report(&self, listed: &mut Listed, at: usize, binding: u32, series: Series, excess: Excess) {
+        let (place, time) =
+            ((series != Series::All).then_some(binding as usize), self.recent.time(self.recent.before + at + 1));
+        if !self.watched.tests[self.rule].snoozes.iter().any(|snooze| snooze.covers(place, time)) {
+            listed.add(Breach { point: (self.rule as u32, binding), series, excess, window: 1, sides: [0.0; 2] });
+        }
     }
 }

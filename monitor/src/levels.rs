@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::alarms::Alarms;
 use crate::released::Released;
+use crate::rules::Snooze;
 use crate::silence::Habits;
 use crate::verdict::When;
 
@@ -42,6 +43,23 @@ pub struct Levels {
     /// `None` before format 3.
     #[serde(default)]
     pub(crate) habits: Option<Habits>,
+    /// The rules outside the core that the run's rules file had. They are checked only under a file that lists them.
+    #[serde(default)]
+    pub listed: Vec<Listed>,
+    /// Those of that file that the run's data had no series for, as the file has them.
+    #[serde(default)]
+    pub lost: Vec<String>,
+    /// Those that a rules file has for all rules.
+    #[serde(skip)]
+    pub(crate) snoozes: Vec<Snooze>,
+}
+
+/// One rule, with what [`Levels`] has for each of the core.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Listed {
+    pub rule: Probe,
+    pub usual_points: u32,
+    pub levels: Alarms,
 }
 
 /// How levels that were learnt on two thirds of the history did on the rest.
@@ -78,7 +96,8 @@ pub struct PastFault {
 impl Levels {
     /// Whether a rule relates variables and can raise an alarm. Only such rules make a snapshot ok.
     pub fn is_watched_relation(&self, rule: usize) -> bool {
-        !matches!(self.rules[rule].kind, Kind::Sign | Kind::Zero) && self.alarms[rule].watches()
+        let probe = &self.rules[rule];
+        (probe.as_written || !matches!(probe.kind, Kind::Sign | Kind::Zero)) && self.alarms[rule].watches()
     }
 
     pub fn drifts(&self) -> &[Drift] {
@@ -107,7 +126,13 @@ impl Levels {
             levels.drifts().iter().map(|drift| drift.rule).chain(levels.faults.iter().map(|fault| fault.rule));
         let fits = [levels.usual_points.len(), levels.alarms.len()] == [rules; 2] && named.all(|rule| rule < rules);
         drop(named);
-        if !fits || !levels.alarms.iter().all(Alarms::is_well_formed) {
+        if !fits
+            || !levels
+                .alarms
+                .iter()
+                .chain(levels.listed.iter().map(|listed| &listed.levels))
+                .all(Alarms::is_well_formed)
+        {
             return Err(bad_input!(
                 "{}: its limits do not match its rules; mine the data again",
                 folder.location().join(ALARMS)

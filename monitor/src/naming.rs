@@ -108,6 +108,7 @@ impl Findings {
             lasting: breach.excess.is_lasting,
             window: breach.window,
             since: self.snapshot + 1 - breach.excess.age,
+            note: watched.tests[breach.rule()].alarms.note.clone(),
             incident: 0,
             position: breach.rule(),
             entities,
@@ -129,6 +130,7 @@ impl Findings {
             lasting: false,
             window: 1,
             since: self.snapshot + 1 - silent.age,
+            note: None,
             incident: 0,
             position: 0,
             entities: vec![silent.name.clone()],
@@ -158,7 +160,7 @@ pub(super) fn remark_on_rule(watched: &Watched, breach: &Breach) -> Remark {
     let probe = watched.rules[breach.rule()].probe;
     let entities = watched.entities(breach.point).into_iter().map(String::from).collect_vec();
     let place = if entities.is_empty() { String::new() } else { format!(" at {}", text::binding(&entities)) };
-    let alone = watched.variables(breach.point).exactly_one().ok().filter(|_| !probe.rule.leaves()[0].delta);
+    let alone = watched.variables(breach.point).exactly_one().ok().filter(|_| !probe.rule.leaves()[0].looks_back());
     let named = alone.map(|variable| {
         let name = watched.grounding.catalog.name(variable);
         (name.split('{').next().unwrap_or(name), watched.devices.roles[variable as usize])

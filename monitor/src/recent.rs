@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use autogram_common::snapshots::BLOCK;
 use autogram_common::text;
-use autogram_kernel::{Block, GONE};
+use autogram_kernel::{Block, GONE, History};
 
 use crate::verdict::When;
 
@@ -29,8 +29,8 @@ pub(super) struct Recent {
 }
 
 impl Recent {
-    pub(super) fn new(is_expected: Vec<bool>) -> Self {
-        let block = Block { rows: vec![[f64::NAN; BLOCK]; is_expected.len()], ..Block::default() };
+    pub(super) fn new(is_expected: Vec<bool>, history: History) -> Self {
+        let block = Block { rows: vec![[f64::NAN; BLOCK]; is_expected.len()], history, ..Block::default() };
         let was_absent = vec![false; is_expected.len()];
         Self { block, before: 0, times: VecDeque::new(), judged: 0, is_expected, was_absent }
     }
@@ -58,7 +58,14 @@ impl Recent {
     }
 
     /// Changes to other variables, each of which may have had an `earlier` position. A new one did not exist so far.
-    pub(super) fn rename(&mut self, is_expected: Vec<bool>, earlier: impl Fn(usize) -> Option<usize>) {
+    pub(super) fn rename(
+        &mut self,
+        is_expected: Vec<bool>,
+        history: History,
+        earlier: impl Fn(usize) -> Option<usize>,
+    ) {
+        let old = std::mem::replace(&mut self.block.history, history);
+        self.block.history.go_on_from(old, |variable| Some(earlier(variable as usize)? as u32));
         let lacking = |variable: usize| [if is_expected[variable] { f64::NAN } else { GONE }; BLOCK];
         let rows = (0..is_expected.len())
             .map(|variable| earlier(variable).map_or(lacking(variable), |old| self.block.rows[old]));
@@ -84,6 +91,7 @@ impl Recent {
 
     fn slide(&mut self) {
         let gone = self.judged - CONTEXT;
+        self.block.history.extend(&self.block.rows, gone);
         self.block.rows.iter_mut().for_each(|row| row.copy_within(gone.., 0));
         (self.block.len, self.before, self.judged) = (BLOCK - gone, self.before + gone, CONTEXT);
     }

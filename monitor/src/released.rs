@@ -67,6 +67,8 @@ impl Released {
         let none = Limits::default();
         let alarms = self.limits.iter().enumerate().map(|(rule, points)| Alarms {
             severity: Severity::Page,
+            note: None,
+            snoozes: Vec::new(),
             each: by_binding(points, self.lasting.get(rule).unwrap_or(&none)),
             aligned: None,
             all: self.shifts.iter().find_map(|shift| shift.of(rule)),

@@ -63,6 +63,9 @@ pub struct Violation {
     pub window: usize,
     /// The snapshot in which it seems to have begun.
     pub since: usize,
+    /// What a rules file says of the rule.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
     pub incident: u64,
     /// The rule's position in the core. It means nothing for a silent device.
     #[serde(skip)]

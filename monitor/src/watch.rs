@@ -139,6 +139,9 @@ fn levels(
         trial: (tried > 0 && !rules.is_empty()).then_some(Trial { snapshots: tried, alarms: raised.len(), drifts }),
         faults: past_faults(spells, &survey.times),
         habits: Some(habits),
+        listed: Vec::new(),
+        lost: Vec::new(),
+        snoozes: Vec::new(),
     })
 }
 

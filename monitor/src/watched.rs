@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 use autogram_common::Result;
 use autogram_common::catalog::{Catalog, Variable};
 use autogram_common::ground::Grounding;
-use autogram_common::rule::Leaf;
+use autogram_common::rule::{Leaf, Severity};
 use autogram_common::task::survey::Reading;
-use autogram_kernel::Block;
 use autogram_kernel::sweep::Grounded;
+use autogram_kernel::{Block, History};
 use rayon::prelude::*;
 
 use crate::alarms::{Alarms, ByBinding, Level};
@@ -18,6 +18,7 @@ use crate::coverage;
 use crate::devices::Devices;
 use crate::levels::Levels;
 use crate::names::{Changes, incomplete, regrounded};
+use crate::rules::{Snooze, Snoozed};
 use crate::track::{Errors, Excess};
 
 static NO_ALARM: Level = Level { usual: 0.0, noise: 0.0, limits: Vec::new() };
@@ -41,6 +42,7 @@ pub(super) struct Tests<'a> {
     pub(super) aligned: Vec<&'a Level>,
     /// If `aligned` is.
     pub(super) ends: Option<Ends>,
+    pub(super) snoozes: Vec<Snoozed<'a>>,
 }
 
 impl<'a> Watched<'a> {
@@ -54,6 +56,7 @@ impl<'a> Watched<'a> {
             Ok(Grounded::new(probe, &grounding, scope, blind))
         });
         let rules: Vec<Grounded> = rules.collect::<Result<_>>()?;
+        let devices = Devices::new(&grounding, reading);
         let tests = rules.par_iter().zip(&levels.alarms).map(|(rule, alarms)| {
             let resolve = |levels: &'a ByBinding| levels.resolve(&grounding, &rule.scope);
             let ends =
@@ -64,10 +67,34 @@ impl<'a> Watched<'a> {
                 each: alarms.each.as_ref().map(resolve).unwrap_or_default(),
                 aligned: ends.as_ref().and(alarms.aligned.as_ref()).map(resolve).unwrap_or_default(),
                 ends,
+                snoozes: alarms
+                    .snoozes
+                    .iter()
+                    .map(|own| Snoozed::new(own, &grounding, &devices, &rule.scope))
+                    .collect(),
             }
         });
-        let (tests, devices) = (tests.collect(), Devices::new(&grounding, reading));
+        let tests = tests.collect();
         Ok(Self { grounding, devices, rules, tests, uses: OnceLock::new() })
+    }
+
+    /// One that has all that the rules look back to.
+    pub(super) fn history(&self) -> History {
+        History::new(self.rules.iter().map(|rule| &rule.scope))
+    }
+
+    /// Whether a device is in maintenance: it is snoozed for all rules, or for each that reads it and pages.
+    pub(super) fn is_snoozed(&self, device: &str, levels: &Levels, time: Option<i64>) -> bool {
+        let covers = |snoozes: &[Snooze]| snoozes.iter().any(|own| own.is_in_force(time) && own.is_at(&[device]));
+        if !levels.alarms.iter().any(|alarms| covers(&alarms.snoozes)) {
+            return false;
+        }
+        let variables = self.devices.named(device).into_iter().flat_map(|device| &device.variables);
+        let reading = variables
+            .flat_map(|variable| self.uses().of(*variable))
+            .map(|(_, point, _)| &levels.alarms[point.0 as usize]);
+        covers(&levels.snoozes)
+            || reading.filter(|alarms| alarms.severity == Severity::Page).all(|alarms| covers(&alarms.snoozes))
     }
 
     /// For each variable, whether a rule reads it.

@@ -45,6 +45,12 @@ class Run:
         """What was decided about the data, and found in it."""
         return list(json.loads((self.folder / "run.json").read_bytes())["notes"])
 
+    @property
+    def review(self) -> dict[str, Any] | None:
+        """What became of the rules in the file that `mine` was given as `rules`, if it was given one."""
+        file = self.folder / "review.json"
+        return dict(json.loads(file.read_bytes())) if file.exists() else None
+
     def check(
         self,
         data: Data | None = None,

@@ -42,6 +42,16 @@ class Api(unittest.TestCase):
         run = autogram.mine(ports, topology=pd.DataFrame(ends, columns=["device", "port", "peer", "peer_port"]))
         self.assertEqual(laws(run), ["by cable: received == far(sent)"])
 
+    def test_mining_and_checking_take_a_rules_file(self):
+        frame = packets()
+        with tempfile.TemporaryDirectory() as folder:
+            rules = Path(folder, "rules.yaml")
+            rules.write_text("format: 1\nrules:\n  - rule: unicast <= 950\n")
+            run = autogram.mine(frame, rules=rules)
+            self.assertEqual((run.review["rules"][0]["status"], run.review["new"][0]["rule"]), ("holds", LAW))
+            frame.iloc[5, 0], frame.iloc[9, 2] = 2000, 1
+            self.assertEqual(list(np.flatnonzero(~run.check(frame, rules=rules)["ok"])), [5])
+
     def test_a_run_checks_explains_and_shows_itself(self):
         frame = packets()
         run = autogram.mine(frame, min_hold=0.6, no_propose=False)

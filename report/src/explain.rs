@@ -6,11 +6,11 @@ use autogram_common::ground::Grounding;
 use autogram_common::histogram::EXACT;
 use autogram_common::rule::{Number, Op, Rule, Severity};
 use autogram_common::space::{Candidate, Kind};
-use autogram_common::task::profile::{Probe, Shown};
+use autogram_common::task::profile::Probe;
 use autogram_common::text::{percent, rate};
 use autogram_common::{Result, bad_input, logic};
 use autogram_coordinator::accept::{Figures, STRICT_HOLD, Shortfall};
-use autogram_coordinator::{Decision, Finding, Findings, LEAST_NOISE, Status, known};
+use autogram_coordinator::{Decision, Finding, Findings, Status, known};
 use autogram_monitor::{Diagnosis, Watch};
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -21,7 +21,7 @@ use crate::words;
 /// The format of an explanation in JSON.
 const FORMAT: u32 = 1;
 /// An id may be cut to this many digits.
-const SHORTEST_ID: usize = 4;
+pub(crate) const SHORTEST_ID: usize = 4;
 const VALID: &str = "The solver dropped it: it is true of any data.";
 
 #[derive(Serialize)]
@@ -72,8 +72,8 @@ pub fn explain(findings: &Findings, watch: Option<&Watch>, text: &str) -> Result
     let rule = match known::resolve(&written, &space.grounding) {
         Ok(rule) => rule,
         Err(cause) => {
-            let window = space.grounding.in_snapshots(written.window)?;
-            let Some((rule, grounding)) = known::own_grammar(&Rule { window, ..written }, &space.grounding.catalog)
+            let Some((rule, grounding)) =
+                known::own_grammar(&space.grounding.in_snapshots(&written)?, &space.grounding.catalog)
             else {
                 return Err(cause);
             };
@@ -234,25 +234,7 @@ fn rejected(findings: &Findings, figures: &Figures, shortfall: Shortfall) -> Str
 
 /// With no evidence to fit a band to, it has the widest allowed.
 fn of_outsider(findings: &Findings, grounding: &Arc<Grounding>, rule: Rule, why: &str) -> Explanation {
-    let ceiling = findings.settings.ceiling;
-    let (kind, band) = match (rule.kind(), rule.op) {
-        (kind @ (Kind::Presence | Kind::Sign | Kind::Zero), _) => (kind, 0.0),
-        (kind, Op::Differs | Op::Equal) => (kind, EXACT),
-        (kind, _) => (kind, ceiling),
-    };
+    let band = if rule.op == Op::Equal { EXACT } else { findings.settings.ceiling };
     let reason = format!("The run never tested it, since its grammar does not hold it: {why}.");
-    Explanation::new(
-        grounding,
-        Probe {
-            shown: Shown::of(&rule, grounding),
-            rule,
-            kind,
-            band,
-            noise: LEAST_NOISE,
-            constants: Vec::new(),
-            of_rates: false,
-        },
-        "outside",
-        reason,
-    )
+    Explanation::new(grounding, Probe::new(rule, grounding, band), "outside", reason)
 }

@@ -214,7 +214,7 @@ impl<'a> Example<'a> {
         Self {
             left: names(rule.left.leaves()),
             right: names(rule.right.leaves()),
-            when: names(rule.when.iter().map(|when| &when.state).collect()),
+            when: names(rule.when.iter().flat_map(|when| when.leaves()).collect()),
             op: finding.rule.op.symbol(),
             omitted: (omitted > 0).then_some(omitted),
         }

@@ -13,6 +13,8 @@ pub mod known;
 pub mod listing;
 pub mod metrics;
 pub mod page;
+pub mod review;
+pub mod suggested;
 pub mod sweep;
 mod table;
 pub mod verdicts;

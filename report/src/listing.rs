@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use autogram_common::rule::{Aggregate, Op, Severity, Side};
+use autogram_common::rule::{Aggregate, Op, Rule, Severity, Side};
 use autogram_common::space::{Kind, Space};
 use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, printable, rate, thousands};
 use autogram_coordinator::{Finding, Findings, Status};
@@ -89,22 +89,18 @@ pub fn rules(findings: &Findings, all: bool) -> String {
     if all { text + &demoted(&rest) } else { text }
 }
 
+/// Sorts rules by their quantifier, and then by the first word of their first measure.
+pub(crate) fn subject(finding: &Finding) -> impl Ord + use<> {
+    let Rule { over, when, .. } = &finding.written;
+    let first_word = finding.written.leaves()[0].signal.split('_').next().map(String::from);
+    (over.variables.is_empty(), over.to_string(), first_word, when.is_some(), finding.kind)
+}
+
 /// A table in which the rules of one quantifier stand together, and a class of copies is one row.
 fn by_subject(title: &str, rules: &[&Finding]) -> String {
-    let subject = |finding: &Finding| finding.written.over.to_string();
-    let first_word = |finding: &Finding| finding.written.leaves()[0].signal.split('_').next().map(String::from);
-    let sorted = rules.iter().copied().sorted_by_cached_key(|finding| {
-        (
-            finding.written.over.variables.is_empty(),
-            subject(finding),
-            first_word(finding),
-            finding.rule.when.is_some(),
-            finding.kind,
-        )
-    });
-    let sorted = sorted.collect_vec();
+    let sorted = rules.iter().copied().sorted_by_cached_key(|finding| subject(finding)).collect_vec();
     let groups = sorted
-        .chunk_by(|a, b| subject(a) == subject(b))
+        .chunk_by(|a, b| a.written.over == b.written.over)
         .map(|group| classes(group).into_iter().flat_map(|(text, finding)| rows(&text, finding)).collect_vec());
     table(&[title, ">Holds", ">Band", "Offset"], &groups.collect_vec().join(&vec![String::new(); 4]))
 }
@@ -214,7 +210,7 @@ pub fn culprits(watch: &Watch) -> String {
 }
 
 /// Whether a rule is the sign of a signal, or of a sum over all of it.
-fn is_about_signal(space: &Space, finding: &Finding) -> bool {
+pub(crate) fn is_about_signal(space: &Space, finding: &Finding) -> bool {
     let is_total = finding.kind == Kind::Zero
         && finding.rule.when.is_none()
         && finding.rule.leaves()[0].aggregate == Some(Aggregate::Sum);

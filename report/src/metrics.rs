@@ -28,6 +28,7 @@ pub struct Metrics<'a> {
     pub run_since_seconds: Option<f64>,
     pub is_up: bool,
     pub failures: u64,
+    pub is_outdated: bool,
 }
 
 /// Each with its labels.
@@ -39,7 +40,7 @@ impl Metrics<'_> {
         let by_verdict = |value: &dyn Fn(Grade) -> f64| {
             VERDICTS.map(|(grade, name)| (vec![("verdict", name.into())], value(grade))).into()
         };
-        let families: [(&str, &str, Samples); 13] = [
+        let families: [(&str, &str, Samples); 14] = [
             (
                 "verdict",
                 "1 for the latest verdict. It is ungraded when there is no recent one.",
@@ -78,6 +79,11 @@ impl Metrics<'_> {
                 "run_loaded_timestamp_seconds",
                 "When the run was taken up.",
                 self.run_since_seconds.map(one).unwrap_or_default(),
+            ),
+            (
+                "outdated",
+                "1 if the latest run or rules file cannot be used, so that an earlier one is.",
+                one(f64::from(self.is_outdated)),
             ),
             ("source_up", "1 if the latest fetch succeeded.", one(f64::from(self.is_up))),
             ("fetch_failures_total", "Fetches that failed.", one(self.failures as f64)),

@@ -98,6 +98,7 @@ fn incident(incident: &Incident) -> String {
     );
     for (broken, others) in rules.iter().take(MOST_SHOWN) {
         details.extend([broken.typical.rule.clone(), format!("  {}", size(broken, *others))]);
+        details.extend(broken.typical.note.iter().flat_map(|note| note.lines()).map(|line| format!("  note: {line}")));
     }
     details
         .extend((rules.len() > MOST_SHOWN).then(|| format!("and {}", counted(rules.len() - MOST_SHOWN, "more rule"))));

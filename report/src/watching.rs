@@ -70,7 +70,7 @@ fn untested(watch: &Watch, all: bool) -> Vec<String> {
     (!watch.untested.is_empty()).then_some(heading).into_iter().chain(listed).collect()
 }
 
-fn sight(level: &Level) -> String {
+pub(crate) fn sight(level: &Level) -> String {
     let at = |window: usize| match level.limit(window) {
         ..=AS_GOOD_AS_EXACT => "any".to_owned(),
         gap => percent(gap / (1.0 + gap)),

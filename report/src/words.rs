@@ -1,7 +1,7 @@
 //! Rules and figures in plain words, for the page and the terminal.
 
 use autogram_common::ground::Grounding;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Rule, Side};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Op, Past, Rule, Side};
 use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
 use autogram_common::text::{band, binding, counted, printable, rate, signed, significant, thousands};
@@ -73,6 +73,8 @@ fn marked(rule: &Rule, grounding: &Grounding) -> String {
         (Op::AtMost, _) => format!("{left} does not exceed {right}"),
         (Op::AtLeast, _) => format!("{left} is at least {right}"),
         (Op::Together, _) => format!("{left} is zero just when {right} is"),
+        (Op::Below, _) => format!("{left} is below {right}"),
+        (Op::Above, _) => format!("{left} is above {right}"),
         (Op::Differs, _) => format!("{left} differs from {right}"),
     };
     let when =
@@ -111,6 +113,7 @@ struct Speaker<'a> {
 impl Speaker<'_> {
     fn side(&self, side: &Side) -> String {
         match side {
+            _ if side.is_zero() => "zero".into(),
             Side::Sum(leaves) => leaves.iter().map(|leaf| self.leaf(leaf)).join(" plus "),
             Side::Offset(leaves, constant) => {
                 leaves.iter().map(|leaf| self.leaf(leaf)).chain([number(*constant, "constant")]).join(" plus ")
@@ -125,7 +128,8 @@ impl Speaker<'_> {
                 let product = factor.into_iter().chain(above.iter().map(operand)).join(" times ");
                 [product].into_iter().chain(below.iter().map(operand)).join(" divided by ")
             }
-            Side::When(side, ..) => self.side(side),
+            Side::Total(terms) => terms.iter().map(|term| self.side(term)).join(" plus "),
+            Side::When(sides, _) => self.side(&sides[0]),
             Side::Rounded(sides, _) => self.side(&sides[0]),
         }
     }
@@ -147,10 +151,13 @@ impl Speaker<'_> {
             if is_labelled { self.grounding.title(&leaf.signal).replace(MARK, "") } else { spaced(&leaf.signal) };
         let rate = if self.grounding.is_rate(&leaf.signal) { "rate of " } else { "" };
         let phrase = self.placed(leaf, &format!("{aggregate}{rate}{MARK}{name}{MARK}{}", { members }.join("")));
-        match phrase {
-            Some(phrase) if leaf.delta => format!("the change in {phrase}"),
-            Some(phrase) => phrase,
-            None => leaf.text(&self.rule.over.variables),
+        let Some(phrase) = phrase else { return leaf.text(&self.rule.over.variables) };
+        let phrase = if leaf.delta { format!("the change in {phrase}") } else { phrase };
+        match leaf.past {
+            None => phrase,
+            Some((Past::Earlier, window)) => format!("{phrase} {window} earlier"),
+            Some((Past::Sum, window)) => format!("{phrase} summed over {window}"),
+            Some((Past::Mean, window)) => format!("{phrase} averaged over {window}"),
         }
     }
 

@@ -11,13 +11,11 @@ use crate::progress::{Listener, Progress};
 
 impl Run {
     /// Tells of each snapshot and each incident in `data`, which is read as the run's was unless its options say
-    /// otherwise. A snapshot with less than `min_coverage` of the usual points is ungraded. With `strict`, any
-    /// broken rule is a violation, and not only a law.
+    /// otherwise. A snapshot with less than `min_coverage` of the usual points is ungraded.
     pub fn check(
         &self,
         data: SurveyTask,
         min_coverage: f64,
-        strict: bool,
         listener: Listener<'_>,
         tell: &mut dyn FnMut(News),
     ) -> Result<Checked> {
@@ -38,8 +36,6 @@ impl Run {
 
         progress.stage("checking");
         let at_data = |fault: Error| fault.at(&shown);
-        let strict = strict.then(|| levels.strict());
-        let levels = strict.as_ref().unwrap_or(levels);
         let mut checker =
             Checker::new(self.grounding()?, levels, &survey.catalog, &survey.reading, min_coverage).map_err(at_data)?;
         checker.require_variables().map_err(at_data)?;

@@ -16,7 +16,7 @@ impl Run {
     /// The core rules with these `ids`, or all if there is none.
     pub fn export(&self, format: &ExportFormat, ids: &[String]) -> Result<Exported> {
         let levels = self.levels()?;
-        let core = Core::new(self.grounding()?, &self.info()?.reading, levels, ids)?;
+        let core = Core::new(self.grounding()?, self.info()?, levels, ids)?;
         Ok(match format {
             ExportFormat::Prometheus(alerting) => prometheus(&core, alerting),
             ExportFormat::Sql(table) => sql(&core, table),

@@ -18,6 +18,7 @@ use autogram_coordinator::{DEFAULT_TASK_SIZE, Findings, Settings, StoredStatus, 
 use autogram_monitor::{Levels, Watch};
 use autogram_report::export::selector;
 use autogram_report::json;
+use autogram_report::review::Review;
 use autogram_store::run::{self, Info, KnownFile, RunFolder};
 use autogram_worker::Worker;
 use serde::Deserialize;
@@ -27,6 +28,7 @@ pub use self::export::ExportFormat;
 pub use self::follow::Follower;
 pub use self::rescore::Sweep;
 use crate::progress::Progress;
+use crate::rules::Rules;
 use crate::workforce::survey;
 
 /// A run that was opened reads each of its parts when it is first needed.
@@ -36,6 +38,7 @@ pub struct Run {
     folder: Option<RunFolder>,
     settings: Settings,
     recall: Option<Recall>,
+    review: Option<Review>,
     grounding: OnceLock<Arc<Grounding>>,
     scored: OnceLock<Arc<Scored>>,
     findings: OnceLock<Findings>,
@@ -64,11 +67,13 @@ impl Run {
         info: Info,
         known: Option<KnownFile>,
         recall: Option<Recall>,
+        review: Option<Review>,
     ) -> Self {
         Self {
             folder: None,
             settings: findings.settings,
             recall,
+            review,
             grounding: Arc::clone(&findings.scored.space.grounding).into(),
             scored: Arc::clone(&findings.scored).into(),
             findings: findings.into(),
@@ -86,6 +91,28 @@ impl Run {
     /// What became of the known invariants, if the run was just mined with some.
     pub fn recall(&self) -> Option<&Recall> {
         self.recall.as_ref()
+    }
+
+    /// What became of the rules of a rules file, if the run was just mined with one.
+    pub fn review(&self) -> Option<&Review> {
+        self.review.as_ref()
+    }
+
+    /// The run as `check`, `watch` and `export` see it under a rules file, with a warning for each line that has no
+    /// effect. With `strict`, a notice is a violation: any, or under a file one that it lists.
+    pub fn under(&self, rules: Option<&Rules>, strict: bool) -> Result<(Self, Vec<String>)> {
+        let (levels, grounding, info) = (self.levels()?, self.grounding()?, self.info()?);
+        let (levels, warnings) = match rules {
+            None => (if strict { levels.strict() } else { levels.clone() }, Vec::new()),
+            Some(rules) => {
+                let resolved = rules.resolve(grounding);
+                rules.refuse_misspelt(&resolved, grounding, &levels.lost)?;
+                let (levels, warnings) = levels.under(&rules.file, resolved, (grounding, &info.reading), strict);
+                (levels, warnings.iter().map(|warning| format!("Warning: {}: {warning}", rules.place)).collect())
+            }
+        };
+        let (grounding, info) = (Arc::clone(grounding).into(), info.clone().into());
+        Ok((Self { settings: self.settings, grounding, levels: levels.into(), info, ..Self::default() }, warnings))
     }
 
     /// Every accepted rule, with the status that the run gave it.

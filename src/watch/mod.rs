@@ -1,16 +1,17 @@
 //! Polls a Prometheus server for ever, and holds each snapshot against the latest run in a folder.
 
+mod source;
 mod status;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use autogram_common::Result;
 use autogram_common::task::survey::Prometheus;
-use autogram_common::{Error, Result};
 use autogram_monitor::News;
 use autogram_prometheus::{Client, Fetcher};
-use autogram_store::run::RunFolder;
 
+use self::source::Source;
 pub use self::status::Status;
 use crate::run::{Follower, Run};
 
@@ -24,6 +25,8 @@ const FETCHES_A_REVIEW: usize = 32;
 pub struct WatchOptions {
     /// The folder or URL of a run, in which later runs may be published.
     pub run: String,
+    /// The path or URL of a rules file, which may be edited.
+    pub rules: Option<String>,
     pub server: Prometheus,
     /// The time after which snapshots are judged. `None` starts now.
     pub since: Option<i64>,
@@ -43,19 +46,10 @@ pub enum Told<'a> {
 
 /// Returns only for a fault that waiting will not mend. It keeps `status` up to date.
 pub fn watch(options: &WatchOptions, status: &Mutex<Status>, tell: &mut dyn FnMut(Told<'_>)) -> Result<()> {
-    let (client, folder) = (Client::new(&options.server)?, RunFolder::at(&options.run)?);
-    let mut watch = Watch {
-        options,
-        client: &client,
-        folder,
-        status,
-        tell,
-        version: None,
-        trouble: None,
-        has_fetched: false,
-        is_partial: false,
-    };
-    let mut run = watch.first_run()?;
+    let client = Client::new(&options.server)?;
+    let (source, mut run) = Source::open(options, &mut |note| tell(Told::Note(note)))?;
+    let mut watch =
+        Watch { options, client: &client, source, status, tell, trouble: None, has_fetched: false, is_partial: false };
     let mut start = options.since.unwrap_or_else(|| now() - options.delay.as_millis() as i64);
     loop {
         (run, start) = watch.follow(&run, start)?;
@@ -69,11 +63,9 @@ pub(crate) fn now() -> i64 {
 struct Watch<'a> {
     options: &'a WatchOptions,
     client: &'a Client,
-    folder: RunFolder,
+    source: Source<'a>,
     status: &'a Mutex<Status>,
     tell: &'a mut dyn FnMut(Told<'_>),
-    /// Of the run that was last opened, or tried.
-    version: Option<String>,
     /// What is wrong with the server, so that it is said once.
     trouble: Option<String>,
     has_fetched: bool,
@@ -88,34 +80,6 @@ impl Watch<'_> {
 
     fn status(&self) -> std::sync::MutexGuard<'_, Status> {
         self.status.lock().expect("no holder panics")
-    }
-
-    fn first_run(&mut self) -> Result<Run> {
-        if self.options.wait_for_run && self.folder.version()?.is_none() {
-            self.note(format!("Waiting for a run in {}", self.options.run));
-            while self.folder.version()?.is_none() {
-                std::thread::sleep(Duration::from_secs(1));
-            }
-        }
-        self.version = self.folder.version()?;
-        Run::open(&self.options.run)
-    }
-
-    /// A run that was published since the last one, if it is whole and can be followed.
-    fn newer_run(&mut self) -> Option<Run> {
-        let version = self.folder.version().ok().flatten().filter(|version| Some(version) != self.version.as_ref())?;
-        let opened = Run::open(&self.options.run).and_then(|run| run.follow(0, 0.0).map(drop).map(|()| run));
-        // Its files may have been replaced again while they were read.
-        if self.folder.version().ok().flatten().as_ref() != Some(&version) || matches!(opened, Err(Error::Retryable(_)))
-        {
-            return None;
-        }
-        self.version = Some(version);
-        opened
-            .inspect_err(|fault| {
-                self.note(format!("Warning: keeping the earlier run, since the new one cannot be used: {fault}"))
-            })
-            .ok()
     }
 
     /// Follows a run from `start` on. Returns the next run, and the time of the last snapshot that this one judged.
@@ -135,7 +99,9 @@ impl Watch<'_> {
                 if until > after { self.fetch(&mut fetcher, &mut follower, after..until, fetches) } else { Ok(after) };
             let is_behind = matches!(fetched, Ok(reached) if reached + step < now() - delay);
             after = self.survive(fetched)?.inspect(|_| fetches += 1).unwrap_or(after);
-            if let Some(next) = self.newer_run() {
+            let next = self.source.newer(&mut |note| (self.tell)(Told::Note(note)));
+            self.status().is_outdated = self.source.is_outdated();
+            if let Some(next) = next {
                 follower.checker.finish(&mut |news| self.hear(news));
                 return Ok((next, follower.latest));
             }

@@ -43,6 +43,8 @@ pub struct Status {
     patience: i64,
     is_up: bool,
     failures: u64,
+    /// Whether the latest run or rules file cannot be used.
+    pub(super) is_outdated: bool,
 }
 
 impl Status {
@@ -125,6 +127,7 @@ impl Status {
             run_since_seconds: lag.map(|_| self.run_since as f64 / 1e3),
             is_up: self.is_up,
             failures: self.failures,
+            is_outdated: self.is_outdated,
         };
         metrics.text()
     }

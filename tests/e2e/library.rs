@@ -33,7 +33,7 @@ fn two_networks_are_mined_checked_and_explained_in_one_process() {
         for run in [mined, Run::open(&out).unwrap()] {
             let mut verdicts = Vec::new();
             let mut keep = |news| verdicts.extend(if let News::Verdict(verdict) = news { Some(verdict) } else { None });
-            run.check(later.clone(), 0.0, false, &mut |_| {}, &mut keep).unwrap();
+            run.check(later.clone(), 0.0, &mut |_| {}, &mut keep).unwrap();
             let verdict = &verdicts[9];
             assert_eq!((verdict.verdict, &verdict.suspects[0]), (Grade::Violation, &data.names[wrong]));
             let balance = "originated[x] + sum(received[x,*]) ~= terminated[x] + sum(sent[x,*])";

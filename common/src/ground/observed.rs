@@ -8,9 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::{Grounding, Tuple};
 use crate::catalog::{Cable, Catalog, Variable};
-use crate::rule::{Argument, Leaf, Window};
+use crate::rule::{Argument, Leaf, Rule, Window};
 use crate::snapshots::BLOCK;
 use crate::{Result, bad_input};
+
+/// The most snapshots that a leaf looks back over: a week of minutes.
+const MOST_PAST: usize = 7 * 24 * 60;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Observed {
@@ -59,14 +62,20 @@ impl Grounding {
         self.observed.as_ref()?.step_ms
     }
 
-    /// A window as a number of snapshots, and `None` for a single one.
-    pub fn in_snapshots(&self, window: Option<Window>) -> Result<Option<Window>> {
-        let Some(window) = window else { return Ok(None) };
-        match window.snapshots(self.step_ms()) {
-            None => Err(bad_input!("the run knows no step, so write the window as a count: over 8 snapshots")),
-            Some(count) if count > BLOCK => Err(bad_input!("{window} is {count} snapshots, and the limit is {BLOCK}")),
-            Some(count) => Ok((count > 1).then_some(Window::Snapshots(count))),
-        }
+    /// The rule with its window, and those of its leaves, as numbers of snapshots. A single snapshot is no window.
+    pub fn in_snapshots(&self, rule: &Rule) -> Result<Rule> {
+        let count = |window: Window, most: usize| match window.snapshots(self.step_ms()) {
+            None => Err(bad_input!("the run knows no step, so write the time as a count, such as 8 snapshots")),
+            Some(count) if count > most => Err(bad_input!("{window} is {count} snapshots, and the limit is {most}")),
+            Some(count) => Ok(Window::Snapshots(count)),
+        };
+        let window = rule.window.map(|window| count(window, BLOCK)).transpose()?;
+        rule.leaves().iter().filter_map(|leaf| leaf.past).try_for_each(|past| count(past.1, MOST_PAST).map(drop))?;
+        let rule = rule.map(|leaf| Leaf {
+            past: leaf.past.and_then(|(past, window)| Some((past, count(window, MOST_PAST).ok()?))),
+            ..leaf.clone()
+        });
+        Ok(Rule { window: window.filter(|window| *window != Window::Snapshots(1)), ..rule })
     }
 
     /// The stacked ports that a leaf leaves out, with the positions of its keys for the device and the port.

@@ -14,11 +14,15 @@ pub const CABLE: &str = "cable";
 impl Grounding {
     /// The rule as people read it, with its leaves in the same order. A run from before format 3 keeps its spelling.
     pub fn written(&self, rule: &Rule) -> Rule {
-        let mut written = self.by_labels(rule).unwrap_or_else(|| rule.map(|leaf| self.with_rate(leaf)));
-        if let (Some(Window::Snapshots(count)), Some(step)) = (rule.window, self.step_ms()) {
-            written.window = Some(Window::Milliseconds(count as i64 * step));
+        let written = self.by_labels(rule).unwrap_or_else(|| rule.map(|leaf| self.with_rate(leaf)));
+        Rule { window: rule.window.map(|window| self.in_time(window)), ..written }
+    }
+
+    fn in_time(&self, window: Window) -> Window {
+        match (window, self.step_ms()) {
+            (Window::Snapshots(count), Some(step)) => Window::Milliseconds(count as i64 * step),
+            _ => window,
         }
-        written
     }
 
     /// For labelled data, a hash of the measures and of the labels that each is summed over. The labels that a rule is
@@ -82,8 +86,10 @@ impl Grounding {
         self.name(low).below(&self.name(high)).filter(|_| !low.delta && way(low) == way(high))
     }
 
+    /// With `rate` where it reads one, and any window as a time.
     fn with_rate(&self, leaf: &Leaf) -> Leaf {
-        Leaf { selector: Selector { rate: self.is_rate(&leaf.signal), ..Selector::default() }, ..leaf.clone() }
+        let selector = Selector { rate: self.is_rate(&leaf.signal), ..Selector::default() };
+        Leaf { selector, past: leaf.past.map(|(past, window)| (past, self.in_time(window))), ..leaf.clone() }
     }
 
     /// Whether a measure and some labels name this signal and no other.

@@ -6,8 +6,8 @@ use crate::rule::{Aggregate, Argument, Leaf};
 pub fn contains(whole: &Leaf, part: &Leaf) -> bool {
     let covers = |(whole, part): (&Argument, &Argument)| *whole == Argument::All || whole == part;
     whole.aggregate.is_some()
-        && !whole.delta
-        && !part.delta
+        && !whole.looks_back()
+        && !part.looks_back()
         && whole.signal == part.signal
         && whole.arguments.iter().zip(&part.arguments).all(covers)
 }

@@ -97,6 +97,8 @@ fn formula(atom: &Atom, unknowns: &[Real], slack: f64) -> Option<Bool> {
         Op::AtMost => left.le(&right),
         Op::AtLeast => left.ge(&right),
         Op::Together => left.eq(&zero).iff(right.eq(&zero)),
+        Op::Below => left.lt(&right),
+        Op::Above => left.gt(&right),
         Op::Differs => left.eq(&right).not(),
     };
     Some(if atom.negated { holds.not() } else { holds })

@@ -1,5 +1,6 @@
 //! The kinds of rules, which decide how a rule is accepted and shown.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Op, Rule, Side};
@@ -18,7 +19,7 @@ pub enum Kind {
 }
 
 /// What a broken rule does. The graver comes first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
     /// It is a violation. That is for laws, and for all of a core that was stored with no severities.
@@ -52,7 +53,7 @@ impl Rule {
             Op::Differs => Kind::Separation,
             Op::AtMost | Op::AtLeast if is_lone => Kind::Sign,
             Op::AtMost if self.right.leaves().is_empty() && !self.right.is_zero() => Kind::Ceiling,
-            Op::AtMost | Op::AtLeast => Kind::Bound,
+            Op::AtMost | Op::AtLeast | Op::Below | Op::Above => Kind::Bound,
             Op::Near | Op::Equal if is_lone => Kind::Zero,
             Op::Near | Op::Equal if sides.iter().any(|side| matches!(side, Side::Multiple(..))) => Kind::Multiple,
             Op::Near | Op::Equal => Kind::Equality,

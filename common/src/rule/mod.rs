@@ -6,6 +6,7 @@ mod lex;
 mod parse;
 mod print;
 mod side;
+mod when;
 mod window;
 
 use itertools::Itertools;
@@ -15,7 +16,8 @@ pub use parse::parse_leaf;
 use serde::{Deserialize, Serialize};
 pub use side::{Linear, Number, Powers, Side, compared};
 use smallvec::SmallVec;
-pub use window::Window;
+pub use when::When;
+pub use window::{Past, Window};
 
 use crate::grammar::MAX_KEYS;
 
@@ -31,13 +33,6 @@ pub struct Rule {
     pub when: Option<When>,
     /// `to 2 decimals`: sides that differ by at most one in the last of so many decimals are equal.
     pub decimals: Option<u8>,
-}
-
-/// `when status[x] = 2`: the rule is only about the points at which a state has a value.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct When {
-    pub state: Leaf,
-    pub value: f64,
 }
 
 /// `for link x, y where vendor[x] = "a"`.
@@ -73,6 +68,9 @@ pub enum Op {
     Together,
     /// `!=`
     Differs,
+    /// `<` and `>`, which only people write.
+    Below,
+    Above,
 }
 
 /// A signal with each key bound or aggregated. Leaves sort in the order that rules print them.
@@ -80,6 +78,8 @@ pub enum Op {
 pub struct Leaf {
     /// The change since the previous snapshot, taken after any aggregate.
     pub delta: bool,
+    /// Taken after any change. Only rules that people write have it.
+    pub past: Option<(Past, Window)>,
     pub aggregate: Option<Aggregate>,
     pub signal: String,
     pub arguments: SmallVec<[Argument; MAX_KEYS]>,
@@ -133,7 +133,8 @@ impl Aggregate {
 
 impl Op {
     /// A symbol comes before any that it starts with.
-    pub const ALL: [Self; 6] = [Self::Together, Self::Near, Self::Equal, Self::AtMost, Self::AtLeast, Self::Differs];
+    pub const ALL: [Self; 8] =
+        [Self::Together, Self::Near, Self::Equal, Self::AtMost, Self::AtLeast, Self::Differs, Self::Below, Self::Above];
 
     pub fn symbol(self) -> &'static str {
         match self {
@@ -143,7 +144,28 @@ impl Op {
             Self::AtLeast => ">=",
             Self::Together => "<=>",
             Self::Differs => "!=",
+            Self::Below => "<",
+            Self::Above => ">",
         }
+    }
+
+    /// Whether it is `<` or `>`, which have no band.
+    pub fn is_strict(self) -> bool {
+        matches!(self, Self::Below | Self::Above)
+    }
+
+    /// Whether two values are so related, with no band. Never if one is not a number.
+    #[inline]
+    pub fn holds(self, left: f64, right: f64) -> bool {
+        left.partial_cmp(&right).is_some_and(|order| match self {
+            Self::Near | Self::Equal => order.is_eq(),
+            Self::AtMost => order.is_le(),
+            Self::AtLeast => order.is_ge(),
+            Self::Together => (left == 0.0) == (right == 0.0),
+            Self::Differs => order.is_ne(),
+            Self::Below => order.is_lt(),
+            Self::Above => order.is_gt(),
+        })
     }
 
     /// The operator that says the same with the sides exchanged.
@@ -151,6 +173,8 @@ impl Op {
         match self {
             Self::AtMost => Self::AtLeast,
             Self::AtLeast => Self::AtMost,
+            Self::Below => Self::Above,
+            Self::Above => Self::Below,
             symmetric => symmetric,
         }
     }
@@ -160,6 +184,11 @@ impl Leaf {
     /// A `min`, `avg` or `max`, which is only ever compared with one other leaf.
     pub fn is_statistic(&self) -> bool {
         !matches!(self.aggregate, None | Some(Aggregate::Sum))
+    }
+
+    /// Whether it reads earlier snapshots.
+    pub fn looks_back(&self) -> bool {
+        self.delta || self.past.is_some()
     }
 
     /// Whether it names an entity.
@@ -203,13 +232,13 @@ impl Rule {
     /// The same rule over other leaves, which are asked for in the order of [`Self::leaves`].
     pub fn map(&self, mut change: impl FnMut(&Leaf) -> Leaf) -> Self {
         let (left, right) = (self.left.map(&mut change), self.right.map(&mut change));
-        let when = self.when.as_ref().map(|when| When { state: change(&when.state), ..*when });
+        let when = self.when.as_ref().map(|when| when.map(&mut change));
         Self { over: self.over.clone(), left, right, when, ..*self }
     }
 
-    /// The left side's leaves, then the right side's, then any state.
+    /// The left side's leaves, then the right side's, then those of any condition.
     pub fn leaves(&self) -> Vec<&Leaf> {
-        [self.left.leaves(), self.right.leaves(), self.when.iter().map(|when| &when.state).collect()].concat()
+        [self.left.leaves(), self.right.leaves(), self.when.iter().flat_map(When::leaves).collect()].concat()
     }
 
     /// The constant of a sum or the factor of a single leaf, if it has one.
@@ -223,8 +252,8 @@ impl Rule {
         if let Some(decimals) = self.decimals {
             right = Side::Rounded([right, left.clone()].into(), last_decimal(decimals));
         }
-        if let Some(When { state, value }) = self.when.clone() {
-            left = Side::When(left.into(), state, value);
+        if let Some(when) = self.when.clone() {
+            left = Side::When([left, when.left, when.right].into(), when.op);
         }
         [left, right]
     }
@@ -246,6 +275,32 @@ impl Rule {
         rule.over.guard.iter_mut().for_each(|test| test.variable = to[usize::from(test.variable)]);
         rule.over.guard.sort();
         rule
+    }
+
+    /// Whether it has a form that is never mined.
+    pub fn is_only_written(&self) -> bool {
+        self.op.is_strict()
+            || self.when.as_ref().is_some_and(|when| when.as_state().is_none())
+            || self.leaves().iter().any(|leaf| leaf.past.is_some())
+            || [&self.left, &self.right].iter().any(|side| matches!(side, Side::Total(_)))
+    }
+
+    /// The same for two rules over signals that differ only in their band, window or order.
+    pub fn normal_form(&self) -> String {
+        let count = self.over.variables.len();
+        let spellings = (0..count as u8).permutations(count).flat_map(|to| {
+            let mut rule = Self { window: None, decimals: None, ..self.renamed(&to) };
+            rule.op = if rule.op == Op::Equal { Op::Near } else { rule.op };
+            for side in [&mut rule.left, &mut rule.right] {
+                if let Side::Sum(leaves) | Side::Offset(leaves, _) = side {
+                    leaves.sort();
+                }
+            }
+            let turned =
+                Self { left: rule.right.clone(), op: rule.op.flipped(), right: rule.left.clone(), ..rule.clone() };
+            [rule.to_string(), turned.to_string()]
+        });
+        spellings.min().unwrap_or_default()
     }
 
     /// A hash of the text, with `==` read as `~=` and without the window or the decimals, since those follow from the data.

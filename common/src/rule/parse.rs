@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::lex::{Token, tokens};
-use super::{Aggregate, Argument, Condition, Leaf, Number, Quantifier, Rule, Side, When, Window, is_name};
+use super::{Aggregate, Argument, Condition, Leaf, Number, Op, Past, Quantifier, Rule, Side, When, Window, is_name};
 use crate::grammar::MAX_KEYS;
 use crate::{Error, Result, bad_input};
 
@@ -26,7 +26,7 @@ impl FromStr for Rule {
         let when = if parser.declared || parser.starts_with("when") { parser.when()? } else { None };
         let left = parser.side()?;
         let Token::Op(op) = *parser.peek() else {
-            return Err(parser.expected("one of ~=, ==, <=, >=, <=> and !="));
+            return Err(parser.expected("one of ~=, ==, <=, >=, <, >, <=> and !="));
         };
         parser.next += 1;
         let right = parser.side()?;
@@ -45,8 +45,8 @@ pub fn parse_leaf(text: &str, variables: &[String]) -> Result<Leaf> {
     if leaf.quoted {
         return Err(bad_input!("write a signal's name here, not a column in quotes"));
     }
-    if leaf.selector != Default::default() {
-        return Err(bad_input!("write a signal with its keys here, and no rate, far or labels"));
+    if leaf.selector != Default::default() || leaf.past.is_some() {
+        return Err(bad_input!("write a signal with its keys here, and no rate, far, labels or time"));
     }
     Ok(leaf)
 }
@@ -83,7 +83,6 @@ impl<'a> Parser<'a> {
 
     fn expected(&self, what: &str) -> Error {
         match self.peek() {
-            Token::Mark('-') => self.fault("rules have no minus; add the term to the other side"),
             Token::End => self.fault(format!("expected {what}, but the rule ends")),
             _ => self.fault(format!("expected {what}")),
         }
@@ -133,9 +132,10 @@ impl<'a> Parser<'a> {
         self.quoted().map_or_else(|| self.name(what).map(String::from), Ok)
     }
 
-    /// A signal may be called `by` or `when`, and is then followed by no name.
+    /// A signal may be called `by` or `when`, and is then followed by no name or number.
     fn starts_with(&self, word: &str) -> bool {
-        *self.peek() == Token::Name(word) && matches!(self.tokens[1].1, Token::Name(_) | Token::Quoted(_))
+        *self.peek() == Token::Name(word)
+            && matches!(self.tokens[1].1, Token::Name(_) | Token::Quoted(_) | Token::Number(_) | Token::Mark('('))
     }
 
     /// From the variables to the end of any guard.
@@ -163,23 +163,35 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Takes any `when state = value`, and the colon.
+    /// Takes any `when` with its comparison, and the colon.
     fn when(&mut self) -> Result<Option<When>> {
         if !self.take(&Token::Name("when")) {
             return self.mark(':').map(|()| None);
         }
-        let mut state = self.leaf()?;
-        self.mark('=')?;
-        let value = match (self.quoted(), self.number()?) {
-            // Text is read as a variable for each of its values, which is 1 while the state has that value.
-            (Some(text), None) => {
-                state.selector.matchers.push((state.signal.clone(), Argument::Member(text)));
-                1.0
-            }
-            (None, Some(Number::Fixed(value))) => value,
-            _ => return Err(self.expected("a state's value: a number, or text in quotes")),
+        let left = self.side()?;
+        let op = match *self.peek() {
+            Token::Mark('=') => Op::Equal,
+            Token::Op(op) if !matches!(op, Op::Near | Op::Together) => op,
+            _ => return Err(self.expected("one of =, !=, <=, >=, < and >")),
         };
-        self.mark(':').map(|()| Some(When { state, value }))
+        let is_state = self.take(&Token::Mark('='));
+        self.next += usize::from(!is_state);
+        let when = match (&left, self.peek().clone()) {
+            // Text is read as a variable for each of its values, which is 1 while the state has that value.
+            (Side::Sum(leaves), Token::Quoted(text)) if is_state && leaves.len() == 1 => {
+                let mut state = leaves[0].clone();
+                state.selector.matchers.push((state.signal.clone(), Argument::Member(text)));
+                self.next += 1;
+                When::state(state, 1.0)
+            }
+            _ => When { left, op, right: self.side()? },
+        };
+        if when.leaves().is_empty()
+            || [&when.left, &when.right].iter().any(|side| side.number() == Some(Number::PerBinding))
+        {
+            return Err(self.fault("a condition needs a leaf, and has no constant(x)"));
+        }
+        self.mark(':').map(|()| Some(when))
     }
 
     fn condition(&mut self) -> Result<Condition> {
@@ -192,22 +204,40 @@ impl<'a> Parser<'a> {
         Ok(Condition { attribute, variable, value })
     }
 
+    /// A sum of leaves with at most one constant, or a lone product, is given its own kind of side.
     fn side(&mut self) -> Result<Side> {
-        let (mut constant, mut leaves) = self.operand()?;
-        if matches!(self.peek(), Token::Mark('*' | '/')) {
-            return self.product(constant, leaves);
+        let mut terms = vec![self.term(1.0)?];
+        while let Token::Mark(mark @ ('+' | '-')) = *self.peek() {
+            self.next += 1;
+            terms.push(self.term(if mark == '+' { 1.0 } else { -1.0 })?);
         }
-        while self.take(&Token::Mark('+')) {
-            match self.number()? {
-                Some(_) if constant.is_some() => return Err(self.fault("a side has at most one constant")),
-                Some(number) => constant = Some(number),
-                None => leaves.push(self.leaf()?),
-            }
+        let is_plain = terms.iter().all(|term| matches!(term, Side::Sum(_) | Side::Offset(..)));
+        let constants: Vec<Number> = terms.iter().filter_map(Side::number).collect();
+        let leaves = || terms.iter().flat_map(Side::leaves).cloned().collect();
+        match constants[..] {
+            [] | [Number::Fixed(0.0)] if is_plain => Ok(Side::Sum(leaves())),
+            [constant] if is_plain => Ok(Side::Offset(leaves(), constant)),
+            _ if is_plain => Err(self.fault("a side has at most one constant")),
+            _ if terms.len() == 1 => Ok(terms.remove(0)),
+            _ if constants.contains(&Number::PerBinding) => Err(self.fault("constant(x) goes in no weighted sum")),
+            // Each term of a sum in brackets is a term of the whole.
+            _ => Ok(Side::Total(Vec::from_iter(terms.into_iter().flat_map(|term| match term {
+                Side::Sum(leaves) => leaves.into_iter().map(|leaf| Side::Sum(vec![leaf])).collect(),
+                other => vec![other],
+            })))),
         }
-        Ok(match constant {
-            None | Some(Number::Fixed(0.0)) => Side::Sum(leaves),
-            Some(constant) => Side::Offset(leaves, constant),
-        })
+    }
+
+    /// An operand or a product, times `sign`.
+    fn term(&mut self, sign: f64) -> Result<Side> {
+        match self.operand()? {
+            (Some(Number::PerBinding), _) if sign < 0.0 => Err(self.fault("constant(x) is added, whatever its sign")),
+            (number, leaves) if matches!(self.peek(), Token::Mark('*' | '/')) => self.product(sign, number, leaves),
+            (Some(Number::Fixed(number)), _) => Ok(Side::Offset(Vec::new(), Number::Fixed(sign * number + 0.0))),
+            (Some(each), _) => Ok(Side::Offset(Vec::new(), each)),
+            (None, leaves) if sign < 0.0 => Ok(Side::product(sign, vec![leaves], Vec::new())),
+            (None, leaves) => Ok(Side::Sum(leaves)),
+        }
     }
 
     /// A number, a leaf, or a sum of leaves in brackets.
@@ -225,12 +255,12 @@ impl<'a> Parser<'a> {
     }
 
     /// From after its first operand, which is a `number` or else a sum.
-    fn product(&mut self, number: Option<Number>, first: Vec<Leaf>) -> Result<Side> {
+    fn product(&mut self, sign: f64, number: Option<Number>, first: Vec<Leaf>) -> Result<Side> {
         if number == Some(Number::PerBinding) {
             self.mark('*')?;
             return Ok(Side::Multiple(Number::PerBinding, self.leaf()?));
         }
-        let mut factor = number.map_or(1.0, |number| number.at(f64::NAN));
+        let mut factor = sign * number.map_or(1.0, |number| number.at(f64::NAN));
         let (mut above, mut below) = (Vec::from_iter(number.is_none().then_some(first)), Vec::new());
         while let Token::Mark(mark @ ('*' | '/')) = *self.peek() {
             self.next += 1;
@@ -280,16 +310,17 @@ impl<'a> Parser<'a> {
 
     /// Takes `over 80s` or `over 8 snapshots`, if one comes next.
     fn window(&mut self) -> Result<Option<Window>> {
-        if !self.take(&Token::Name("over")) {
-            return Ok(None);
-        }
+        self.take(&Token::Name("over")).then(|| self.span()).transpose()
+    }
+
+    fn span(&mut self) -> Result<Window> {
         let window = match (self.peek(), self.tokens.get(self.next + 1)) {
             (Token::Number(amount), Some((_, Token::Name(unit)))) => Window::parse(*amount, unit),
             _ => None,
         };
         let window = window.ok_or_else(|| self.expected("a window such as 80s, 5m or 8 snapshots"))?;
         self.next += 2;
-        Ok(Some(window))
+        Ok(window)
     }
 
     /// Takes `name(` if it comes next.
@@ -300,6 +331,19 @@ impl<'a> Parser<'a> {
     }
 
     fn leaf(&mut self) -> Result<Leaf> {
+        let rolling = [Past::Sum, Past::Mean].into_iter().find(|past| self.call(past.word()));
+        let mut leaf = self.present_leaf()?;
+        if let Some(past) = rolling {
+            self.mark(',')?;
+            leaf.past = Some((past, self.span()?));
+            self.mark(')')?;
+        } else if self.take(&Token::Name(Past::Earlier.word())) {
+            leaf.past = Some((Past::Earlier, self.span()?));
+        }
+        Ok(leaf)
+    }
+
+    fn present_leaf(&mut self) -> Result<Leaf> {
         let (far, outer_delta) = (self.call("far"), self.call("delta"));
         let aggregate = Aggregate::ALL.into_iter().find(|aggregate| self.call(aggregate.name()));
         // The sum of the changes is the change of the sum.
@@ -315,7 +359,7 @@ impl<'a> Parser<'a> {
         }
         if *self.peek() == Token::Mark('(') {
             return Err(self.fault(
-                "the functions are rate, then sum, min, max or avg, then delta, then far; nothing nests deeper",
+                "the functions are rate, then sum, min, max or avg, then delta, then far, then sum_over_time or avg_over_time; nothing nests deeper",
             ));
         }
         // A measure with no keys written out is summed over all of its other labels.

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use itertools::Itertools;
 
-use super::{Aggregate, Argument, Leaf, Number, Quantifier, Rule, Selector, Side, When, is_name};
+use super::{Aggregate, Argument, Leaf, Number, Op, Past, Quantifier, Rule, Selector, Side, When, is_name};
 use crate::text::{counted, significant};
 
 impl Display for Rule {
@@ -29,15 +29,18 @@ impl Rule {
 }
 
 impl When {
-    /// `status = 2`, or `status = "down"` for a variable that is 1 while a state of text has that value.
+    /// `status = "down"` stands for a variable that is 1 while a state of text has that value.
     pub fn text(&self, names: &[String]) -> String {
-        let mut state = self.state.clone();
-        match state.selector.matchers.pop() {
-            Some((label, Argument::Member(value))) if label == state.signal && self.value == 1.0 => {
-                format!("{} = {}", state.text(names), quote(&value))
+        if let Some((state, 1.0)) = self.as_state() {
+            let mut state = state.clone();
+            if let Some((label, Argument::Member(value))) = state.selector.matchers.pop()
+                && label == state.signal
+            {
+                return format!("{} = {}", state.text(names), quote(&value));
             }
-            _ => format!("{} = {}", self.state.text(names), self.value),
         }
+        let op = if self.op == Op::Equal && self.right.leaves().is_empty() { "=" } else { self.op.symbol() };
+        format!("{} {op} {}", self.left.text(names), self.right.text(names))
     }
 }
 
@@ -77,7 +80,15 @@ impl Side {
                 };
                 product(*factor, above.iter().map(operand).collect(), below.iter().map(operand).collect())
             }
-            Self::When(side, ..) => side.text(names),
+            Self::Total(terms) => terms.iter().map(|term| term.text(names)).fold(String::new(), |sum, term| match term
+                .strip_prefix("-1 * ")
+                .or_else(|| term.strip_prefix('-'))
+            {
+                _ if sum.is_empty() => term,
+                Some(subtracted) => format!("{sum} - {subtracted}"),
+                None => format!("{sum} + {term}"),
+            }),
+            Self::When(sides, _) => sides[0].text(names),
             Self::Rounded(sides, _) => sides[0].text(names),
         }
     }
@@ -123,13 +134,14 @@ impl Leaf {
             let mut matchers = matchers.iter().map(|(label, value)| format!("{}={}", name(label), value.text(names)));
             text = format!("{text}{{{}}}", matchers.join(","));
         }
-        let functions = [
-            rate.then_some("rate"),
-            self.aggregate.map(Aggregate::name),
-            self.delta.then_some("delta"),
-            far.then_some("far"),
-        ];
-        functions.into_iter().flatten().fold(text, |inner, function| format!("{function}({inner})"))
+        let call = |inner: String, function: &str| format!("{function}({inner})");
+        let functions = [rate.then_some("rate"), self.aggregate.map(Aggregate::name), self.delta.then_some("delta")];
+        let text = functions.into_iter().flatten().chain(far.then_some("far")).fold(text, call);
+        match self.past {
+            None => text,
+            Some((past @ Past::Earlier, window)) => format!("{text} {} {window}", past.word()),
+            Some((past, window)) => call(format!("{text}, {window}"), past.word()),
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::Leaf;
+use super::{Leaf, Op};
 
 /// An expression over leaves, which are named in a rule and numbered in the kernel.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,8 +19,11 @@ pub enum Side<L = Leaf> {
         above: Vec<Vec<L>>,
         below: Vec<Vec<L>>,
     },
-    /// A side that has a value only while a state has this one. Only [`Rule::compared`](super::Rule::compared) makes it.
-    When(Box<Self>, L, f64),
+    /// A sum of terms, of which some are products: `2 * a - b + 5`. Only people write it.
+    Total(Vec<Self>),
+    /// The first side, which has a value only while the other two are so related. Only
+    /// [`Rule::compared`](super::Rule::compared) makes it.
+    When(Box<[Self; 3]>, Op),
     /// The first side, moved towards the second by up to this much. Only [`Rule::compared`](super::Rule::compared) makes it.
     Rounded(Box<[Self; 2]>, f64),
 }
@@ -73,7 +76,7 @@ impl<L> Side<L> {
     pub fn number(&self) -> Option<Number> {
         match self {
             Self::Offset(_, number) | Self::Multiple(number, _) => Some(*number),
-            Self::Sum(_) | Self::Product { .. } | Self::When(..) | Self::Rounded(..) => None,
+            Self::Sum(_) | Self::Product { .. } | Self::Total(_) | Self::When(..) | Self::Rounded(..) => None,
         }
     }
 
@@ -87,7 +90,7 @@ impl<L> Side<L> {
             Self::Product { factor, above, below } if above.len() == 1 && below.is_empty() => {
                 (Number::Fixed(*factor), &above[0][..], zero)
             }
-            Self::Product { .. } | Self::When(..) | Self::Rounded(..) => return None,
+            Self::Product { .. } | Self::Total(_) | Self::When(..) | Self::Rounded(..) => return None,
         };
         Some(Linear { factor, leaves, constant })
     }
@@ -107,7 +110,8 @@ impl<L> Side<L> {
             Self::Sum(leaves) | Self::Offset(leaves, _) => leaves.iter().collect(),
             Self::Multiple(_, leaf) => vec![leaf],
             Self::Product { above, below, .. } => above.iter().chain(below).flatten().collect(),
-            Self::When(side, state, _) => side.leaves().into_iter().chain([state]).collect(),
+            Self::Total(terms) => terms.iter().flat_map(Self::leaves).collect(),
+            Self::When(sides, _) => sides.iter().flat_map(Self::leaves).collect(),
             Self::Rounded(sides, _) => sides.iter().flat_map(Self::leaves).collect(),
         }
     }
@@ -128,7 +132,8 @@ impl<L> Side<L> {
                 above: above.iter().map(&mut sum).collect(),
                 below: below.iter().map(&mut sum).collect(),
             },
-            Self::When(side, state, value) => Side::When(side.map_by(change).into(), change(state), *value),
+            Self::Total(terms) => Side::Total(terms.iter().map(|term| term.map_by(change)).collect()),
+            Self::When(sides, op) => Side::When(sides.each_ref().map(|side| side.map_by(change)).into(), *op),
             Self::Rounded(sides, unit) => Side::Rounded(sides.each_ref().map(|side| side.map_by(change)).into(), *unit),
         }
     }

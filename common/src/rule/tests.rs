@@ -37,7 +37,7 @@ fn side() -> impl Strategy<Value = Side> {
 fn rule() -> impl Strategy<Value = Rule> {
     let condition =
         (".{0,6}", 0..2u8, ".{0,6}").prop_map(|(attribute, variable, value)| Condition { attribute, variable, value });
-    (prop::collection::vec(condition, 0..3), side(), 0..6usize, side()).prop_map(|(guard, left, op, right)| {
+    (prop::collection::vec(condition, 0..3), side(), 0..Op::ALL.len(), side()).prop_map(|(guard, left, op, right)| {
         let over =
             Quantifier { scope: "link".into(), variables: vec!["x".into(), "y".into()], guard, by_labels: false };
         Rule::new(over, left, Op::ALL[op], right)
@@ -73,7 +73,7 @@ fn quoted_patterns_bring_their_variables() {
 #[test]
 fn faults_name_their_place() {
     let fault = |text: &str| text.parse::<Rule>().unwrap_err().to_string();
-    assert_eq!(fault("a - b ~= c"), "column 3: rules have no minus; add the term to the other side");
+    assert_eq!(fault("when a ~= b: c == 0"), "column 8: expected one of =, !=, <=, >=, < and >");
     assert_eq!(fault("a ~="), "column 5: expected a signal, or a column in quotes, but the rule ends");
     assert!(fault("for r x: a[y] == 0").contains("\"y\" is not one of the scope's variables (x)"));
     assert!(fault(&format!("{}a == 0", "sum(".repeat(9000))).contains("nothing nests deeper"));
@@ -92,6 +92,10 @@ fn rules_over_measures_are_printed_as_they_were_written() {
         r#"by cell when state = "locked": carried == 0"#,
         "when is_up = 0: carried == 0",
         "when <= to",
+        "by port when 2 * errors > drops + 5: carried < 100",
+        "cost ~= 2 * a - b + 0.3 * c - 1.5 * d / e - 7",
+        "by port: rate(sent) <= 2 * rate(sent) offset 1h",
+        "sum_over_time(sum(rate(lost)), 5m) <= avg_over_time(far(sent), 8 snapshots) / 100",
     ];
     rules.iter().for_each(|rule| assert_eq!(rule.parse::<Rule>().unwrap().to_string(), *rule));
     for (rule, cause) in [
@@ -111,4 +115,14 @@ fn a_product_is_the_same_however_it_is_written() {
         ["p == 100 * a / b", "b * p / 100 ~= a", "p == 100 * b / a"].map(|text| text.parse::<Rule>().unwrap());
     assert_eq!(a.as_product(), b.as_product());
     assert_ne!(a.as_product().unwrap().1, other.as_product().unwrap().1);
+}
+
+#[test]
+fn the_normal_form_forgets_order_band_and_window_and_nothing_else() {
+    let normal = |text: &str| format!("for link x, y: {text}").parse::<Rule>().unwrap().normal_form();
+    assert_eq!(normal("a[x,y] + b[x] == c[y,x] over 4 snapshots"), normal("c[x,y] ~= b[y] + a[y,x]"));
+    assert_eq!(normal("a[x,y] <= 5"), normal("5 >= a[y,x]"));
+    for other in ["a[x,y] <= 6", "a[x,y] < 5", "a[x,y] >= 5", "a[x,y] offset 1m <= 5"] {
+        assert_ne!(normal("a[x,y] <= 5"), normal(other));
+    }
 }

@@ -1,4 +1,4 @@
-//! The stretch of time over which a rule's sides are averaged.
+//! The stretch of time over which a rule's sides are averaged, or that a leaf looks back over.
 
 use std::fmt::{self, Display};
 
@@ -7,12 +7,34 @@ use serde::{Deserialize, Serialize};
 /// Each unit of time with its milliseconds, longest first.
 const UNITS: [(&str, i64); 5] = [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Window {
     /// `over 8 snapshots`, as a rule is searched and stored.
     Snapshots(usize),
     /// `over 80s`, as people read it.
     Milliseconds(i64),
+}
+
+/// What a leaf takes from a window that ends with each snapshot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Past {
+    /// `a offset 5m`: the value just before it.
+    Earlier,
+    /// `sum_over_time(a, 5m)`
+    Sum,
+    /// `avg_over_time(a, 5m)`
+    Mean,
+}
+
+impl Past {
+    /// As in PromQL.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Earlier => "offset",
+            Self::Sum => "sum_over_time",
+            Self::Mean => "avg_over_time",
+        }
+    }
 }
 
 impl Window {

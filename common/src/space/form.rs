@@ -127,7 +127,7 @@ impl Form {
             (Op::Together, _) => Kind::Presence,
             (Op::Differs, _) => Kind::Separation,
             (Op::AtMost | Op::AtLeast, 1) => Kind::Sign,
-            (Op::AtMost | Op::AtLeast, _) => Kind::Bound,
+            (Op::AtMost | Op::AtLeast | Op::Below | Op::Above, _) => Kind::Bound,
             (_, 1) => Kind::Zero,
             _ if self.shape.is_multiple() => Kind::Multiple,
             _ => Kind::Equality,

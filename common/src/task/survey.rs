@@ -151,6 +151,8 @@ pub struct Reading {
     pub window_ms: Option<i64>,
     /// The usual time from one new value of a series to the next, if that is longer than the step.
     pub refresh_ms: Option<i64>,
+    /// The same for the slowest of a sample of counters, if that is longer than the step.
+    pub slowest_ms: Option<i64>,
     /// Whether the names are those of a Prometheus server, and so need no respelling for one.
     pub from_prometheus: bool,
     /// The measures that had no name in Prometheus, and took their file's.

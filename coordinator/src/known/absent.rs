@@ -57,7 +57,9 @@ fn why_absent(rule: &Rule, space: &Space) -> String {
             _ => None,
         }
     };
-    if rule.window.is_some() {
+    if rule.is_only_written() {
+        "rules of this form are checked where a person writes them, and never mined".into()
+    } else if rule.window.is_some() {
         "the data did not propose it over that window; without one, it is looked for over any".into()
     } else if needs_proposal(rule) {
         "the data did not propose it, and enumeration has no constants, conditions, scaled products or single members"
@@ -89,6 +91,7 @@ pub(crate) fn needs_proposal(rule: &Rule) -> bool {
     let is_scaled =
         |side: &Side| matches!(side, Side::Product { factor, .. } if *factor != 1.0 || side.leaves().len() > 2);
     has_constant
+        || rule.is_only_written()
         || [&rule.left, &rule.right].into_iter().any(is_scaled)
         || rule.when.is_some()
         || rule.decimals.is_some()

@@ -52,7 +52,7 @@ pub(super) fn over_signals(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
         Leaf { signal: signal.name.clone(), arguments, aggregate, quoted: false, ..bare }
     };
     let converted = rule.map(&mut convert);
-    Ok(Rule { over, window: grounding.in_snapshots(rule.window)?, ..converted })
+    grounding.in_snapshots(&Rule { over, ..converted })
 }
 
 fn matcher<'a>(leaf: &'a Leaf, label: &str) -> Option<&'a Argument> {
@@ -126,4 +126,22 @@ pub(super) fn confirm(written: &Rule, resolved: &Rule, grounding: &Grounding) ->
         }
     }
     Ok(())
+}
+
+/// A name in a rule that the data lacks, with one of the data's that it is a slip of the finger away from: one letter
+/// added, lost, changed or turned round, or letters in the other case.
+pub fn misspelt<'a>(rule: &'a Rule, grounding: &'a Grounding) -> Option<(&'a str, &'a str)> {
+    let signals = grounding
+        .grammar
+        .signals
+        .iter()
+        .flat_map(|signal| [Some(&signal.name), signal.measure.as_ref(), signal.pattern.as_ref()]);
+    let names = signals.flatten().map(String::as_str).collect_vec();
+    let is_known = |name: &str| names.contains(&name) || grounding.catalog.find(name).is_some();
+    let mut unknown =
+        rule.leaves().into_iter().filter(|leaf| !(leaf.quoted && leaf.signal.contains('{')) && !is_known(&leaf.signal));
+    unknown.find_map(|leaf| {
+        let is_near = |name: &&str| strsim::osa_distance(&name.to_lowercase(), &leaf.signal.to_lowercase()) <= 1;
+        Some((leaf.signal.as_str(), names.iter().copied().find(is_near)?))
+    })
 }

@@ -13,9 +13,10 @@ pub(crate) use absent::needs_proposal;
 pub use absent::{candidate, proof};
 pub(crate) use columns::Column;
 pub use file::{Half, Known};
+pub use measures::misspelt;
 pub use own_grammar::own_grammar;
 pub use recall::{Recall, Recalled, Recovery};
-pub use resolve::resolve;
+pub use resolve::{resolve, resolve_literally};
 
 #[cfg(test)]
 mod tests;

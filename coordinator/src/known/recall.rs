@@ -134,8 +134,10 @@ fn recalled(entry: &Entry, findings: &Findings) -> Recalled {
             };
         }
     };
-    let (id, status, vouches_for) =
-        (Some(finding.id.clone()), Some(finding.status), dominating(candidate, &figures, findings));
+    // What holds as often as a coincidence does may be one too.
+    let is_real = !matches!(finding.status, Status::Chance | Status::Padded);
+    let vouches_for = if is_real { dominating(candidate, &figures, findings) } else { Vec::new() };
+    let (id, status) = (Some(finding.id.clone()), Some(finding.status));
     Recalled { result: Recovery::Recovered, reason, id, status, vouches_for, ..recalled }
 }
 

@@ -27,24 +27,34 @@ type Parts = [Vec<Term>; 3];
 /// over signals in one of the grammar's scopes. A rule about named entities becomes the rule about
 /// all such entities, if a scope has that, or else one about those members. The error says why there is none.
 pub fn resolve(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
-    let resolved = in_a_scope(&without_unit_factor(&measures::over_signals(rule, grounding)?), grounding)?;
+    resolved(rule, grounding, false)
+}
+
+/// As [`resolve`], but a rule about named entities stays about just those.
+pub fn resolve_literally(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
+    resolved(rule, grounding, true)
+}
+
+fn resolved(rule: &Rule, grounding: &Grounding, is_literal: bool) -> Result<Rule> {
+    let resolved = in_a_scope(&without_unit_factor(&measures::over_signals(rule, grounding)?), grounding, is_literal)?;
     measures::confirm(rule, &resolved, grounding).map(|()| resolved)
 }
 
-fn in_a_scope(rule: &Rule, grounding: &Grounding) -> Result<Rule> {
+fn in_a_scope(rule: &Rule, grounding: &Grounding, is_literal: bool) -> Result<Rule> {
     let side = |side: &Side| -> Result<Vec<Term>> {
         let terms = side.leaves().into_iter().map(|leaf| term(leaf, grounding)).try_collect()?;
         Ok(if matches!(side, Side::Sum(_) | Side::Offset(..)) { gathered(terms, grounding) } else { terms })
     };
-    let state = rule.when.iter().map(|when| term(&when.state, grounding)).try_collect()?;
+    let state = rule.when.iter().flat_map(When::leaves).map(|leaf| term(leaf, grounding)).try_collect()?;
     let sides = [side(&rule.left)?, side(&rule.right)?, state];
     let (grammar, named) = (&grounding.grammar, &rule.over.scope);
     let is_named = grammar.scopes.iter().any(|scope| scope.name == *named);
     let scopes = grammar.scopes.iter().positions(|scope| !is_named || scope.name == *named).collect_vec();
-    for sides in [sides.clone(), with_members(&sides, false), with_members(&sides, true)] {
+    let readings = [with_members(&sides, true), with_members(&sides, false), sides.clone()];
+    for sides in readings[..if is_literal { 1 } else { readings.len() }].iter().rev() {
         // One name can be two entities: the ports at the two ends of a cable are often called the same.
         for by_owner in [false, true] {
-            let draft = Draft::new(rule, &sides, by_owner, grounding);
+            let draft = Draft::new(rule, sides, by_owner, grounding);
             let fits = scopes.iter().filter_map(|scope| draft.fit(*scope, grounding));
             if let Some((_, rule)) = fits.min_by_key(|fit| fit.0) {
                 return Ok(rule);
@@ -149,8 +159,11 @@ fn as_induced_today(leaf: &Leaf, grounding: &Grounding) -> Leaf {
 
 /// Replaces columns that are added up one by one with `sum`, where they are all of a sum's columns.
 fn gathered(mut terms: Vec<Term>, grounding: &Grounding) -> Vec<Term> {
-    let concrete =
-        |term: &Term| term.leaf.aggregate.is_none() && term.keys.iter().all(|key| matches!(key, Key::Entity(_)));
+    let concrete = |term: &Term| {
+        term.leaf.aggregate.is_none()
+            && term.leaf.past.is_none()
+            && term.keys.iter().all(|key| matches!(key, Key::Entity(_)))
+    };
     for (signal, delta) in terms.iter().map(|term| (term.signal, term.leaf.delta)).unique().collect_vec() {
         let own = |term: &Term| term.signal == signal && term.leaf.delta == delta && concrete(term);
         let columns = terms.iter().filter(|term| own(term)).collect_vec();
@@ -212,7 +225,8 @@ impl<'a> Draft<'a> {
                 _ => side.map(|old| leaves.next().unwrap_or_else(|| old.clone())),
             }
         });
-        let when = rule.when.iter().zip(&sides[2]).map(|(when, state)| When { state: leaf(state), ..*when }).next();
+        let mut leaves = sides[2].iter().map(&mut leaf);
+        let when = rule.when.as_ref().map(|when| when.map(|old| leaves.next().unwrap_or_else(|| old.clone())));
         let guard = rule.over.guard.iter().map(|test| {
             let position = unknowns.iter().position(|unknown| unknown.key == Key::Variable(test.variable, 0));
             Condition { variable: position.unwrap_or(MAX_KEYS) as u8, ..test.clone() }

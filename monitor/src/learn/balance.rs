@@ -193,6 +193,7 @@ impl<'a> History<'a> {
                 } else {
                     Severity::Notice
                 },
+                ..Alarms::default()
             },
             faults,
             false_alarms: alarms.iter().filter(is_steady).map(|(_, at, _)| *at).collect(),

@@ -30,9 +30,14 @@ pub fn answer(task: &LearnTask, grounding: &Grounding, rules: &[Grounded], read:
     rules.iter().for_each(|rule| coverage::mark(&rule.scope, 0..rule.scope.bindings.len(), &mut needed));
     let has_change = rules.iter().flat_map(|rule| &rule.scope.leaves).any(|leaf| leaf.delta);
     let each_block = |take: &mut dyn FnMut(&Block)| {
-        let mut block = Block::default();
-        (snapshots.start / BLOCK..blocks(snapshots.end))
-            .try_for_each(|index| read(index, &needed, has_change, &mut block).map(|()| take(&block)))
+        let history = autogram_kernel::History::new(rules.iter().map(|rule| &rule.scope));
+        let mut block = Block { history, ..Block::default() };
+        (snapshots.start / BLOCK..blocks(snapshots.end)).try_for_each(|index| {
+            read(index, &needed, has_change, &mut block)?;
+            take(&block);
+            block.history.extend(&block.rows, block.len);
+            Ok(())
+        })
     };
     let encoded = if rules.is_empty() {
         let mut learner = HabitLearner::new(grounding, &task.reading);

@@ -1,5 +1,6 @@
 //! Writes a run's core in the languages of other systems.
 
+mod groups;
 mod ladder;
 mod prometheus;
 mod promql;
@@ -8,23 +9,31 @@ mod sql;
 mod sql_source;
 
 use autogram_common::ground::{GroundScope, Grounding};
+use autogram_common::rule::Severity;
 use autogram_common::task::profile::Probe;
 use autogram_common::task::survey::Reading;
 use autogram_common::text::suggestion;
 use autogram_common::{Result, bad_input};
 use autogram_monitor::Levels;
+use autogram_monitor::rules::Snooze;
+use autogram_store::run::Info;
+use itertools::Itertools;
 
 pub use self::prometheus::{Alerting, prometheus};
 pub use self::promql::selector;
+pub(crate) use self::quote::comment;
 pub use self::quote::escaped_json;
 pub use self::sql::sql;
 pub use self::sql_source::Table;
+use crate::explain::SHORTEST_ID;
 
 /// The core rules to export, and what is known of their data.
 pub struct Core<'a> {
     grounding: &'a Grounding,
     reading: &'a Reading,
     levels: &'a Levels,
+    /// Those that the run's data was fetched with, if it came from a server.
+    selectors: &'a [String],
     rules: Vec<CoreRule<'a>>,
 }
 
@@ -45,18 +54,26 @@ pub struct Exported {
 }
 
 impl<'a> Core<'a> {
-    /// The rules with these `ids`, or all if there is none.
-    pub fn new(grounding: &'a Grounding, reading: &'a Reading, levels: &'a Levels, ids: &[String]) -> Result<Self> {
-        let all: Vec<String> = levels.rules.iter().map(|probe| probe.id()).collect();
-        if let Some(unknown) = ids.iter().find(|id| !all.contains(id)) {
-            let hint = suggestion(unknown, all.iter().map(String::as_str));
-            return Err(bad_input!("no core rule has the id {unknown:?}; report.json lists them{hint}"));
-        }
-        let wanted =
-            all.into_iter().zip(&levels.rules).enumerate().filter(|(_, (id, _))| ids.is_empty() || ids.contains(id));
-        let rules = wanted
-            .map(|(index, (id, probe))| Ok(CoreRule { index, id, probe, scope: grounding.scope_of(&probe.rule)? }));
-        Ok(Self { grounding, reading, levels, rules: rules.collect::<Result<_>>()? })
+    /// The rules whose ids start as one of `ids` does, or if there is none all that are not off.
+    pub fn new(grounding: &'a Grounding, info: &'a Info, levels: &'a Levels, ids: &[String]) -> Result<Self> {
+        let live = levels.rules.iter().enumerate().filter(|(index, _)| levels.alarms[*index].severity != Severity::Off);
+        let all = live.map(|(index, probe)| (index, probe.id(), probe)).collect_vec();
+        let chosen: Vec<_> =
+            ids.iter().map(|start| whole_id(start, all.iter().map(|rule| rule.1.as_str()))).try_collect()?;
+        let wanted = all.iter().filter(|rule| ids.is_empty() || chosen.contains(&rule.1.as_str())).cloned();
+        let rules =
+            wanted.map(|(index, id, probe)| Ok(CoreRule { index, id, probe, scope: grounding.scope_of(&probe.rule)? }));
+        let selectors = info.input.prometheus.as_ref().map_or(&[][..], |server| &server.selectors);
+        Ok(Self { grounding, reading: &info.reading, levels, selectors, rules: rules.collect::<Result<_>>()? })
+    }
+}
+
+fn whole_id<'a>(start: &str, ids: impl Iterator<Item = &'a str> + Clone) -> Result<&'a str> {
+    match ids.clone().filter(|id| start.len() >= SHORTEST_ID && id.starts_with(&start.to_lowercase())).collect_vec()[..]
+    {
+        [only] => Ok(only),
+        [] => Err(bad_input!("no core rule has the id {start:?}; report.json lists them{}", suggestion(start, ids))),
+        _ => Err(bad_input!("several ids start with {start:?}; give more digits")),
     }
 }
 
@@ -65,6 +82,18 @@ impl CoreRule<'_> {
     fn is_steady(&self, core: &Core<'_>) -> Result<(), String> {
         let drifts = core.levels.drifts().iter().any(|drift| drift.rule == self.index && drift.bindings.is_empty());
         if drifts { Err("it drifted in the mined data".into()) } else { Ok(()) }
+    }
+
+    /// Each of its silences that covers something, with the entities of those bindings. `None` for all.
+    fn snoozes<'a>(&self, core: &Core<'a>) -> Vec<(&'a Snooze, Option<Vec<Vec<&'a str>>>)> {
+        let snoozes = core.levels.alarms[self.index].snoozes.iter().map(|snooze| {
+            let bindings = snooze.bindings(core.grounding, core.reading, &self.scope);
+            (
+                snooze,
+                bindings.map(|all| all.into_iter().map(|own| core.grounding.binding(&self.scope, own)).collect_vec()),
+            )
+        });
+        snoozes.filter(|(_, bindings)| bindings.as_ref().is_none_or(|all| !all.is_empty())).collect()
     }
 
     fn title(&self) -> String {

@@ -9,17 +9,19 @@ use autogram_common::space::Kind;
 use autogram_common::task::profile::MIN_QUARTILE_BINDINGS;
 use autogram_common::task::survey::Reading;
 use autogram_common::text::thousands;
-use autogram_monitor::alarms::{Level, MIN_SHIFT_BINDINGS, Shift};
+use autogram_monitor::alarms::{Alarms, Level, MIN_SHIFT_BINDINGS, Shift};
+use autogram_monitor::rules::Snooze;
 use autogram_monitor::whole_sides;
 use itertools::Itertools;
 
+use super::groups::{self, Batch};
 use super::ladder::Ladder;
 use super::promql::{RULE_LABEL, Translator, recorded};
 use super::quote::{comment, escaped_json, template};
 use super::{Core, CoreRule, Exported};
 use crate::words;
 
-/// The most bindings of one rule that are written out, each as a recording rule.
+/// The most bindings of one rule that are written out.
 const MOST_BINDINGS: usize = 5_000;
 
 /// `rate` needs two samples, and this many survive a missed scrape.
@@ -34,32 +36,32 @@ const HEADER: &str = "\
 # its sides at each binding, and autogram:gap how far apart they are.";
 const RESPELT: &str = " In the names of metrics and
 # labels, _ stands for each character that Prometheus does not allow.";
-const GROUP: &str = "
-groups:
-- name: autogram
-  rules:";
+/// A rule has up to so many recording and alerting rules, beside those that give its bindings a value.
+const OWN_RULES: usize = 5;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Alerting {
-    /// The range of `rate`. By default four steps or scrapes of the mined data, and at least a minute.
+    /// The range of `rate`. By default four steps of the mined data or scrapes of its slowest target, and at least a minute.
     pub window: Option<Duration>,
     /// How long an alarm must last before its alert fires.
     pub pending: Option<Duration>,
 }
 
 struct RuleFile {
-    text: String,
+    done: Vec<Batch>,
+    batch: Batch,
     pending: Option<String>,
     /// That of the mined data, in milliseconds.
     step: Option<i64>,
 }
 
 pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
-    let Reading { step_ms, refresh_ms, window_ms, .. } = core.reading;
-    let interval = step_ms.max(refresh_ms).unwrap_or(0);
+    let Reading { step_ms, refresh_ms, slowest_ms, window_ms, .. } = core.reading;
+    let interval = step_ms.max(refresh_ms).max(slowest_ms).unwrap_or(0);
     let fitting = (POLLS_A_WINDOW * interval).max(window_ms.unwrap_or(0)).max(SHORTEST_WINDOW_MS);
     let window = alerting.window.map_or_else(|| format!("{}s", fitting / 1000), duration);
-    let mut file = RuleFile { text: String::new(), pending: alerting.pending.map(duration), step: *step_ms };
+    let mut file =
+        RuleFile { done: Vec::new(), batch: Batch::default(), pending: alerting.pending.map(duration), step: *step_ms };
     let (mut written, mut left_out) = (BTreeSet::new(), Vec::new());
     for rule in &core.rules {
         match file.rule(core, rule, &Translator::new(core, rule, &window)) {
@@ -70,14 +72,13 @@ pub fn prometheus(core: &Core<'_>, alerting: &Alerting) -> Exported {
     let exported = core.rules.iter().filter(|rule| written.contains(&rule.index));
     let shifts = exported.filter_map(|rule| Some((rule, core.levels.alarms[rule.index].all.as_ref()?)));
     let (medians, shares): (Vec<_>, Vec<_>) = shifts.partition(|(rule, _)| rule.probe.is_balance());
-    medians.into_iter().for_each(|(rule, shift)| file.shift(rule, shift, core.levels.alarms[rule.index].severity));
+    medians.into_iter().for_each(|(rule, shift)| file.shift(core, rule, shift));
     left_out.extend(
         (!shares.is_empty())
             .then(|| "the alarm on the share of failing bindings of a sign, zero, bound or presence rule".into()),
     );
-    let rules = if file.text.is_empty() { " []\n".into() } else { file.text };
     let respelt = if core.reading.from_prometheus { "" } else { RESPELT };
-    Exported::new(format!("{HEADER}{respelt}{GROUP}{rules}"), written.len(), left_out, "#")
+    Exported::new(format!("{HEADER}{respelt}\ngroups:\n{}", groups::yaml(&file.done)), written.len(), left_out, "#")
 }
 
 impl RuleFile {
@@ -92,36 +93,43 @@ impl RuleFile {
         let (left, right) = translator.sides()?;
         let listed = if translator.lists_bindings { rule.scope.bindings.len() } else { 0 };
         if listed + wider.len() + probe.constants.len() > MOST_BINDINGS {
-            return Err(format!(
-                "it would take a recording rule for each of over {} bindings",
-                thousands(MOST_BINDINGS as u64)
-            ));
+            return Err(format!("it would have to list over {} bindings", thousands(MOST_BINDINGS as u64)));
         }
-        self.text += &format!("\n{}", comment("  #", &rule.title()));
-        let labelled = |entities: Vec<&str>| {
-            translator.labels.iter().cloned().zip(entities.into_iter().map(String::from)).collect_vec()
+        self.batch.text += &format!("\n{}", comment("  #", &rule.title()));
+        let labelled = |entities: &[&str]| {
+            translator.labels.iter().cloned().zip(entities.iter().map(|name| (*name).into())).collect_vec()
         };
-        for binding in 0..listed {
-            self.record("binding", id, "vector(1)", &labelled(core.grounding.binding(&rule.scope, binding)));
+        let valued = |binding: &[String], value: f64| {
+            (labelled(&binding.iter().map(String::as_str).collect_vec()), format!("{value:?}"))
+        };
+        let tables = [
+            (
+                "binding",
+                (0..listed)
+                    .map(|binding| (labelled(&core.grounding.binding(&rule.scope, binding)), "1".into()))
+                    .collect_vec(),
+            ),
+            ("constant", probe.constants.iter().map(|(binding, number)| valued(binding, *number)).collect()),
+            ("limit", wider.iter().map(|(binding, limit)| valued(binding, *limit)).collect()),
+        ];
+        let fits_a_group = OWN_RULES + tables.iter().map(|(_, rows)| rows.len()).sum::<usize>() <= groups::MOST_RULES;
+        for (name, rows) in tables.iter().filter(|(_, rows)| !rows.is_empty()) {
+            match fits_a_group {
+                true => {
+                    rows.iter().for_each(|(labels, value)| self.record(name, id, &format!("vector({value})"), labels))
+                }
+                false => self.record(name, id, &table(rows), &[]),
+            }
         }
-        for (binding, number) in &probe.constants {
-            self.record(
-                "constant",
-                id,
-                &format!("vector({number:?})"),
-                &labelled(binding.iter().map(String::as_str).collect()),
-            );
-        }
-        for (binding, limit) in &wider {
-            self.record(
-                "limit",
-                id,
-                &format!("vector({limit:?})"),
-                &labelled(binding.iter().map(String::as_str).collect()),
-            );
-        }
+        let snoozes = rule.snoozes(core).into_iter().map(|(snooze, bindings)| {
+            let rows = bindings.map(|all| all.iter().map(|entities| (labelled(entities), "1".into())).collect_vec());
+            unless(snooze, rows.as_deref())
+        });
+        let snoozes = snoozes.collect::<String>();
         let condition = match right {
-            None if wider.is_empty() => against_zero(&left, probe.rule.op, ladder.limit() * probe.noise),
+            None if wider.is_empty() && matches!(probe.kind, Kind::Sign | Kind::Zero) => {
+                against_zero(&left, probe.rule.op, ladder.limit() * probe.noise)
+            }
             _ => {
                 let least = each.least_usual();
                 self.record_sides(rule, &left, right.as_deref(), least);
@@ -132,7 +140,7 @@ impl RuleFile {
         let summary =
             format!("{} is broken{}{place}", template(&probe.body()), if place.is_empty() { "" } else { " at " });
         let description = template(&words::sentence(&probe.rule, core.grounding));
-        self.alert("AutogramViolation", id, alarms.severity, &condition, [&summary, &description]);
+        self.alert("AutogramViolation", id, alarms, [&condition, &snoozes], [&summary, &description]);
         Ok(())
     }
 
@@ -149,22 +157,26 @@ impl RuleFile {
         let [l, r] = ["left", "right"].map(|side| recorded(side, id));
         self.record("left", id, left, &[]);
         self.record("right", id, right.unwrap_or(&format!("{l} * 0")), &[]);
-        let excess = match probe.rule.op {
-            Op::AtMost if probe.kind == Kind::Bound => format!("({l} - {r}) * ({r} != bool 0)"),
-            Op::AtMost => format!("({l} - {r})"),
-            Op::AtLeast => format!("({r} - {l})"),
-            Op::Together => format!("abs({l} - {r}) * ({l} * {r} == bool 0)"),
-            Op::Near | Op::Equal | Op::Differs => format!("abs({l} - {r})"),
-        };
         let smaller = format!("(abs({l}) < abs({r}) or abs({r}))");
         let traffic = if usual > 0.0 { format!("clamp_min({smaller}, {usual:?})") } else { smaller };
-        self.record("gap", id, &format!("{excess}\n/ ({traffic} + {:?})", probe.noise), &[]);
+        let share = |excess: String| format!("{excess}\n/ ({traffic} + {:?})", probe.noise);
+        let gap = match probe.rule.op {
+            Op::AtMost if probe.is_idle_at_zero() => share(format!("({l} - {r}) * ({r} != bool 0)")),
+            Op::AtMost => share(format!("({l} - {r})")),
+            Op::AtLeast => share(format!("({r} - {l})")),
+            Op::Together => share(format!("abs({l} - {r}) * ({l} * {r} == bool 0)")),
+            Op::Near | Op::Equal => share(format!("abs({l} - {r})")),
+            Op::Differs => format!("({l} != 0) == bool {r}"),
+            Op::Below => format!("{l} >= bool {r}"),
+            Op::Above => format!("{l} <= bool {r}"),
+        };
+        self.record("gap", id, &gap, &[]);
         if probe.is_balance() {
             self.record("residual", id, &format!("({l} - {r})\n/ ((abs({l}) > abs({r}) or abs({r})) > 0)"), &[]);
         }
     }
 
-    fn shift(&mut self, rule: &CoreRule<'_>, shift: &Shift, severity: Severity) {
+    fn shift(&mut self, core: &Core<'_>, rule: &CoreRule<'_>, shift: &Shift) {
         let residual = recorded("residual", &rule.id);
         let [low, median, high] = [0.25, 0.5, 0.75].map(|share| format!("quantile({share}, {residual})"));
         let middle =
@@ -183,29 +195,73 @@ impl RuleFile {
             [] => "The middle residual is far from its usual value.".into(),
             signals => format!("This is how it looks when all of {} is off.", template(&signals.join(" or "))),
         };
-        self.text.push('\n');
-        self.alert("AutogramShift", &rule.id, severity, &condition, [&summary, &description]);
+        let alarms = &core.levels.alarms[rule.index];
+        let snoozes: String =
+            alarms.snoozes.iter().filter(|snooze| snooze.at.is_none()).map(|snooze| unless(snooze, None)).collect();
+        self.batch.text.push('\n');
+        self.alert("AutogramShift", &rule.id, alarms, [&condition, &snoozes], [&summary, &description]);
     }
 
     fn record(&mut self, name: &str, id: &str, expression: &str, labels: &[(String, String)]) {
         let labels = labels.iter().map(|(label, value)| format!(", \"{label}\": {}", escaped_json(value))).join("");
+        self.batch.rules += 1;
         let _ = write!(
-            self.text,
+            self.batch.text,
             "  - record: autogram:{name}\n{}    labels: {{{RULE_LABEL}: \"{id}\"{labels}}}\n",
             field(expression)
         );
     }
 
-    fn alert(&mut self, name: &str, id: &str, severity: Severity, condition: &str, [summary, description]: [&str; 2]) {
-        let severity = if severity == Severity::Page { "warning" } else { "info" };
+    /// It ends a batch.
+    fn alert(
+        &mut self,
+        name: &str,
+        id: &str,
+        alarms: &Alarms,
+        [condition, snoozes]: [&str; 2],
+        [summary, description]: [&str; 2],
+    ) {
+        let severity = if alarms.severity == Severity::Page { "warning" } else { "info" };
         let pending = self.pending.as_ref().map(|pending| format!("    for: {pending}\n")).unwrap_or_default();
+        let condition = if snoozes.is_empty() { condition.into() } else { format!("({condition}){snoozes}") };
+        let note = alarms.note.as_ref().map(|note| format!("      note: {}\n", escaped_json(&template(note))));
         let _ = write!(
-            self.text,
-            "  - alert: {name}\n{}{pending}    labels: {{{RULE_LABEL}: \"{id}\", severity: {severity}}}\n    annotations:\n      summary: {}\n      description: {}\n",
-            field(condition),
+            self.batch.text,
+            "  - alert: {name}\n{}{pending}    labels: {{{RULE_LABEL}: \"{id}\", severity: {severity}}}\n    annotations:\n      summary: {}\n      description: {}\n{}",
+            field(&condition),
             escaped_json(summary),
-            escaped_json(description)
+            escaped_json(description),
+            note.unwrap_or_default()
         );
+        self.batch.rules += 1;
+        self.done.push(std::mem::take(&mut self.batch));
+    }
+}
+
+/// A series' labels, and its value.
+type Row = (Vec<(String, String)>, String);
+
+/// One vector with a series for each of some rows. Halves are joined, so that the expression stays shallow.
+fn table(rows: &[Row]) -> String {
+    let [(labels, value)] = rows else {
+        let (first, second) = rows.split_at(rows.len() / 2);
+        return format!("({}\nor {})", table(first), table(second));
+    };
+    labels.iter().fold(format!("vector({value})"), |vector, (label, text)| {
+        format!(r#"label_replace({vector}, "{label}", {}, "", "")"#, escaped_json(&text.replace('$', "$$")))
+    })
+}
+
+/// What follows a condition to keep it quiet during a silence, at some bindings or at all.
+fn unless(snooze: &Snooze, bindings: Option<&[Row]>) -> String {
+    let ends = [(">=", snooze.from), ("<", snooze.until)].into_iter();
+    let time: String = ends.filter_map(|(op, end)| Some(format!(" {op} {}", end? as f64 / 1e3))).collect();
+    match bindings {
+        None => format!("\nunless on () (vector(time()){time})"),
+        Some(rows) => {
+            let labels = rows[0].0.iter().map(|(label, _)| label).join(", ");
+            format!("\nunless on ({labels}) ({}\nand on () (vector(time()){time}))", table(rows))
+        }
     }
 }
 

@@ -2,8 +2,10 @@
 
 use autogram_common::catalog::Catalog;
 use autogram_common::grammar::Signal;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Side, Window};
+use autogram_common::rule::{Aggregate, Argument, Leaf, Number, Past, Side, Window};
 use autogram_common::space::Kind;
+use autogram_common::words::among;
+use autogram_common::words::vocabulary::RUNG_LABELS;
 use itertools::Itertools;
 
 use super::quote::{escaped_json, prometheus_name, regex};
@@ -56,21 +58,28 @@ impl<'a> Translator<'a> {
     /// The sides as the miner compares them. The right one is `None` if it is 0.
     pub(super) fn sides(&self) -> Result<(String, Option<String>), String> {
         let [left, right] = self.rule.probe.rule.compared();
-        Ok((self.side(&left)?, (!right.is_zero()).then(|| self.side(&right)).transpose()?))
+        let Some(leaf) = self.rule.probe.rule.leaves().first().copied() else { return Err("it reads nothing".into()) };
+        // A number alone takes its labels from the other side.
+        let zero = if self.rule.probe.rule.left.leaves().is_empty() {
+            self.leaf(leaf)?
+        } else {
+            recorded("left", &self.rule.id)
+        };
+        let left = self.side(&left, &format!("{zero} * 0"))?;
+        Ok((
+            left,
+            (!right.is_zero())
+                .then(|| self.side(&right, &format!("{} * 0", recorded("left", &self.rule.id))))
+                .transpose()?,
+        ))
     }
 
-    fn side(&self, side: &Side) -> Written {
+    /// `zero` is a vector with the labels that a number alone is to have.
+    fn side(&self, side: &Side, zero: &str) -> Written {
+        let sum = |leaves: &[Leaf]| if leaves.is_empty() { Ok(zero.to_owned()) } else { self.sum(leaves) };
         match side {
-            Side::Sum(leaves) => self.sum(leaves),
-            Side::Offset(leaves, constant) => {
-                // A constant alone takes its labels from the other side.
-                let sum = if leaves.is_empty() {
-                    format!("{} * 0", recorded("left", &self.rule.id))
-                } else {
-                    self.sum(leaves)?
-                };
-                Ok(format!("{sum} + {}", self.number(*constant)))
-            }
+            Side::Sum(leaves) => sum(leaves),
+            Side::Offset(leaves, constant) => Ok(format!("{} + {}", sum(leaves)?, self.number(*constant))),
             Side::Multiple(Number::Fixed(-1.0), leaf) => Ok(format!("-{}", self.leaf(leaf)?)),
             Side::Multiple(Number::Fixed(factor), leaf) => Ok(format!("{factor} * {}", self.leaf(leaf)?)),
             Side::Multiple(factor, leaf) => Ok(format!("{} * {}", self.leaf(leaf)?, self.number(*factor))),
@@ -82,13 +91,25 @@ impl<'a> Translator<'a> {
                 });
                 Ok(factor.to_string() + &operands.collect::<Written>()?)
             }
-            Side::When(side, state, value) => {
-                Ok(format!("({}) and ({} == {value})", self.side(side)?, self.leaf(state)?))
+            Side::Total(terms) => {
+                terms.iter().map(|term| self.term(term)).process_results(|mut terms| terms.join("\n+ "))
+            }
+            Side::When(sides, op) => {
+                let [side, left, right] = [self.side(&sides[0], zero)?, self.term(&sides[1])?, self.term(&sides[2])?];
+                Ok(format!("({side}) and ({left} {} {right})", op.symbol()))
             }
             Side::Rounded(sides, unit) => {
-                let (side, other) = (self.side(&sides[0])?, self.side(&sides[1])?);
+                let (side, other) = (self.side(&sides[0], zero)?, self.side(&sides[1], zero)?);
                 Ok(format!("({side}) + clamp(({other}) - ({side}), -{unit}, {unit})"))
             }
+        }
+    }
+
+    /// A side beside others, where a number alone may be a scalar.
+    fn term(&self, side: &Side) -> Written {
+        match side.linear().filter(|linear| linear.leaves.is_empty()) {
+            Some(linear) => Ok(self.number(linear.constant)),
+            None => self.side(side, ""),
         }
     }
 
@@ -105,10 +126,19 @@ impl<'a> Translator<'a> {
     }
 
     fn leaf(&self, leaf: &Leaf) -> Written {
-        let mut vector = self.aggregate(leaf, "")?;
+        let step = || self.core.reading.step_ms.ok_or("it looks back in time, and the data had no times");
+        let span = |window: Window| step().map(|step| step * window.snapshots(None).unwrap_or(1) as i64);
+        let at = |earlier: i64| {
+            self.aggregate(leaf, &if earlier == 0 { String::new() } else { format!(" offset {earlier}ms") })
+        };
+        let earlier = leaf.past.filter(|past| past.0 == Past::Earlier).map_or(Ok(0), |past| span(past.1))?;
+        let mut vector = at(earlier)?;
         if leaf.delta {
-            let step = self.core.reading.step_ms.ok_or("a change needs a step, and the data had no times")?;
-            vector = format!("({vector} - {})", self.aggregate(leaf, &format!(" offset {step}ms"))?);
+            vector = format!("({vector} - {})", at(earlier + step()?)?);
+        }
+        if let Some((past @ (Past::Sum | Past::Mean), window)) = leaf.past {
+            // Before Prometheus 3, a range includes its start.
+            vector = format!("{}(({vector})[{}ms:{}ms])", past.word(), span(window)? - 1, step()?);
         }
         if self.lists_bindings {
             vector = format!(
@@ -156,6 +186,15 @@ impl<'a> Translator<'a> {
         if stored == prometheus_name(label, "") { stored } else { escaped_json(&stored) }
     }
 
+    /// A matcher for one value. Prometheus 3 stores a bucket's bound of `5` as `5.0`.
+    fn equal(&self, label: &str, value: &str) -> String {
+        let whole = value.strip_suffix(".0").unwrap_or(value);
+        match among(label, RUNG_LABELS) && whole.parse::<i64>().is_ok() {
+            true => format!("{}=~{}", self.matcher(label), escaped_json(&format!(r"{}(\.0)?", regex(whole)))),
+            false => format!("{}={}", self.matcher(label), escaped_json(value)),
+        }
+    }
+
     /// A leaf's series, narrowed by some `more` matchers.
     fn selector(&self, signal: &Signal, leaf: &Leaf, more: Vec<String>, offset: &str) -> Written {
         let grounding = self.core.grounding;
@@ -168,11 +207,7 @@ impl<'a> Translator<'a> {
             Argument::Member(entity) => Some((&key.name, entity)),
             Argument::Variable(_) | Argument::All => None,
         });
-        let fixed = signal
-            .labels
-            .iter()
-            .chain(members)
-            .map(|(label, value)| format!("{}={}", self.matcher(label), escaped_json(value)));
+        let fixed = signal.labels.iter().chain(members).map(|(label, value)| self.equal(label, value));
         let limited =
             signal.keys.iter().enumerate().filter(|(_, key)| !key.values.is_empty() || !key.filter.is_empty()).map(
                 |(place, key)| {
@@ -187,13 +222,26 @@ impl<'a> Translator<'a> {
             ));
         }
         let metric = self.stored(name, ":");
-        let selector = match fixed.chain(limited).chain(more).join(", ") {
-            matchers if metric != prometheus_name(name, ":") => {
-                format!("{{{}}}", [escaped_json(&metric), matchers].iter().filter(|part| !part.is_empty()).join(", "))
+        let own = fixed.chain(limited).chain(more).collect_vec();
+        let selectors = narrowings(self.core.selectors, &metric).into_iter().map(|kept| {
+            let has_name = kept.contains("__name__");
+            match own.iter().map(String::as_str).chain([kept]).filter(|part| !part.is_empty()).join(", ") {
+                matchers if has_name || is_keyword(&metric) => {
+                    format!("{{__name__={}, {matchers}}}", escaped_json(&metric))
+                }
+                matchers if metric != prometheus_name(name, ":") => {
+                    format!(
+                        "{{{}}}",
+                        [escaped_json(&metric), matchers].iter().filter(|part| !part.is_empty()).join(", ")
+                    )
+                }
+                matchers if matchers.is_empty() => metric.clone(),
+                matchers => format!("{metric}{{{matchers}}}"),
             }
-            matchers if is_keyword(&metric) => format!("{{__name__=\"{metric}\", {matchers}}}"),
-            matchers if matchers.is_empty() => metric,
-            matchers => format!("{metric}{{{matchers}}}"),
+        });
+        let any_of = |vector: &dyn Fn(String) -> String| match &selectors.clone().map(vector).collect_vec()[..] {
+            [only] => only.clone(),
+            several => format!("({})", several.join(" or ")),
         };
         let reads = self.rule.scope.leaf(leaf).map_or(&[][..], |leaf| self.rule.scope.reads[leaf].all());
         match reads
@@ -201,8 +249,8 @@ impl<'a> Translator<'a> {
             .map(|variable| self.core.reading.is_counter(grounding.catalog.name(*variable)))
             .all_equal_value()
         {
-            Ok(true) => Ok(format!("rate({selector}[{}]{offset})", self.range())),
-            Ok(false) => Ok(selector + offset),
+            Ok(true) => Ok(any_of(&|selector| format!("rate({selector}[{}]{offset})", self.range()))),
+            Ok(false) => Ok(any_of(&|selector| selector + offset)),
             Err(_) => Err(format!("only some variables of {} are counters", signal.name)),
         }
     }
@@ -243,6 +291,16 @@ impl<'a> Translator<'a> {
             Ok(format!("({vector} unless {})", self.selector(signal, leaf, matchers.collect(), offset)?))
         })
     }
+}
+
+/// The matchers of each of a run's selectors that may have fetched a metric. An empty one matches all of its series.
+fn narrowings<'a>(selectors: &'a [String], metric: &str) -> Vec<&'a str> {
+    let fitting = selectors.iter().filter_map(|selector| {
+        let (name, matchers) =
+            selector.trim().strip_suffix('}').and_then(|open| open.split_once('{')).unwrap_or((selector, ""));
+        ["", metric].contains(&name.trim()).then(|| matchers.trim().trim_end_matches(','))
+    });
+    Some(fitting.unique().collect_vec()).filter(|all| !all.is_empty() && !all.contains(&"")).unwrap_or(vec![""])
 }
 
 /// Words that PromQL does not take for a metric's name.

@@ -24,7 +24,7 @@ pub fn escaped_json(value: &(impl serde::Serialize + ?Sized)) -> String {
 }
 
 /// One line of comment, which no text can end early.
-pub(super) fn comment(marker: &str, text: &str) -> String {
+pub(crate) fn comment(marker: &str, text: &str) -> String {
     let safe: String =
         text.chars().map(|c| if is_active(c) { c.escape_default().to_string() } else { c.into() }).collect();
     format!("{marker} {safe}\n")

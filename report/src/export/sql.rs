@@ -1,6 +1,6 @@
 //! For each core rule, a query in standard SQL that returns the points at which it fails.
 
-use autogram_common::rule::{Aggregate, Leaf, Number, Op, Side};
+use autogram_common::rule::{Aggregate, Leaf, Number, Op, Past, Side};
 use autogram_common::task::profile::Probe;
 use itertools::Itertools;
 
@@ -44,14 +44,40 @@ points AS (
   FROM sides WHERE ABS(left_side) < 1e308 AND ABS(right_side) < 1e308
 )
 SELECT '{}' AS invariant, snapshot, binding, left_side, right_side, (left_side - right_side) / NULLIF(larger, 0) AS residual
-FROM points WHERE {}
+FROM points WHERE {}{}
 ORDER BY snapshot, binding;\n",
-        comment("--", &rule.title()),
+        [&rule.title()].into_iter().chain(&core.levels.alarms[rule.index].note).map(|text| comment("--", text)).join(""),
         samples(core, rule, table)?,
         leaves.join(",\n    "),
         rule.id,
-        failure(rule.probe)
+        failure(rule.probe),
+        snoozes(core, rule, table)?
     ))
+}
+
+/// The conditions that leave out the points of each silence.
+fn snoozes(core: &Core<'_>, rule: &CoreRule<'_>, table: &Table) -> Result<String, String> {
+    let seconds = match (core.reading.resampled, table.has_times(core.reading)) {
+        (true, _) => "snapshot",
+        (false, true) => "DATE_PART('epoch', CAST(snapshot AS TIMESTAMP))",
+        (false, false) => "",
+    };
+    let in_force = rule
+        .snoozes(core)
+        .into_iter()
+        .filter(|(snooze, _)| !seconds.is_empty() || snooze.from.or(snooze.until).is_none());
+    let conditions = in_force.map(|(snooze, bindings)| {
+        let ends = [(">=", snooze.from), ("<", snooze.until)].into_iter();
+        let mut tests =
+            ends.filter_map(|(op, end)| Some(format!("{seconds} {op} {}", end? as f64 / 1e3))).collect_vec();
+        if let Some(bindings) = bindings {
+            let names: Vec<_> =
+                bindings.iter().map(|entities| quote::sql(&binding_name(entities), '\'')).try_collect()?;
+            tests.push(format!("binding IN ({})", names.join(", ")));
+        }
+        Ok(format!("\n  AND NOT ({})", tests.join(" AND ")))
+    });
+    conditions.collect()
 }
 
 /// A leaf's column. It is null unless each of the leaf's members has a value.
@@ -78,12 +104,23 @@ fn sides(rule: &CoreRule<'_>) -> Result<(String, String), String> {
         Number::Fixed(number) => format!("{number:e}"),
         Number::PerBinding => format!("CASE binding{cases}\n  END"),
     };
+    if rule.scope.leaves.iter().any(|leaf| leaf.delta && leaf.past.is_some()) {
+        return Err("window functions do not nest, as a change at an earlier time would need".into());
+    }
     let column = |leaf: &Leaf| {
-        let column = format!("leaf{}", rule.scope.leaf(leaf).unwrap_or_default());
-        if leaf.delta {
-            format!("({column} - LAG({column}) OVER (PARTITION BY binding ORDER BY snapshot))")
-        } else {
-            column
+        let (column, own) =
+            (format!("leaf{}", rule.scope.leaf(leaf).unwrap_or_default()), "PARTITION BY binding ORDER BY snapshot");
+        match leaf.past.map(|(past, window)| (past, window.snapshots(None).unwrap_or(1))) {
+            None if leaf.delta => format!("({column} - LAG({column}) OVER ({own}))"),
+            None => column,
+            Some((Past::Earlier, count)) => format!("LAG({column}, {count}) OVER ({own})"),
+            Some((past, count)) => {
+                let (function, frame) = (
+                    if past == Past::Sum { "SUM" } else { "AVG" },
+                    format!("OVER ({own} ROWS {} PRECEDING)", count - 1),
+                );
+                format!("CASE WHEN COUNT({column}) {frame} = {count} THEN {function}({column}) {frame} END")
+            }
         }
     };
     let side = |side: &Side| expression(side, &column, &number);
@@ -118,8 +155,10 @@ fn expression(side: &Side, column: &dyn Fn(&Leaf) -> String, number: &dyn Fn(&Nu
                 .join(" * ");
             below.iter().fold(above, |product, leaves| format!("{product} / NULLIF({}, 0)", sum(leaves)))
         }
-        Side::When(side, state, value) => {
-            format!("CASE WHEN {} = {value:e} THEN {} END", column(state), expression(side, column, number))
+        Side::Total(terms) => terms.iter().map(|term| expression(term, column, number)).join(" + "),
+        Side::When(sides, op) => {
+            let [side, left, right] = sides.each_ref().map(|side| expression(side, column, number));
+            format!("CASE WHEN {left} {} {right} THEN {side} END", op.symbol().replace("==", "=").replace("!=", "<>"))
         }
         Side::Rounded(sides, unit) => {
             let [side, other] = sides.each_ref().map(|side| format!("({})", expression(side, column, number)));
@@ -137,6 +176,8 @@ fn failure(probe: &Probe) -> String {
         Op::Near | Op::Equal => format!("ABS(left_side - right_side) > {allowed}"),
         Op::AtMost => format!("left_side - right_side > {allowed}"),
         Op::AtLeast => format!("right_side - left_side > {allowed}"),
+        Op::Below => "left_side >= right_side".into(),
+        Op::Above => "left_side <= right_side".into(),
         Op::Together => "larger > 0 AND (ABS(left_side) = 0 OR ABS(right_side) = 0)".into(),
         Op::Differs => format!("larger > 0 AND ABS(left_side - right_side) <= {allowed}"),
     }

@@ -38,6 +38,10 @@ impl Table {
         let parts = name.split('.').map(|part| if plain(part) { Ok(part.to_owned()) } else { sql(part, '"') });
         Ok(Self { name: parts.process_results(|mut parts| parts.join(".")).map_err(Error::Input)?, time_column })
     }
+
+    pub(super) fn has_times(&self, reading: &Reading) -> bool {
+        reading.layout.time.is_some() || self.time_column.is_some()
+    }
 }
 
 /// Where a variable's values are: in one column, in the rows whose key columns have some text.
@@ -82,7 +86,7 @@ impl Place {
 /// Table expressions that end in `samples (snapshot, binding, leaf, members, amount)`.
 pub(super) fn samples(core: &Core<'_>, rule: &CoreRule<'_>, table: &Table) -> Written {
     let (reading, reads) = (core.reading, reads(core, rule)?);
-    let timed = reading.layout.time.is_some() || table.time_column.is_some();
+    let timed = table.has_times(reading);
     let has_counter = reads.iter().any(|read| read.is_counter);
     let step = reading.step_ms.filter(|_| timed).map_or(1.0, |step| step as f64 / 1e3);
     let longest = reading.options.max_gap_ms.map_or(LONGEST_GAP * step, |gap| gap as f64 / 1e3);

@@ -99,7 +99,7 @@ fn card(incident: &Incident, levels: &Levels) -> Value {
 fn rule(incident: &Incident, broken: &Broken, others: usize, levels: &Levels) -> Value {
     let probe = &levels.rules[broken.typical.position];
     let (body, op) = (probe.body(), probe.rule.op.symbol());
-    let (left, right) = body.split_once(&format!(" {op} ")).unwrap_or((&body, ""));
+    let (left, right) = body.rsplit_once(&format!(" {op} ")).unwrap_or((&body, ""));
     let mut alike = std::iter::once(broken)
         .chain(&incident.broken)
         .filter(|other| other.typical.position == broken.typical.position);
@@ -109,5 +109,5 @@ fn rule(incident: &Incident, broken: &Broken, others: usize, levels: &Levels) ->
     let chart =
         shown.and_then(|(first, last)| alike.find_map(|other| Sides::new(&other.trace, during.clone(), first..=last)));
     let (unit, lasted) = (if probe.of_rates { ", as rates" } else { "" }, counted(broken.snapshots, "snapshot"));
-    context! { left, op, right, chart, size => format!("Broken in {lasted}. Typically{unit}, {}.", verdicts::size(broken, others)) }
+    context! { left, op, right, chart, note => broken.typical.note, size => format!("Broken in {lasted}. Typically{unit}, {}.", verdicts::size(broken, others)) }
 }

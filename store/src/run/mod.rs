@@ -4,6 +4,7 @@ mod format1;
 mod format2;
 mod frame;
 mod links;
+mod rules;
 
 use std::sync::Arc;
 
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use self::frame::Frame;
 pub use self::links::LINKS;
+pub use self::rules::{REVIEW, RULES};
 use crate::Location;
 
 pub const REPORT: &str = "report.json";

@@ -59,7 +59,7 @@ fn assert_restricted(pod: &Value) {
     }
 }
 
-/// Does for a release what a kubelet would. A Secret is a folder of the sandbox, and every pod is at 127.0.0.1.
+/// Does for a release what a kubelet would. A Secret or a ConfigMap is a folder of the sandbox, and every pod is at 127.0.0.1.
 struct Kubelet<'a> {
     sandbox: &'a Sandbox,
     manifests: Vec<Value>,
@@ -116,7 +116,11 @@ impl Kubelet<'_> {
             let (folder, secret) = (format!("pods/{component}/{}", text(&mount["name"])), &volume["secret"]);
             let is_chosen =
                 |key: &str| secret["items"].is_null() || items(&secret["items"]).iter().any(|item| item["key"] == key);
-            let files = secret.get("secretName").map(|name| self.secret(name)).unwrap_or_default();
+            let files = secret
+                .get("secretName")
+                .or(volume.pointer("/configMap/name"))
+                .map(|name| self.secret(name))
+                .unwrap_or_default();
             for (key, content) in files.into_iter().filter(|(key, _)| is_chosen(key)) {
                 self.sandbox.write(&format!("{folder}/{key}"), content);
             }
@@ -223,12 +227,14 @@ fn a_watch_takes_up_the_run_that_a_scheduled_job_mines_from_prometheus() {
     let values = json!({
         "data": [], "schedule": "0 3 * * *", "etcd": {"mode": "none"}, "workers": {"count": 1},
         "prometheus": {"url": format!("http://{server}"), "match": ["up"], "since": "5m"},
-        "watch": {"enabled": true, "port": port, "args": ["--delay", "1s"]},
+        "watch": {"enabled": true, "port": port, "args": ["--delay", "1s"]}, "rules": {"configMap": "reviewed"},
     });
+    job.sandbox.write("reviewed/rules.yaml", "format: 1\nrules:\n  - rule: asked == served\n  - rule: lacking == 0\n");
     let release = install(&job, values);
-    let (_watch, _workers) = (release.start("watch"), release.start("worker"));
-    release.start("coordinator")[0].exits(0, &["rate(asked) == rate(served)"]);
+    let (watch, _workers) = (release.start("watch"), release.start("worker"));
+    release.start("coordinator")[0].exits(0, &["rate(asked) == rate(served)", "1 still holding, 1 lost"]);
     until_served(&format!("http://127.0.0.1:{port}/metrics"), r#"autogram_verdict{verdict="ok"} 1"#);
+    assert!(watch[0].log().contains("line 4: this rule is not checked"));
 }
 
 #[test]

@@ -123,3 +123,16 @@ fn a_bad_file_is_refused_before_the_data_is_read() {
     sandbox.write("known.txt", "a ~= b\n\na - b ~= 0\n");
     sandbox.refused("mine data.csv --known known.txt", &["known.txt: line 3, column 3", "no minus"]);
 }
+
+#[test]
+fn a_rule_that_is_chance_vouches_for_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "data.csv",
+        crate::tables::table("fan,pump,valve", &[], 200, |draw, _, _| draw.some::<3>(990, 1010).into()),
+    );
+    sandbox.write("known.txt", "fan ~= pump\nfan ~= valve");
+    for rule in sandbox.mine("data.csv --known known.txt")["known"]["rules"].as_array().unwrap() {
+        assert_eq!((&rule["status"], rule["vouches_for"].as_array().unwrap().len()), (&"chance".into(), 0));
+    }
+}

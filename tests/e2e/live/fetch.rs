@@ -63,6 +63,9 @@ fn a_server_that_limits_its_queries_gives_the_core_that_the_file_gives() {
         "{said}"
     );
 
+    let exported = sandbox.ok("export run --format prometheus").stdout;
+    assert!(exported.contains(r#"rate(node_netstat_Ip_InReceives{job="node"}["#), "{exported}");
+
     let minute = format!("--prometheus http://{address} --since 1m --until {last}");
     assert!(sandbox.verdicts(&minute).iter().filter(|verdict| verdict["ok"] == true).count() > 25);
     sandbox

@@ -9,7 +9,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
-use super::servers::{get, prometheus, scripted, until_served};
+use super::servers::{get, prometheus, samples, scripted, until_served};
 use crate::cluster::process::{Process, free_address, until};
 use crate::cluster::services::{output, tool};
 use crate::sandbox::Sandbox;
@@ -122,4 +122,40 @@ fn a_watch_may_wait_for_its_run_but_not_for_a_right_token() {
     sandbox.ok("simulate wan --routers 3 --snapshots 60 --out wan.csv");
     sandbox.mine("wan.csv");
     watcher.exits(2, &["Waiting for a run", "access was denied"]);
+}
+
+#[test]
+fn an_edited_rules_file_is_taken_up_and_a_broken_one_is_not() {
+    let (sandbox, listen) = (Sandbox::new(), free_address());
+    let server = scripted(|request| {
+        ("200 OK".into(), if request.starts_with("POST") { samples(request) } else { String::new() })
+    });
+    sandbox.ok(&format!("mine --prometheus http://{server} --match up --since 5m --out run"));
+    let (command, metrics) = (
+        format!("watch run --prometheus http://{server} --listen {listen} --delay 1s --rules rules.yaml"),
+        format!("http://{listen}/metrics"),
+    );
+    let edit = |text: &str| {
+        sandbox.write("draft", text);
+        std::fs::rename(sandbox.path("draft"), sandbox.path("rules.yaml")).unwrap();
+    };
+    let broken = "format: 1\nrules:\n  - rule: asked <=\n";
+    edit(broken);
+    sandbox.refused(&command, &["rules.yaml", "line 3"]);
+
+    edit("format: 1\nrules:\n  - {rule: rate(asked) < 0, within: 0}\n");
+    let mut watcher = Process::start(&mut sandbox.command(&command));
+    until_served(&metrics, r#"autogram_verdict{verdict="violation"} 1"#);
+    edit(broken);
+    until_served(&metrics, "autogram_outdated 1");
+    let violations = || metric(&listen, r#"autogram_snapshots_total{verdict="violation"}"#);
+    let before = violations();
+    until("the earlier rule still pages", || violations() > before + 1.0);
+
+    edit(&sandbox.read("run/rules.yaml"));
+    until_served(&metrics, r#"autogram_verdict{verdict="ok"} 1"#);
+    assert_eq!(metric(&listen, "autogram_outdated"), 0.0);
+    watcher.signal(Signal::SIGTERM);
+    watcher.exits(0, &["keeping the earlier rules file", "line 3", "Took up the rules"]);
+    assert_eq!(watcher.log().matches("keeping the earlier").count(), 1);
 }

@@ -46,12 +46,14 @@ fn has_all_of(now: &Value, then: &Value) -> bool {
     }
 }
 
-/// The lines, but for those with the limit on a shift, which is migrated to a ladder of windows.
+/// The lines, but for those with the limit on a shift, which is migrated to a ladder of windows, and those
+/// that start a group of exported rules.
 fn without_shifts(text: &str) -> Vec<&str> {
     let mut is_shift = false;
     let lines = text.lines().filter(|line| {
         is_shift = line.ends_with("alert: AutogramShift") || (is_shift && !line.starts_with("    labels:"));
-        !(line.starts_with("Alarm, all bindings") || (is_shift && line.starts_with("      ")))
+        !(["Alarm, all bindings", "- name: autogram", "  rules:"].iter().any(|start| line.starts_with(start))
+            || (is_shift && line.starts_with("      ")))
     });
     lines.collect()
 }

@@ -3,7 +3,7 @@
 mod checks;
 mod field;
 mod formats;
-mod forms;
+pub(crate) mod forms;
 mod guarantees;
 mod labels;
 mod laws;

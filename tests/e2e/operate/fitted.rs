@@ -1,8 +1,9 @@
 //! Rules with constants and members, in `check`, `explain`, known invariants, the page and the exports.
 
 use super::data::explained;
-use super::prometheus::{expect, promtool};
+use super::prometheus::{expect, promtool, series_of};
 use super::sql::violations;
+use crate::mine::forms::{CEILING, IDLE, KPIS, RATIO, SCALED, kpis, sites};
 use crate::sandbox::{Sandbox, core, invariant};
 use crate::tables::table;
 
@@ -75,15 +76,49 @@ fn check_and_both_exports_catch_a_fault_in_each() {
     let rows = violations(&sandbox, "later.csv");
     assert_eq!(rows.values().flatten().collect::<Vec<_>>(), ["b"; 4]);
 
-    let later = sandbox.read("later.csv");
-    let series = HOSTS.iter().flat_map(|host| MEASURES.iter().zip(2..).map(move |measure| (host, measure))).map(
-        |(host, (measure, column))| {
-            let own = later.lines().map(|line| line.split(',').collect::<Vec<_>>()).filter(|cells| cells[1] == *host);
-            (format!("{measure}{{host={host:?}}}"), own.map(|cells| cells[column].parse().unwrap()).collect())
-        },
-    );
     let all = r#"count(ALERTS{alertname="AutogramViolation",host="b"}) / 4"#;
-    promtool(&sandbox, "", series.collect(), &[expect(5, "ALERTS", None), expect(6, all, Some("{}"))], &[]);
+    promtool(
+        &sandbox,
+        "",
+        series_of(&sandbox.read("later.csv")),
+        &[expect(5, "ALERTS", None), expect(6, all, Some("{}"))],
+        &[],
+    );
+}
+
+#[test]
+fn check_and_both_exports_catch_a_fault_in_a_ratio_a_scaled_sum_a_ceiling_and_a_condition() {
+    let sandbox = Sandbox::new();
+    sandbox.write("history.csv", sites(160));
+    let report = sandbox.mine("history.csv");
+    // Site a is locked throughout. From the second snapshot on, each has one wrong measure at one site.
+    let faults =
+        [(RATIO, "b", "connect_pct"), (SCALED, "b", "volume_gb"), (CEILING, "b", "quality"), (IDLE, "a", "dl_mb")];
+    let later = table(&format!("site,{}", KPIS.join(",")), &["a", "b"], 6, |draw, site, at| {
+        let mut row = kpis(draw, site == 0);
+        if let Some((_, _, measure)) = faults.get(at.wrapping_sub(1)).filter(|fault| (fault.1 == "a") == (site == 0)) {
+            row[KPIS.iter().position(|name| name == measure).unwrap()] += 40.0;
+        }
+        row
+    });
+    sandbox.write("later.csv", &later);
+    let (verdicts, rows, mut queries) =
+        (sandbox.verdicts("later.csv"), violations(&sandbox, "later.csv"), vec![expect(0, "ALERTS", None)]);
+    for ((law, site, _), at) in faults.into_iter().zip(1..) {
+        let id = invariant(&report, law)["id"].as_str().unwrap();
+        assert_eq!(
+            Vec::from_iter(verdicts[at]["violations"].as_array().unwrap().iter().map(|broken| &broken["rule"])),
+            [law]
+        );
+        assert_eq!(rows[id], [site], "{law}");
+        queries.push(expect(
+            at,
+            &format!(r#"count(ALERTS{{invariant="{id}",site="{site}",severity="warning"}})"#),
+            Some("{}"),
+        ));
+    }
+    assert!(verdicts[0]["ok"] == true && verdicts[5]["ok"] == true);
+    promtool(&sandbox, "", series_of(&later), &queries, &[]);
 }
 
 #[test]

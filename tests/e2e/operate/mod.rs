@@ -14,5 +14,7 @@ mod polled;
 mod prometheus;
 mod quiet;
 mod routers;
+mod rules;
 mod sql;
 mod tutorial;
+mod written;

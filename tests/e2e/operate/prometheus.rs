@@ -32,6 +32,17 @@ pub(super) fn promtool(
     }
 }
 
+/// The series of a long table whose first columns are the time and one label.
+pub(super) fn series_of(table: &str) -> Vec<(String, Vec<f64>)> {
+    let rows: Vec<Vec<_>> = table.lines().map(|line| line.split(',').collect()).collect();
+    let mut series = std::collections::BTreeMap::<_, Vec<f64>>::new();
+    for (row, column) in rows[1..].iter().flat_map(|row| (2..row.len()).map(move |column| (row, column))) {
+        let name = format!("{}{{{}={:?}}}", rows[0][column], rows[0][1], row[1]);
+        series.entry(name).or_default().push(row[column].parse().unwrap());
+    }
+    series.into_iter().collect()
+}
+
 /// `r01_sent_to_r02` as `sent{router="r01",peer="r02"}`, and so on.
 fn labelled(name: &str) -> String {
     match name.split('_').collect::<Vec<_>>()[..] {
@@ -137,4 +148,35 @@ fn names_from_prometheus_are_quoted_and_the_window_fits_its_scrapes() {
 fn a_series_with_no_name_is_not_given_its_files() {
     let rules = exported([json!({}), json!({})], "");
     assert!(rules.contains("whose series had none") && !rules.contains("alert:"), "{rules}");
+}
+
+#[test]
+fn the_window_fits_the_slowest_target_and_a_bucket_matches_in_either_spelling() {
+    let (sandbox, mut draw) = (Sandbox::new(), crate::tables::Draw::new());
+    let series = [("a", 10), ("b", 10), ("c", 60)].into_iter().flat_map(|(instance, interval)| {
+        let mut totals = [0.0; 2];
+        let polls = (0..3000).step_by(interval).map(|time| {
+            let [fast, slow] = draw.some(100, 900);
+            totals = [totals[0] + fast, totals[1] + fast + slow];
+            totals.map(|total| json!([1_700_000_000 + time, total.to_string()]))
+        });
+        let polls: Vec<_> = polls.collect();
+        [0, 1].map(|bucket| {
+            let metric = json!({"__name__": "wait_bucket", "instance": instance, "le": (["5", "+Inf"][bucket])});
+            json!({"metric": metric, "values": polls.iter().map(|poll| &poll[bucket]).collect::<Vec<_>>()})
+        })
+    });
+    sandbox.write("data.json", json!({"resultType": "matrix", "result": series.collect::<Vec<_>>()}).to_string());
+    sandbox.mine("data.json");
+    assert!(sandbox.ok("export run --format prometheus").stdout.contains("[240s]"));
+    let bucket = |le: &str, pace: f64| {
+        (format!(r#"wait_bucket{{instance="a",le="{le}"}}"#), (0..9).map(|at| pace * f64::from(at)).collect())
+    };
+    promtool(
+        &sandbox,
+        "",
+        vec![bucket("5.0", 900.0), bucket("+Inf", 100.0)],
+        &[expect(8, "count(ALERTS)", Some("{}"))],
+        &[],
+    );
 }

@@ -11,7 +11,12 @@ use crate::sandbox::Sandbox;
 
 /// For each exported rule, the bindings of the rows that its query returns.
 pub(super) fn violations(sandbox: &Sandbox, file: &str) -> BTreeMap<String, Vec<String>> {
-    let exported = sandbox.ok("export run --format sql").stdout;
+    violations_with(sandbox, file, "")
+}
+
+/// The same, with further flags for `export`.
+pub(super) fn violations_with(sandbox: &Sandbox, file: &str, flags: &str) -> BTreeMap<String, Vec<String>> {
+    let exported = sandbox.ok(&format!("export run --format sql {flags}")).stdout;
     assert!(!exported.contains("Not exported"), "{exported}");
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));

@@ -29,8 +29,22 @@ fn fits(shown: &[&str], printed: &[&str]) -> bool {
 
 #[test]
 fn the_tutorial_shows_what_its_commands_print() {
-    let (sandbox, steps) = (Sandbox::new(), steps(include_str!("../../../docs/tutorial.md")));
-    assert!(steps.len() >= 8);
+    follow(include_str!("../../../docs/tutorial.md"));
+}
+
+#[test]
+fn so_does_the_page_on_rules_files() {
+    follow(include_str!("../../../docs/rules.md"));
+}
+
+fn follow(page: &str) {
+    let (sandbox, steps) = (Sandbox::new(), steps(page));
+    assert!(steps.len() >= 4);
+    // A block of YAML whose first line is a comment with a file's name is that file.
+    for block in page.split("```yaml\n# ").skip(1).map(|rest| rest.split_once("```").unwrap().0) {
+        let (name, content) = block.split_once('\n').unwrap();
+        sandbox.write(name, content);
+    }
     std::os::unix::fs::symlink(concat!(env!("CARGO_MANIFEST_DIR"), "/examples"), sandbox.path("examples")).unwrap();
     let binaries = Path::new(env!("CARGO_BIN_EXE_autogram")).parent().unwrap().to_owned();
     let path = std::env::join_paths(

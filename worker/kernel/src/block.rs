@@ -2,6 +2,8 @@
 
 use autogram_common::snapshots::BLOCK;
 
+use crate::History;
+
 /// One quantity at each snapshot of a block. A value that is not finite is missing.
 pub type Row = [f64; BLOCK];
 
@@ -25,6 +27,8 @@ pub struct Block {
     /// For each variable, its value just before the block. Empty for the first block, and where no
     /// delta needs it.
     pub previous: Vec<f64>,
+    /// Empty unless a leaf looks further back than that.
+    pub history: History,
 }
 
 impl Block {
@@ -39,6 +43,7 @@ impl Block {
                 .map(|values| std::array::from_fn(|at| values.get(start + at).copied().unwrap_or(f64::NAN)))
                 .collect(),
             previous: series.iter().filter_map(|values| Some(values[start.checked_sub(1)?])).collect(),
+            history: History::default(),
         };
         (0..snapshots).step_by(BLOCK).map(block).collect()
     }

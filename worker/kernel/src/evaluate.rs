@@ -17,7 +17,7 @@ pub(crate) fn evaluate<R: Borrow<Row>>(side: &Side<u16>, row: impl Fn(u16) -> R,
             out.iter_mut().for_each(|out| *out += constant.at(own));
         }
         Side::Multiple(factor, leaf) => map(row(*leaf).borrow(), out, |a| factor.at(own) * a),
-        Side::Product { .. } | Side::When(..) | Side::Rounded(..) => {
+        Side::Product { .. } | Side::Total(_) | Side::When(..) | Side::Rounded(..) => {
             nested(side, &|leaf| *row(leaf).borrow(), own, out)
         }
     }
@@ -38,9 +38,19 @@ fn nested(side: &Side<u16>, row: &dyn Fn(u16) -> Row, own: f64, out: &mut Row) {
                 out.iter_mut().zip(&part).for_each(|(out, by)| *out /= by);
             }
         }
-        Side::When(side, state, value) => {
-            nested(side, row, own, &mut part);
-            join(&part, &row(*state), out, |side, state| if state == *value { side } else { f64::NAN });
+        Side::Total(terms) => {
+            out.fill(0.0);
+            for term in terms {
+                nested(term, row, own, &mut part);
+                out.iter_mut().zip(&part).for_each(|(out, more)| *out += more);
+            }
+        }
+        Side::When(sides, op) => {
+            let mut other = [0.0; BLOCK];
+            sides.iter().zip([&mut *out, &mut part, &mut other]).for_each(|(side, out)| nested(side, row, own, out));
+            for (out, (left, right)) in out.iter_mut().zip(part.into_iter().zip(other)) {
+                *out = if left.is_finite() && right.is_finite() && op.holds(left, right) { *out } else { f64::NAN };
+            }
         }
         Side::Rounded(sides, unit) => {
             nested(&sides[0], row, own, out);

@@ -5,13 +5,14 @@ use std::borrow::Cow;
 
 use autogram_common::catalog::Variable;
 use autogram_common::ground::GroundScope;
-use autogram_common::rule::{Aggregate, Leaf, Rule, Side};
+use autogram_common::rule::{Aggregate, Leaf, Past, Rule, Side};
 use autogram_common::snapshots::BLOCK;
 use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 
 use crate::block::is_gone;
 use crate::evaluate::evaluate;
+use crate::history;
 use crate::{Block, Row};
 
 const MISSING: Row = [f64::NAN; BLOCK];
@@ -33,7 +34,7 @@ pub(crate) struct Leaves<'a> {
 impl<'a> Leaves<'a> {
     pub(crate) fn new(scope: &'a GroundScope, block: &'a Block) -> Self {
         let computed = scope.leaves.par_iter().zip(&scope.reads).map(|(leaf, reads)| {
-            let bindings = if leaf.aggregate.is_some() || leaf.delta { scope.bindings.len() } else { 0 };
+            let bindings = if leaf.aggregate.is_some() || leaf.looks_back() { scope.bindings.len() } else { 0 };
             (0..bindings)
                 .into_par_iter()
                 .with_min_len(64)
@@ -99,13 +100,16 @@ fn still_silent<'a>(mut silent: u64, rows: impl Iterator<Item = &'a Row>) -> u64
 /// A leaf that reads these variables. An aggregate is missing wherever one of its live members is.
 pub fn value<'a>(leaf: &Leaf, variables: &[Variable], block: &'a Block) -> Cow<'a, Row> {
     match variables {
-        [variable] if leaf.aggregate.is_none() && !leaf.delta => Cow::Borrowed(&block.rows[*variable as usize]),
+        [variable] if leaf.aggregate.is_none() && !leaf.looks_back() => Cow::Borrowed(&block.rows[*variable as usize]),
         _ => Cow::Owned(computed(leaf, variables, block)),
     }
 }
 
 fn computed(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
     let row = aggregate(leaf, variables.iter().map(|variable| &block.rows[*variable as usize]));
+    if let Some((past, snapshots)) = history::past(leaf) {
+        return from_the_past(leaf, variables, block, &row, past, snapshots);
+    }
     if !leaf.delta {
         return row;
     }
@@ -114,6 +118,26 @@ fn computed(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
         .map(|variable| block.previous.get(*variable as usize).map_or(&[f64::NAN], std::array::from_ref));
     let [before] = aggregate(leaf, before);
     from_fn(|at| row[at] - if at == 0 { before } else { row[at - 1] })
+}
+
+/// `row` has the leaf's values in the block, before any change is taken.
+fn from_the_past(leaf: &Leaf, variables: &[Variable], block: &Block, row: &Row, past: Past, snapshots: usize) -> Row {
+    let before = (0..snapshots + usize::from(leaf.delta)).rev().flat_map(|between| {
+        aggregate(
+            leaf,
+            variables.iter().map(move |variable| std::array::from_ref(block.history.value(*variable, between))),
+        )
+    });
+    let mut values: Vec<f64> = before.chain(*row).collect();
+    if leaf.delta {
+        values = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    }
+    let sum = |at: usize| values[at + 1..][..snapshots].iter().sum::<f64>();
+    from_fn(|at| match past {
+        Past::Earlier => values[at],
+        Past::Sum => sum(at),
+        Past::Mean => sum(at) / snapshots as f64,
+    })
 }
 
 /// Over the members that exist at each snapshot.

@@ -183,7 +183,7 @@ impl<'a> Grounded<'a> {
         let ([leaf], true) = (&self.scope.leaves[..], is_plain && self.probe.rule.right.is_zero()) else {
             return false;
         };
-        let ([variable], false) = (self.scope.reads[0].at(binding), leaf.delta) else { return false };
+        let ([variable], false) = (self.scope.reads[0].at(binding), leaf.looks_back()) else { return false };
         let row = &block.rows[*variable as usize];
         let holding = match (self.probe.kind, self.probe.rule.op) {
             (Kind::Sign, Op::AtLeast) => mask(|at| (row[at] >= 0.0) & (row[at] < f64::INFINITY)),

@@ -96,7 +96,7 @@ impl Search<'_> {
             .cartesian_product(values);
         let idle = tried.filter(|(column, value)| limits::is_idle_when(column, state, **value));
         let rules = idle.map(|(column, value)| Rule {
-            when: Some(When { state: self.scope.leaves[state.leaf].clone(), value: *value }),
+            when: Some(When::state(self.scope.leaves[state.leaf].clone(), *value)),
             ..Rule::new(
                 self.scope.over.clone(),
                 Side::Sum(vec![self.scope.leaves[column.leaf].clone()]),

@@ -24,6 +24,8 @@ pub(super) struct Grid {
     pub(super) window: i64,
     /// The usual time from one new value of a series to the next, where that was looked for.
     pub(super) refresh: Option<i64>,
+    /// The usual time between the polls of the slowest counter that was sampled.
+    pub(super) slowest: Option<i64>,
     /// If not, every poll is at one of `times`.
     pub(super) resampled: bool,
 }
@@ -67,6 +69,10 @@ impl Pace {
         (self.usual > 2 * self.short).then(|| round_step(2 * self.usual))
     }
 
+    pub(super) fn rounded(self) -> i64 {
+        round_step(self.usual.max(1))
+    }
+
     pub(super) fn usual(self) -> i64 {
         self.usual
     }
@@ -85,7 +91,7 @@ impl Grid {
         let usual = quantile(polls.windows(2).map(|pair| (pair[1] - pair[0]) as f64), 0.5);
         let step = usual.map(|gap| gap as i64).filter(|_| polls.len() > 4 || known_step.is_none());
         let step = step.or(known_step).unwrap_or(1);
-        Self { times: polls.to_vec(), step, window: step, refresh: None, resampled: false }
+        Self { times: polls.to_vec(), step, window: step, refresh: None, slowest: None, resampled: false }
     }
 
     /// Evenly spaced snapshots, but for the stretches with no poll for more than `bridged`. They are where
@@ -98,7 +104,7 @@ impl Grid {
         let spans = spans.map(|(first, last)| nearest(first)..nearest(last) + 1).collect_vec();
         limits::check_grid(1, spans.iter().map(|span| (span.end - span.start) as usize).sum(), u64::MAX)?;
         let times = spans.into_iter().flatten().dedup().map(|tick| phase + tick * step).collect();
-        Ok(Self { times, step, window: step, refresh: None, resampled: true })
+        Ok(Self { times, step, window: step, refresh: None, slowest: None, resampled: true })
     }
 
     /// The longest gap of a series that is bridged: one missed poll, but not two.
@@ -206,6 +212,7 @@ mod tests {
             step: 10,
             window: 10,
             refresh: None,
+            slowest: None,
             resampled: true,
         };
         let series = Series::of([(5, 0), (15, 10), (25, 30), (31, 7), (41, 8), (89, 9)]);

@@ -225,7 +225,7 @@ impl<'a> Live<'a> {
     fn values(&mut self, time: i64) -> Vec<f64> {
         let reading = self.run.reading;
         let window = reading.window_ms.unwrap_or(self.step);
-        let grid = Grid { times: vec![time], step: self.step, window, refresh: None, resampled: true };
+        let grid = Grid { times: vec![time], step: self.step, window, refresh: None, slowest: None, resampled: true };
         let rater = || Rater::new(&grid, reading.options.max_gap_ms, 1000.0);
         let value = |rater: &mut Rater, own: &Variable| {
             let (mut value, mut falls) = ([f64::NAN], Vec::new());

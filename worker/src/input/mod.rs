@@ -59,7 +59,7 @@ use autogram_common::ground::GroundScope;
 use autogram_common::snapshots::BLOCK;
 use autogram_common::task::survey::{Dataset, Survey, SurveyTask};
 use autogram_common::{Error, Result};
-use autogram_kernel::{Block, Row};
+use autogram_kernel::{Block, History, Row};
 use autogram_store::Location;
 use rayon::prelude::*;
 
@@ -165,7 +165,18 @@ impl Staged {
         variables.for_each(|variable| needed[*variable as usize] = true);
         let previous = scopes.iter().flat_map(|scope| &scope.leaves).any(|leaf| leaf.delta);
 
-        let indices = Vec::from_iter(indices);
+        let (indices, history) = (Vec::from_iter(indices), History::new(scopes.iter().copied()));
+        if let (Some(first), Some(last), reach @ 1..) = (indices.first(), indices.last(), history.reach()) {
+            let mut block = Block { history, ..Block::default() };
+            for index in first.saturating_sub(reach.div_ceil(BLOCK))..=*last {
+                self.read(index, &needed, previous, &mut block)?;
+                if indices.contains(&index) {
+                    each(std::slice::from_ref(&block));
+                }
+                block.history.extend(&block.rows, block.len);
+            }
+            return Ok(());
+        }
         let at_once = (BYTES_AT_ONCE / size_of::<Row>() / needed.len().max(1)).clamp(1, indices.len().max(1));
         let mut blocks = std::mem::take(&mut *self.spare.lock().expect("no holder panics"));
         blocks.resize(at_once, Block::default());

@@ -31,6 +31,8 @@ pub(super) fn grid(
     let wanted = (PACED_VALUES / polls.len()).clamp(PACED_SERIES / 8, PACED_SERIES);
     let sample: Vec<SeriesId> = ids.iter().copied().step_by(ids.len().div_ceil(wanted)).collect();
     let (paces, counters): (Vec<_>, Vec<_>) = keeper.glance(&sample)?.into_iter().unzip();
+    let of_counters = paces.iter().zip(&counters).filter_map(|(pace, counter)| pace.filter(|_| counter.is_some()));
+    let slowest = of_counters.map(Pace::rounded).max();
     let (pace, counters) =
         (Pace::typical(&paces.into_iter().flatten().collect_vec()), counters.into_iter().flatten().collect_vec());
     let in_turn =
@@ -44,13 +46,13 @@ pub(super) fn grid(
         .map(|(coarse, pace)| coarse.polls as i64 * scattered.unwrap_or(pace.usual()));
     let as_before = known_step.filter(|_| scattered.is_some() || like.is_some_and(|like| like.resampled));
     let Some(step) = options.step_ms.or(as_before).or(longer).or(scattered) else {
-        return Ok((Grid::exact(polls, known_step), None));
+        return Ok((Grid { slowest, ..Grid::exact(polls, known_step) }, None));
     };
     let bridged = (3 * pace.map_or(step, Pace::usual).max(step)).max(options.max_gap_ms.unwrap_or(0));
     let mut grid = Grid::even(polls, step, bridged, coarse.as_ref().map_or(polls, |coarse| &coarse.refreshes))?;
     let repeats =
         coarse.as_ref().filter(|coarse| coarse.cause == Cause::Repeated).map_or(1, |coarse| coarse.polls as i64);
-    grid.refresh = pace.map(|pace| repeats * pace.usual());
+    (grid.refresh, grid.slowest) = (pace.map(|pace| repeats * pace.usual()), slowest);
     let coarse = coarse.filter(|_| longer == Some(step));
     let earlier = like.and_then(|like| like.window_ms).filter(|_| known_step == Some(step));
     grid.window = earlier.unwrap_or(step * coarse.as_ref().map_or(1, |coarse| coarse.steps as i64));

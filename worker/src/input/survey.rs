@@ -142,6 +142,7 @@ impl Inputs {
             step_ms: (data.timing != Timing::Untimed && snapshots > 1).then_some(history.grid.step),
             resampled: history.grid.resampled,
             refresh_ms: history.grid.refresh.filter(|refresh| *refresh > history.grid.step),
+            slowest_ms: history.grid.slowest.filter(|slowest| *slowest > history.grid.step),
             from_prometheus: data.found.from_prometheus,
             unnamed: data.found.unnamed.iter().cloned().collect(),
             options: ReadOptions { date_order: data.date_order, ..options }.into(),

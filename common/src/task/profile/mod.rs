@@ -6,7 +6,7 @@ mod totals;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use probe::{Probe, Shown, residual};
+pub use probe::{LEAST_NOISE, Probe, Shown, residual};
 use serde::{Deserialize, Serialize};
 pub use totals::{BindingTotals, MIN_QUARTILE_BINDINGS, Moment, RuleTotals};
 

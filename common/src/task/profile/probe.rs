@@ -7,9 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::ground::{GroundScope, Grounding};
+use crate::histogram::EXACT;
 use crate::rule::{Number, Op, Rule, Side};
 use crate::space::Kind;
 use crate::stats::quantile;
+
+/// The noise of a rule that has never shown an error.
+pub const LEAST_NOISE: f64 = 1e-6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Probe {
@@ -27,6 +31,9 @@ pub struct Probe {
     /// Whether it is a balance among counters' rates. What one of its snapshots lacks, the next may then have.
     #[serde(default)]
     pub of_rates: bool,
+    /// Whether a person gave its band. Any point outside that is then an alarm, and no allowance is made.
+    #[serde(default)]
+    pub as_written: bool,
     /// `None` where people read the rule as it is stored.
     #[serde(default)]
     pub shown: Option<Shown>,
@@ -55,6 +62,19 @@ pub fn residual(left: f64, right: f64) -> f64 {
 }
 
 impl Probe {
+    /// For a rule over the signals of `grounding`, of which no evidence is known. Only a rule with a margin takes the `band`.
+    pub fn new(rule: Rule, grounding: &Grounding, band: f64) -> Self {
+        let kind = rule.kind();
+        let band = match kind {
+            _ if rule.op.is_strict() => 0.0,
+            Kind::Presence | Kind::Sign | Kind::Zero => 0.0,
+            Kind::Separation => EXACT,
+            Kind::Equality | Kind::Multiple | Kind::Bound | Kind::Ceiling => band,
+        };
+        let shown = Shown::of(&rule, grounding);
+        Self { rule, kind, band, noise: LEAST_NOISE, constants: Vec::new(), of_rates: false, as_written: false, shown }
+    }
+
     /// The rule's id, as `report.json` has it.
     pub fn id(&self) -> String {
         self.shown.as_ref().map_or_else(|| self.rule.id(), |shown| shown.id.clone())
@@ -119,7 +139,8 @@ impl Probe {
     /// something that is not measured and happened to hold still. A level may change by half, and a trickle of events,
     /// as among rates, may well triple. With a constant for each binding, this goes by their upper quartile.
     pub fn leeway(&self) -> Option<f64> {
-        let has_leftover = |side: &Side| matches!(side, Side::Offset(leaves, _) if !leaves.is_empty());
+        let has_leftover =
+            |side: &Side| !self.as_written && matches!(side, Side::Offset(leaves, _) if !leaves.is_empty());
         let constant =
             match self.rule.number().filter(|_| has_leftover(&self.rule.left) || has_leftover(&self.rule.right))? {
                 Number::Fixed(constant) => constant.abs(),
@@ -137,7 +158,7 @@ impl Probe {
     /// Whether a point counts even if both of its sides are zero.
     #[inline]
     pub fn grades_zeros(&self) -> bool {
-        matches!(self.kind, Kind::Zero | Kind::Sign | Kind::Presence)
+        matches!(self.kind, Kind::Zero | Kind::Sign | Kind::Presence) || self.rule.op.is_strict()
     }
 
     #[inline]
@@ -155,7 +176,16 @@ impl Probe {
             Op::AtLeast => right - left > allowed,
             Op::Together => (left == 0.0) != (right == 0.0),
             Op::Differs => (left - right).abs() <= allowed,
+            Op::Below => left >= right,
+            Op::Above => left <= right,
         }
+    }
+
+    /// Whether it is a bound that says nothing while its upper side is zero. What is switched off, as a link that is
+    /// down, bounds nothing: its load goes elsewhere.
+    #[inline]
+    pub fn is_idle_at_zero(&self) -> bool {
+        self.kind == Kind::Bound && !self.as_written
     }
 
     /// How far a graded point is on the wrong side of the rule, relative to its smaller side plus
@@ -164,8 +194,10 @@ impl Probe {
     #[inline]
     pub fn gap(&self, left: f64, right: f64) -> f64 {
         let excess = match self.rule.op {
-            // What is switched off, as a link that is down, bounds nothing: its load goes elsewhere.
-            Op::AtMost if self.kind == Kind::Bound && right == 0.0 => 0.0,
+            Op::AtMost if self.is_idle_at_zero() && right == 0.0 => 0.0,
+            // These may fail by no distance at all.
+            Op::Below | Op::Above => return self.fails(left, right).into(),
+            Op::Differs if self.as_written => return self.fails(left, right).into(),
             Op::AtMost => left - right,
             Op::AtLeast => right - left,
             Op::Near | Op::Equal => (left - right).abs(),
@@ -204,6 +236,7 @@ mod tests {
             noise: 10.0,
             constants: Vec::new(),
             of_rates: false,
+            as_written: false,
             shown: None,
         }
     }

@@ -31,7 +31,7 @@ fn outline(rule: &Rule) -> (Op, [Vec<Leaf>; 2], Option<Leaf>) {
     if rule.op == rule.op.flipped() {
         sides.sort();
     }
-    (rule.op, sides, rule.when.as_ref().map(|when| when.state.clone()))
+    (rule.op, sides, rule.when.as_ref().map(|when| when.leaves()[0].clone()))
 }
 
 /// For a rule with one binding, how it compares which variables.

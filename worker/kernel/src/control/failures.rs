@@ -11,9 +11,8 @@ pub(super) fn count(op: Op, [left, right]: [u16; 2], shifted: &Shifted<'_>) -> F
     let above = |a: f64, b: f64| a - b > EXACT * a.abs();
     let (left, right) = (usize::from(left), usize::from(right));
     dispatch!(Level::new(), _simd => match op {
-        Op::AtMost => of([left, right], shifted, above),
-        Op::AtLeast => of([right, left], shifted, above),
-
+        Op::AtMost | Op::Below => of([left, right], shifted, above),
+        Op::AtLeast | Op::Above => of([right, left], shifted, above),
         Op::Together => of([left, right], shifted, |a, b| (a == 0.0) & (b.abs() > 0.0) | (b == 0.0) & (a.abs() > 0.0)),
         Op::Differs | Op::Near | Op::Equal => of([left, right], shifted, |a, b| (a == b) & (a != 0.0)),
     })

@@ -43,7 +43,9 @@ pub fn controls(
                     equation.jitter = if are_rates { clock::JITTER } else { 0.0 };
                     equation.control(form, &sides, fitted, &parts, &shifted, &mut control);
                 }
-                (_, &Side::When(_, state, value)) => {
+                (_, Side::When(sides, _)) => {
+                    let (state, value) =
+                        (*sides[1].leaves()[0], sides[2].number().map_or(0.0, |value| value.at(f64::NAN)));
                     control.failures.push((candidate.op, failures::in_state([form.left[0], state], value, &shifted)));
                 }
                 _ => control
