@@ -20,9 +20,8 @@ const EXAMPLES: &str = "Examples:
   autogram mine wan.parquet --grammar run/grammar.json --ceiling 0.02";
 
 /// The flags that `-h` shows. `--help` has them all.
-const USUAL: [&str; 11] =
-    ["data", "out", "rules", "all", "ceiling", "since", "topology", "step", "level", "prometheus", "selectors"];
-const MORE: &str = "--help also has examples, and the flags for reading, grammars, models and clusters.";
+const USUAL: [&str; 8] = ["data", "out", "rules", "all", "since", "topology", "prometheus", "selectors"];
+const MORE: &str = "--help also has examples, and the flags for settings, reading, grammars, models and clusters.";
 
 /// Keeps the short help to one screen.
 pub(crate) fn shortened(command: clap::Command) -> clap::Command {
@@ -38,7 +37,7 @@ pub(crate) struct Args {
     /// Keep the run in this folder or under this URL, for check, explain, export and rescore
     #[arg(long, value_name = "RUN")]
     out: Option<String>,
-    /// Say what became of the rules in this file, and learn alarm levels for them all
+    /// Report on the rules in this file, and learn their alarm levels
     #[arg(long, value_name = "FILE")]
     rules: Option<String>,
     /// Print every accepted rule, with why it is not in the core

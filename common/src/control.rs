@@ -66,7 +66,7 @@ pub struct Control {
     /// The sampled bindings at which the form has a graded point.
     pub bindings: u32,
     pub failures: Vec<(Op, Failures)>,
-    /// How many of the form's leaves are the rates of counters that tick with a clock.
+    /// How many of the form's leaves tick with a clock.
     pub ticking: u32,
     /// Some residuals with the first leaf from another time, for the page.
     pub residuals: Histogram,

@@ -15,8 +15,9 @@ pub enum ExportFormat {
 impl Run {
     /// The core rules with these `ids`, or all if there is none.
     pub fn export(&self, format: &ExportFormat, ids: &[String]) -> Result<Exported> {
-        let levels = self.levels()?;
-        let core = Core::new(self.grounding()?, self.info()?, levels, ids)?;
+        let (levels, info) = (self.levels()?, self.info()?);
+        let selectors = info.input.prometheus.as_ref().map_or(&[][..], |server| &server.selectors);
+        let core = Core::new(self.grounding()?, &info.reading, selectors, levels, ids)?;
         Ok(match format {
             ExportFormat::Prometheus(alerting) => prometheus(&core, alerting),
             ExportFormat::Sql(table) => sql(&core, table),

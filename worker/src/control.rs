@@ -45,8 +45,11 @@ pub(crate) fn control(
         let scope = space.scope(&space.forms[candidates[0].form]);
         let leaves = candidates.iter().flat_map(|candidate| space.forms[candidate.form].leaves()).unique();
         let ticking: FxHashSet<usize> = leaves
-            .filter(|leaf| {
-                space.grounding.is_rate(&scope.leaves[*leaf].signal) && autogram_kernel::ticks(sample, *leaf, seconds)
+            .filter(|leaf| match space.grounding.is_rate(&scope.leaves[*leaf].signal) {
+                true => autogram_kernel::ticks(sample, *leaf, seconds),
+                false => {
+                    autogram_kernel::tells_time(sample, *leaf, seconds, |binding| scope.reads[*leaf].at(binding).len())
+                }
             })
             .collect();
         let controls = candidates.chunk_by(move |a, b| window(a) == window(b)).flat_map(move |candidates| {

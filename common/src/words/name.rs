@@ -3,8 +3,8 @@
 use itertools::{EitherOrBoth, Itertools};
 
 use super::vocabulary::{
-    ATTEMPTS, DIRECTIONS, LEAST, LIMITS, MEANS, MOST, PERCENTILE_MARKS, RECEIVING, SENDING, SUCCESSES, UNITS, USAGE,
-    WHOLES,
+    ATTEMPTS, DIRECTIONS, LEAST, LIMITS, MEANS, MOST, PERCENTILE_MARKS, RECEIVING, SENDING, SUCCESSES, TOTALS, UNITS,
+    USAGE, WHOLES,
 };
 use super::{Grain, among, words_at};
 
@@ -130,6 +130,11 @@ impl Name {
     /// Whether the two differ only in their direction, as `udpInDatagrams` and `udpOutDatagrams` do.
     pub fn is_opposite(&self, other: &Self) -> bool {
         self.differences(other).iter().all(|words| matches!(words[..], [only] if among(only, DIRECTIONS)))
+    }
+
+    /// Whether it has a word such as `total` where the other has some else, as `sessions_total` has beside `sessions_up`.
+    pub fn is_total_of(&self, part: &Self) -> bool {
+        matches!(self.differences(part)[0][..], [only] if among(only, TOTALS))
     }
 
     /// Whether it is the other name with more words, as `hot_updates` is `updates`.

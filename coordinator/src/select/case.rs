@@ -129,6 +129,19 @@ impl<'a> Case<'a> {
         }
     }
 
+    /// Whether it is an exact sum of gauges, whose whole is named as their total.
+    pub(super) fn is_named_total(&self) -> bool {
+        let (form, grounding) = (self.form, &self.scored.space.grounding);
+        let (([whole], parts @ [_, _, ..]) | (parts @ [_, _, ..], [whole])) = (&form.left[..], &form.right[..]) else {
+            return false;
+        };
+        let name = |leaf: &u16| self.words.name(form.scope, usize::from(*leaf));
+        form.shape == Shape::Sum
+            && self.is_exact()
+            && !grounding.is_rate(&self.scored.space.scope(form).leaves[usize::from(*whole)].signal)
+            && parts.iter().all(|part| name(whole).is_total_of(name(part)))
+    }
+
     /// The leaf at this place of the form, as people read it.
     pub(super) fn term(&self, place: usize) -> String {
         let (space, written) = (&self.scored.space, &self.finding.written);

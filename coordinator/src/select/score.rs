@@ -44,6 +44,8 @@ impl Case<'_> {
             }
             None => return None,
         };
+        // Parts that add up to their total share no mere trend, however seldom they move.
+        let near = near.filter(|_| !self.is_named_total());
         // Most contenders save nothing, and there may be a million of them.
         Some(Score { distant, near, cost: if distant > 0.0 { self.cost() } else { TUNING.rule_cost } })
     }

@@ -8,13 +8,14 @@ use autogram_common::rule::{Leaf, Severity};
 use autogram_common::space::{Candidate, Kind};
 use autogram_common::text::AS_GOOD_AS_EXACT;
 use autogram_common::tuning::TUNING;
-use autogram_common::words::among;
 use autogram_common::words::vocabulary::DECIBELS;
+use autogram_common::words::{among, lower_words};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::case::{Case, has_measures_of};
 use super::words::Words;
+use crate::accept::STRICT_HOLD;
 use crate::findings::{Finding, Findings, Status};
 
 /// `related` are the rules that passed the checks on a rule alone.
@@ -54,21 +55,45 @@ fn is_law(case: &Case<'_>, groups: &Groups, products: &[&Finding]) -> bool {
             };
             let are_siblings =
                 matches!(leaves[..], [a, b] if measure(a) == measure(b) && a.variables().eq(b.variables()));
-            let is_telling =
-                case.has_many_bindings() || case.is_formula() || case.form.window > 1 || groups.is_uncrowded(case);
-            is_telling && !are_siblings && case.ladder().is_none() && !leans_on_a_steady_term(case, products)
+            // What is exact mostly is exact always, unless it only happens to be.
+            let comes_and_goes = is_exact(case) && case.finding.figures.hold_rate < TUNING.mostly;
+            is_telling(case, groups)
+                && !(are_siblings
+                    || comes_and_goes
+                    || case.ladder().is_some()
+                    || leans_on_a_steady_term(case, products))
         }
+    }
+}
+
+fn is_exact(case: &Case<'_>) -> bool {
+    case.finding.figures.tolerance <= AS_GOOD_AS_EXACT
+}
+
+/// Whether one workload would hardly give an equality like it.
+fn is_telling(case: &Case<'_>, groups: &Groups) -> bool {
+    let source = |leaf: &&Leaf| (lower_words(&leaf.signal).into_iter().next(), leaf.variables().collect_vec());
+    let joins_sources = || !case.finding.rule.leaves().iter().map(source).all_equal();
+    if case.has_many_bindings() || case.is_formula() || (case.form.window > 1 && joins_sources()) {
+        true
+    } else if is_exact(case) {
+        groups.is_uncrowded(case)
+    } else {
+        // Many more pairs are nearly equal than exactly so, related or not.
+        case.words.crowd(case.form).count() as f64 <= TUNING.crowd + case.form.size() as f64
     }
 }
 
 /// Whether a number or a clock in it stands for something that has held still, and that may change.
 fn leans_on_a_steady_term(case: &Case<'_>, products: &[&Finding]) -> bool {
-    let (rule, is_exact) = (&case.finding.rule, case.finding.figures.tolerance <= AS_GOOD_AS_EXACT);
+    let (rule, is_exact) = (&case.finding.rule, is_exact(case));
     // In decibels, a constant is a gain.
-    let is_level =
-        |leaf: usize| case.words.name(case.form.scope, leaf).words().iter().any(|word| among(word, DECIBELS));
-    let has_leftover =
-        case.form.shape.has_constant() && !case.form.right.is_empty() && !is_exact && !case.form.leaves().any(is_level);
+    let is_level = |leaf: &&Leaf| lower_words(&leaf.signal).last().is_some_and(|unit| among(unit, DECIBELS));
+    let is_fixed = is_exact && case.finding.figures.hold_rate >= STRICT_HOLD;
+    let has_leftover = case.form.shape.has_constant()
+        && !case.form.right.is_empty()
+        && !is_fixed
+        && !rule.leaves().iter().any(is_level);
     // Any clock can take the place of another, so one whose name has nothing to do with the rest is likely not the one.
     let has_clock = case.control.is_some_and(|control| control.ticking > 0)
         && (!is_exact || case.words.shared(case.form).is_empty());
@@ -80,7 +105,9 @@ fn leans_on_a_steady_term(case: &Case<'_>, products: &[&Finding]) -> bool {
     let has_steady_rate = are_rates
         && !case.has_many_bindings()
         && case.control.is_some_and(|control| control.terms.iter().any(is_steady));
-    has_leftover || has_clock || has_steady_rate || case.only_ticks() || has_measured_factor
+    // So many bytes a request, say.
+    let has_mean_size = are_rates && case.form.shape.is_multiple() && !is_exact && !case.has_many_bindings();
+    has_leftover || has_mean_size || has_clock || has_steady_rate || case.only_ticks() || has_measured_factor
 }
 
 /// The leaves of each scope that some chain of rules relates.

@@ -16,7 +16,6 @@ use autogram_common::text::suggestion;
 use autogram_common::{Result, bad_input};
 use autogram_monitor::Levels;
 use autogram_monitor::rules::Snooze;
-use autogram_store::run::Info;
 use itertools::Itertools;
 
 pub use self::prometheus::{Alerting, prometheus};
@@ -55,7 +54,13 @@ pub struct Exported {
 
 impl<'a> Core<'a> {
     /// The rules whose ids start as one of `ids` does, or if there is none all that are not off.
-    pub fn new(grounding: &'a Grounding, info: &'a Info, levels: &'a Levels, ids: &[String]) -> Result<Self> {
+    pub fn new(
+        grounding: &'a Grounding,
+        reading: &'a Reading,
+        selectors: &'a [String],
+        levels: &'a Levels,
+        ids: &[String],
+    ) -> Result<Self> {
         let live = levels.rules.iter().enumerate().filter(|(index, _)| levels.alarms[*index].severity != Severity::Off);
         let all = live.map(|(index, probe)| (index, probe.id(), probe)).collect_vec();
         let chosen: Vec<_> =
@@ -63,8 +68,7 @@ impl<'a> Core<'a> {
         let wanted = all.iter().filter(|rule| ids.is_empty() || chosen.contains(&rule.1.as_str())).cloned();
         let rules =
             wanted.map(|(index, id, probe)| Ok(CoreRule { index, id, probe, scope: grounding.scope_of(&probe.rule)? }));
-        let selectors = info.input.prometheus.as_ref().map_or(&[][..], |server| &server.selectors);
-        Ok(Self { grounding, reading: &info.reading, levels, selectors, rules: rules.collect::<Result<_>>()? })
+        Ok(Self { grounding, reading, levels, selectors, rules: rules.collect::<Result<_>>()? })
     }
 }
 

@@ -125,7 +125,7 @@ fn raw_counters_of_real_routers_agree_across_cables_and_within_routers() {
     for unit in ["bytes", "packets"] {
         let about =
             equalities.iter().filter(|rule| measures(rule) == [format!("{unit}-received"), format!("{unit}-sent")]);
-        for (summed, expected) in [(false, 0.95), (true, 0.89)] {
+        for (summed, expected) in [(false, 0.95), (true, 0.99)] {
             let mut found = about.clone().filter(|rule| rule["rule"].as_str().unwrap().contains("sum(") == summed);
             assert!(found.any(|rule| (rule["hold_rate"].as_f64().unwrap() - expected).abs() < 0.03), "{unit} {summed}");
         }

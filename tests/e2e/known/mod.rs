@@ -120,8 +120,8 @@ fn a_bad_file_is_refused_before_the_data_is_read() {
     sandbox.refused("mine data.csv --known absent.txt", &["absent.txt"]);
     sandbox.write("known.txt", "# nothing yet\n");
     sandbox.refused("mine data.csv --known known.txt", &["known.txt", "no rule"]);
-    sandbox.write("known.txt", "a ~= b\n\na - b ~= 0\n");
-    sandbox.refused("mine data.csv --known known.txt", &["known.txt: line 3, column 3", "no minus"]);
+    sandbox.write("known.txt", "a ~= b\n\na % b ~= 0\n");
+    sandbox.refused("mine data.csv --known known.txt", &["known.txt: line 3, column 3", "has no meaning"]);
 }
 
 #[test]

@@ -60,7 +60,9 @@ fn same_rung() {
 
 #[test]
 fn clock() {
-    let data = one("reloads_total,compactions_total", |_, at| vec![(at / 6) as f64, (at / 6 + 50) as f64]);
+    let data = one("reloads_total,compactions_total,load", |draw, at| {
+        vec![(at / 6) as f64, (at / 6 + 50) as f64, draw.between(1, 99)]
+    });
     sets_aside("clock", "chance", "rate(compactions_total) == rate(reloads_total)", data);
 }
 

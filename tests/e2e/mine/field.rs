@@ -22,10 +22,7 @@ fn linux_routers_give_their_laws_in_a_short_core() {
 fn exports_of_pandas_and_cacti_are_mined_as_they_are() {
     let Some(folder) = dataset("field") else { return };
     let report = Sandbox::new().mine(&format!("'{folder}/petshop/metrics.csv.gz'"));
-    assert!(
-        core(&report, &["bound"])
-            .contains(&"by microservice: latency{statistic=\"p90\"} <= latency{statistic=\"p95\"}")
-    );
+    assert!(core(&report, &["bound"]).contains(&"by microservice: latency_p90 <= latency_p95"));
     let report = Sandbox::new().mine(&format!("'{folder}/cacti/links'"));
     assert_eq!(
         core(&report, &["equality"]),

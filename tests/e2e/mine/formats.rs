@@ -52,7 +52,8 @@ fn without_shifts(text: &str) -> Vec<&str> {
     let mut is_shift = false;
     let lines = text.lines().filter(|line| {
         is_shift = line.ends_with("alert: AutogramShift") || (is_shift && !line.starts_with("    labels:"));
-        !(["Alarm, all bindings", "- name: autogram", "  rules:"].iter().any(|start| line.starts_with(start))
+        !(line.is_empty()
+            || ["Alarm, all bindings", "- name: autogram", "  rules:"].iter().any(|start| line.starts_with(start))
             || (is_shift && line.starts_with("      ")))
     });
     lines.collect()

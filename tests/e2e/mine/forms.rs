@@ -156,7 +156,7 @@ fn names_on_a_ladder_are_ordered_however_far_apart_and_other_names_are_not() {
         let ranges = [(1, 9), (20, 40), (100, 300), (100, 300), (5000, 5000), (1, 9), (20, 40)];
         ranges.map(|(low, high)| draw.between(low, high)).into()
     }));
-    assert_eq!(found, ["disk_used <= disk_limit", "rtt_min <= rtt_avg", "rtt_avg <= rtt_max"]);
+    assert_eq!(found, ["disk_used <= disk_limit", "rtt_avg <= rtt_max", "rtt_min <= rtt_avg"]);
 }
 
 #[test]

@@ -30,7 +30,7 @@ impl Ring {
         let (mut draw, mut text) = (Draw::new(), "time,router,port,in_octets,out_octets\n".to_owned());
         let mut totals = std::collections::BTreeMap::<(usize, &str), [f64; 2]>::new();
         let mut levels = [[0.0; 2]; ROUTERS + 1];
-        for poll in 0..200 {
+        for poll in 0..400 {
             // Traffic keeps its level for some polls, as flows do.
             for level in levels.iter_mut().flatten() {
                 *level = if poll % 6 == 0 { 100.0 * draw.between(2000, 9000) } else { *level };

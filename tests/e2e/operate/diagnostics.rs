@@ -69,7 +69,7 @@ fn crossed_cables_are_named_and_do_not_raise_alarms_for_ever() {
 }
 
 #[test]
-fn on_real_routers_the_one_that_counts_twice_and_swapped_cables_are_singled_out() {
+fn on_real_routers_swapped_cables_are_singled_out_and_the_one_with_bundles_is_not() {
     let Some(folder) = dataset("cisco-clos") else { return };
     let sandbox = Sandbox::new();
     let (first, second) =
@@ -83,7 +83,7 @@ fn on_real_routers_the_one_that_counts_twice_and_swapped_cables_are_singled_out(
     sandbox.mine(&format!("{folder}/counters --topology links.csv --value-column 'bytes-*'"));
 
     let conservation = explained(&sandbox, "'sum(bytes_sent[x,*]) ~= sum(bytes_received[x,*])'");
-    assert_eq!(singled_out(&conservation["diagnosis"]), [["dr03"]]);
+    assert!(singled_out(&conservation["diagnosis"]).is_empty());
     let ends = explained(&sandbox, "'bytes_sent[x,p] ~= bytes_received[y,q]'");
     let named = singled_out(&ends["diagnosis"]);
     for port in [["leaf4", "HundredGigE0/0/0/4"], ["leaf7", "HundredGigE0/0/0/8"]] {

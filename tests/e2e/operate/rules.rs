@@ -277,6 +277,6 @@ fn the_schema_is_printed_and_the_short_help_fits_a_screen() {
     let schema: Value = serde_json::from_str(&sandbox.ok("schema rules").stdout).unwrap();
     assert_eq!(schema["properties"].as_object().unwrap().keys().collect_vec(), ["format", "rules", "silence"]);
     let (short, long) = (sandbox.ok("mine -h").stdout, sandbox.ok("mine --help").stdout);
-    assert!(short.lines().count() <= 30 && short.contains("--rules"), "{short}");
+    assert!(short.lines().count() <= 24 && short.contains("--rules"), "{short}");
     assert!(long.contains("--etcd") && long.contains("--delimiter"));
 }

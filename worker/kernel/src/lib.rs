@@ -18,7 +18,7 @@ mod vector;
 mod window;
 
 pub use block::{Block, GONE, Row};
-pub use control::{controls, ticks};
+pub use control::{controls, tells_time, ticks};
 pub use fit::middles;
 pub use history::History;
 pub use lane::{bits, mask};

@@ -1,8 +1,10 @@
 //! The rules that one scope proposes whole: products, ratios, scaled sums, ceilings, and what holds in a state.
 
 use autogram_common::ground::{GroundScope, Grounding};
+use autogram_common::histogram::WIDEST;
 use autogram_common::rule::{Number, Op, Rule, Side, When};
 use autogram_common::stats::quantile;
+use autogram_common::task::profile::residual;
 use autogram_common::tuning::TUNING;
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -12,7 +14,7 @@ use crate::scaled::WHOLES;
 use crate::table::{Column, Table};
 use crate::{limits, scaled};
 
-/// Steady values that differ at so many bindings do not all give one factor by luck.
+/// Steady values that differ widely at so many bindings do not all give one factor by luck.
 const TELLING_VALUES: usize = 3;
 
 /// The search in one of the `parts` into which the columns are dealt.
@@ -64,7 +66,12 @@ impl Search<'_> {
             let value = |binding: usize| rows(binding).map(|row| whole.levels[row]).find(|value| value.is_finite());
             let values: Vec<f64> = ratios.iter().map(|(binding, _)| value(*binding)).collect::<Option<_>>()?;
             // Among many settings, one will have any round value.
-            let is_telling = values.iter().map(|value| value.to_bits()).unique().count() >= TELLING_VALUES;
+            let is_telling = values
+                .iter()
+                .sorted_by(|a, b| a.total_cmp(b))
+                .dedup_by(|a, b| residual(**a, **b).abs() <= WIDEST)
+                .count()
+                >= TELLING_VALUES;
             let factor = ratios.first()?.1 * values[0];
             let leaves = [other, whole].map(|column| &self.scope.leaves[column.leaf]);
             let fits = ratios

@@ -1,7 +1,7 @@
 //! Finds the columns that bound one column, or that it is a multiple of.
 
 use autogram_common::histogram::EXACT;
-use itertools::izip;
+use itertools::{Itertools, izip};
 
 use crate::rows::Rows;
 use crate::table::{gain, rounding};
@@ -55,4 +55,15 @@ pub(crate) fn proportional(rows: &Rows) -> Option<usize> {
         is_steady.then(|| (*column, gain(errors(1))))
     });
     tried.min_by(|a, b| b.1.total_cmp(&a.1)).map(|best| best.0)
+}
+
+/// The later columns that always fall by just as much as the target rises, however seldom that is.
+pub(crate) fn complements(rows: &Rows, target: usize) -> impl Iterator<Item = usize> {
+    let is_complement = |other: &[f64]| {
+        rows.segments.iter().all(|segment| {
+            let sums = segment.clone().map(|row| rows.target[row] + other[row]).filter(|sum| sum.is_finite());
+            sums.tuple_windows().all(|(a, b)| (a - b).abs() <= rounding(a.abs()))
+        })
+    };
+    rows.others.iter().filter(move |(column, values)| *column > target && is_complement(values)).map(|other| other.0)
 }

@@ -192,6 +192,10 @@ impl<'a> Pool<'a> {
             sums::halves(table, &terms).into_iter().chain(sums::without_stand_ins(table, &terms)).chain([terms])
         });
         proposals.extend(sums.filter_map(|terms| self.equality(table, &terms)));
+        // One step is too little for a fitted constant, and enough for a whole that is measured.
+        let wholes = pairs::complements(&rows, target)
+            .filter_map(|other| self.equality(table, &vec![(target, 1.0), (other, 1.0)]));
+        proposals.extend(wholes.filter(|whole| whole.shape == Shape::Sum));
         let later = rows.others.iter().filter(|(other, _)| *other > target && own.agrees_with(table.moving[*other]));
         let bounds = later.filter(|(_, values)| pairs::is_bound(&rows.target, &shifted, values));
         proposals.extend(

@@ -279,5 +279,6 @@ fn stands_alone(layout: &Families, label: &Origin, values: &[Value]) -> bool {
     let rest = || family.slots.iter().map(|slot| &slot.origin).filter(|origin| *origin != label);
     let coarser = |other: &Family| other.slots.iter().map(|slot| &slot.origin).eq(rest());
     let totalled = layout.texts(values).any(mentions_total);
-    words && family.slots.len() > 1 && !totalled && !layout.families.iter().any(coarser)
+    let is_device = family.slots.iter().any(|slot| slot.origin == *label && names_device(slot));
+    words && family.slots.len() > 1 && !is_device && !totalled && !layout.families.iter().any(coarser)
 }

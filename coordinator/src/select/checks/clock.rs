@@ -1,4 +1,4 @@
-//! Counters that tick with a clock or with the scraper. Any two keep in step, whatever they count.
+//! Counters that tick with a clock or with the scraper, and gauges that tell the time. Any two keep in step, whatever they count.
 
 use super::{Alone, Case, Ruling};
 
@@ -6,7 +6,7 @@ pub(super) const CHECK: Alone = Alone { id: "clock", since: 3, judge };
 
 fn judge(case: &Case<'_>) -> Option<Ruling> {
     (case.only_ticks() && !case.is_named_law())
-        .then(|| Ruling::chance("its counters tick with a clock or with the scraper, and any such keep in step"))
+        .then(|| Ruling::chance("its terms tick with a clock or with the scraper, and any such keep in step"))
 }
 
 impl Case<'_> {

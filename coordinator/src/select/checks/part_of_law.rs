@@ -2,6 +2,7 @@
 
 use autogram_common::tuning::TUNING;
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 use super::{Candidate, Findings, Peers, Ruling, Together};
 use crate::Status;
@@ -16,9 +17,15 @@ fn judge(findings: &Findings, peers: &Peers<'_>) -> Vec<(Candidate, Ruling)> {
     let wholes = peers.laws.iter().map(|law| copies.merged(law)).collect_vec();
     let containing =
         wholes.iter().flat_map(|whole| whole.terms.iter().map(move |term| (term.0, whole))).into_group_map();
+    // What is left of a law once another is taken from it lacks nothing: it follows from the two.
+    let ranks = |law: &Equation| law.terms.iter().map(|term| term.0).collect_vec();
+    let laws: FxHashSet<_> = wholes.iter().filter(|law| law.terms.len() > 1).map(ranks).collect();
     let judged = peers.equations(&findings.scored).into_iter().filter_map(|goal| {
         let part = copies.merged(&goal);
-        let mut wholes = containing.get(&part.terms[0].0)?.iter().filter(|whole| is_part(&peers.leaves, &part, whole));
+        let (own, wholes) = (ranks(&part), containing.get(&part.terms[0].0)?);
+        let rest = |whole: &Equation| ranks(whole).into_iter().filter(|rank| !own.contains(rank)).collect_vec();
+        let mut wholes =
+            wholes.iter().filter(|whole| is_part(&peers.leaves, &part, whole) && !laws.contains(&rest(whole)));
         let whole = wholes.find(|whole| whole.is_exact || !is_conservation(scored, goal.source))?;
         Some((goal.source, Ruling::citing(findings, Status::Truncated, "it is part of", vec![whole.source])))
     });

@@ -1,5 +1,6 @@
-//! Tells the counters that tick with a clock: those that count scrapes, timers or keep-alives.
+//! Tells what ticks with a clock: counters of scrapes, timers or keep-alives, and gauges that tell the time.
 
+use autogram_common::stats::quantile;
 use itertools::Itertools;
 
 use crate::Sample;
@@ -13,12 +14,31 @@ const MOST_TICKS: f64 = 2.0;
 /// about once in a thousand times, by the distribution of Cramér and von Mises.
 const OF_RANDOM: f64 = 0.1;
 
+/// The snapshots over which a gauge is compared with the time, and the share by which the two may differ.
+const SPAN: usize = 8;
+const TIMELY: f64 = 0.02;
+
 /// Whether a rate ticks at most of the bindings at which it moves. Snapshots are so many `seconds` apart.
 pub fn ticks(sample: &Sample, leaf: usize, seconds: f64) -> bool {
-    let verdicts = (0..sample.bindings.len())
-        .filter_map(|binding| is_straight(sample.series(leaf, binding), seconds))
-        .collect_vec();
-    2 * verdicts.iter().filter(|ticks| **ticks).count() > verdicts.len()
+    mostly((0..sample.bindings.len()).filter_map(|binding| is_straight(sample.series(leaf, binding), seconds)))
+}
+
+/// The same for a gauge, such as an uptime or a time stamp. At each binding it is the sum of some `members`.
+pub fn tells_time(sample: &Sample, leaf: usize, seconds: f64, members: impl Fn(usize) -> usize) -> bool {
+    let bindings = sample.bindings.iter().enumerate();
+    mostly(bindings.filter_map(|(at, binding)| keeps_time(sample.series(leaf, at), seconds * members(*binding) as f64)))
+}
+
+fn mostly(verdicts: impl Iterator<Item = bool>) -> bool {
+    verdicts.map(|verdict| if verdict { 1 } else { -1 }).sum::<i32>() > 0
+}
+
+/// Whether values rise as the time does, in seconds or in a decimal fraction of one. `None` if they seldom move.
+fn keeps_time(values: &[f64], seconds: f64) -> Option<bool> {
+    let paces = values.windows(SPAN + 1).map(|span| (span[SPAN] - span[0]) / (SPAN as f64 * seconds));
+    let paces = paces.filter(|pace| pace.is_finite()).collect_vec();
+    let unit = 10f64.powf(quantile(paces.iter().copied(), 0.5).filter(|pace| *pace != 0.0)?.log10().round().max(0.0));
+    Some(mostly(paces.iter().map(|pace| (pace / unit - 1.0).abs() <= TIMELY)))
 }
 
 /// Whether the counter behind some rates keeps to a straight line. Any other strays further the longer it runs.
@@ -48,6 +68,15 @@ mod tests {
 
     fn rates(rate: impl Fn(u64) -> f64) -> Option<bool> {
         is_straight(&(0..240).map(rate).collect_vec(), 5.0)
+    }
+
+    #[test]
+    fn a_time_stamp_keeps_time_and_a_disk_that_fills_does_not() {
+        let gauge = |pace: f64| keeps_time(&(0..99).map(|at| 1.7e9 + pace * 5.0 * f64::from(at)).collect_vec(), 5.0);
+        assert_eq!(
+            [1.0, 1000.0, 4096.0, -1.0, 0.0].map(gauge),
+            [Some(true), Some(true), Some(false), Some(false), None]
+        );
     }
 
     #[test]

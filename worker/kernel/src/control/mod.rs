@@ -12,7 +12,7 @@ use autogram_common::space::{Candidate, Fits, Space};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-pub use self::clock::ticks;
+pub use self::clock::{tells_time, ticks};
 use self::partner::Shifted;
 use self::terms::Equation;
 use crate::Sample;

@@ -23,7 +23,7 @@ const HOPELESS_BINDINGS: u32 = 5;
 /// One form at one binding. Its memory is reused.
 #[derive(Default)]
 pub(super) struct Equation {
-    /// A term that changes by less than this share of itself has not moved.
+    /// A term that differs from another time by less than this share of itself has not moved.
     pub(super) jitter: f64,
     /// Left minus right, at each sampled snapshot.
     error: Vec<f64>,
@@ -197,10 +197,7 @@ impl Equation {
         for at in 0..inner {
             let jump = |values: &[f64]| values[at] + values[at + 2] - 2.0 * values[at + 1];
             let (term, floor) = ((slope[at + 1] * jump(own)).abs(), floor[at] + floor[at + 1] + floor[at + 2]);
-            let (counts, gain) = (
-                term > at_least(self.jitter * (slope[at + 1] * own[at + 1]).abs(), floor),
-                gain(term / at_least(jump(error).abs(), floor)),
-            );
+            let (counts, gain) = (term > floor, gain(term / at_least(jump(error).abs(), floor)));
             points += u32::from(counts);
             sum += if counts { gain } else { 0 };
         }

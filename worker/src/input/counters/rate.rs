@@ -192,7 +192,14 @@ mod tests {
 
     #[test]
     fn a_step_between_polls_gets_their_mean_rate() {
-        let grid = Grid { times: vec![0, 10, 20, 30, 40], step: 10, window: 10, refresh: None, resampled: true };
+        let grid = Grid {
+            times: vec![0, 10, 20, 30, 40],
+            step: 10,
+            window: 10,
+            refresh: None,
+            slowest: None,
+            resampled: true,
+        };
         assert_eq!(rates_of(&Series::of([(5, 0), (15, 20), (25, 60), (35, 0)]), &grid), "NaN 2 3 NaN NaN");
     }
 }
