@@ -23,7 +23,7 @@ pub(crate) struct InputArgs {
     #[arg(long, value_name = "TIME|DURATION", value_parser = values::moment)]
     until: Option<Moment>,
     /// Read only the rows for which this SQL is true, such as "site = 'ams' AND ifName LIKE 'et-%'"
-    #[arg(long = "where", value_name = "SQL", conflicts_with = "prometheus")]
+    #[arg(long = "where", value_name = "SQL")]
     condition: Option<String>,
     /// A table of cables: device, port, peer device, peer port
     #[arg(long, value_name = "FILE")]
@@ -133,6 +133,7 @@ impl InputArgs {
             value_columns: self.value_column.clone(),
             ignored_columns: self.ignore_column.clone(),
             file_label: self.file_label.clone(),
+            replica: None,
             delimiter: self.delimiter,
             decimal: self.decimal,
             encoding: self.encoding.clone(),

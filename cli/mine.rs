@@ -97,7 +97,7 @@ impl Args {
         let mined = progress::shown_unless(options.cluster.is_some(), |listener| autogram::mine(&options, listener))?;
         let Some(mined) = mined else { return Ok(()) };
         let findings = mined.findings()?;
-        terminal::print(&terminal::with_flags(&listing::rules(findings, self.all)))?;
+        terminal::print(&terminal::with_flags(&listing::rules(findings, mined.unreadable()?, self.all)))?;
         terminal::print(&mined.recall().map(|recall| known::listing(recall, findings)).unwrap_or_default())?;
         terminal::print(&mined.watch()?.map(listing::culprits).unwrap_or_default())?;
         terminal::print(&terminal::with_flags(

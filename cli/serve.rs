@@ -1,6 +1,7 @@
 //! The three pages of `watch`.
 
 use std::convert::Infallible;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -51,4 +52,16 @@ fn answer<T>(request: &Request<T>, status: &Mutex<Status>) -> Response<String> {
         .into_iter()
         .fold(Response::builder().status(code), |response, (name, value)| response.header(name, value));
     response.body(body).expect("the headers are valid")
+}
+
+/// `:PORT` is every address: those of IPv6 and IPv4 together, or of IPv4 on a machine that has no other.
+pub(crate) async fn bind(address: &str) -> std::io::Result<TcpListener> {
+    match address.strip_prefix(':').and_then(|port| port.parse::<u16>().ok()) {
+        Some(port) => {
+            let everywhere =
+                [Ipv6Addr::UNSPECIFIED.into(), Ipv4Addr::UNSPECIFIED.into()].map(|ip| SocketAddr::new(ip, port));
+            TcpListener::bind(&everywhere[..]).await
+        }
+        None => TcpListener::bind(address).await,
+    }
 }

@@ -1,6 +1,5 @@
 //! `autogram watch`: checks a Prometheus server's data as it comes, and serves what it finds.
 
-use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -9,7 +8,6 @@ use autogram_cluster::stop_signal;
 use autogram_common::bad_input;
 use autogram_report::export::escaped_json;
 use autogram_store::runtime;
-use tokio::net::TcpListener;
 
 use crate::server::ServerArgs;
 use crate::values::{self, Moment};
@@ -29,9 +27,9 @@ pub(crate) struct Args {
     /// A rules file, such as an edited copy of RUN/rules.yaml. A rule that it does not list never pages
     #[arg(long, value_name = "FILE")]
     rules: Option<String>,
-    /// Where to serve. There is no authentication, so give more than loopback only on a network that you trust
+    /// Where to serve; :PORT is every address. There is no authentication, so keep to a network that you trust
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9464")]
-    listen: SocketAddr,
+    listen: String,
     /// How late a sample may reach the server
     #[arg(long, value_name = "TIME", default_value = "10s", value_parser = values::duration)]
     delay: Duration,
@@ -65,8 +63,7 @@ impl Args {
         let status = Arc::new(Mutex::new(Status::default()));
         runtime().block_on(async {
             let stop = stop_signal()?;
-            let bound =
-                TcpListener::bind(self.listen).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
+            let bound = serve::bind(&self.listen).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
             let (address, listener) = bound.map_err(|cause| bad_input!("cannot listen on {}: {cause}", self.listen))?;
             terminal::note(&format!("Serving on http://{address}"));
             tokio::spawn(serve::serve(listener, Arc::clone(&status)));

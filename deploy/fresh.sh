@@ -90,7 +90,7 @@ inside 'cd /source && cargo install --locked --path . && cd / && autogram --vers
 if [ ${#datasets[@]} -gt 0 ]; then
   say "mining cisco-clos"
   inside 'autogram mine /datasets/cisco-clos/counters --topology /datasets/cisco-clos/links.csv' | tee "$work/cisco.txt"
-  [ "$(grep -c '^for .* ~= ' "$work/cisco.txt")" = 4 ]
+  [ "$(grep -c '^by .* ~= ' "$work/cisco.txt")" = 4 ]
 else
   say "skipped cisco-clos: AUTOGRAM_DATASETS is not set"
 fi

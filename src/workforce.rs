@@ -69,5 +69,11 @@ pub(crate) fn survey(
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::Fatal(format!("cannot make a scratch folder: {cause}")))?;
     let folder = Location::parse(task.stage.as_deref().unwrap_or(&scratch.path().to_string_lossy()))?.join("fetched");
-    of_files(fetch::to_files(&server, task, &folder, progress)?)
+    let task = fetch::to_files(&server, task, &folder, progress)?;
+    let files = task.inputs.clone();
+    of_files(task).map_err(|error| match error {
+        // Those files are gone by the time that anyone reads this.
+        Error::Input(message) => Error::Input(files.iter().fold(message, |text, file| text.replace(file, &server.url))),
+        other => other,
+    })
 }

@@ -58,7 +58,7 @@ pub fn parse(name: &str) -> Option<Labelled<'_>> {
 }
 
 /// Splits a leading string in double quotes from what follows it.
-fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
+pub fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
     let body = text.strip_prefix('"')?;
     let stop = body.bytes().position(|byte| matches!(byte, b'"' | b'\\'))?;
     if body[stop..].starts_with('"') {

@@ -20,6 +20,11 @@ spec:
       labels: {{- include "autogram.labels" $self | nindent 8 }}
     spec:
       {{- include "autogram.podSecurity" . | nindent 6 }}
+      {{- range $field, $value := pick .Values "nodeSelector" "tolerations" "affinity" }}
+      {{- with $value }}
+      {{ $field }}: {{ toJson . }}
+      {{- end }}
+      {{- end }}
       {{- with .Values.image.pullSecrets }}
       imagePullSecrets:
         {{- range . }}
@@ -32,17 +37,13 @@ spec:
           command: [etcd]
           args:
             - --data-dir=/var/lib/etcd/data
-            - --listen-client-urls=http://$(POD_IP):{{ $etcd.port | int }}
+            {{- /* For etcd, this takes in IPv6 too. */}}
+            - --listen-client-urls=http://0.0.0.0:{{ $etcd.port | int }}
             - --advertise-client-urls=http://{{ $name }}:{{ $etcd.port | int }}
             - --listen-peer-urls=http://127.0.0.1:{{ $etcd.peerPort | int }}
             - --initial-advertise-peer-urls=http://127.0.0.1:{{ $etcd.peerPort | int }}
             - --initial-cluster=default=http://127.0.0.1:{{ $etcd.peerPort | int }}
             - --auto-compaction-retention=1
-          env:
-            - name: POD_IP
-              valueFrom:
-                fieldRef:
-                  fieldPath: status.podIP
           ports:
             - { name: client, containerPort: {{ $etcd.port | int }} }
           readinessProbe:

@@ -10,17 +10,12 @@ args:
   {{- range .Values.prometheus.match }}
   - {{ printf "--match=%s" . | quote }}
   {{- end }}
-  - --listen=$(POD_IP):{{ $port }}
+  - --listen=:{{ $port }}
   - --wait-for-run
   {{- include "autogram.rulesArgs" . | nindent 2 }}
   {{- range .Values.watch.args }}
   - {{ kindIs "string" . | ternary . (toJson .) | quote }}
   {{- end }}
-env:
-  - name: POD_IP
-    valueFrom:
-      fieldRef:
-        fieldPath: status.podIP
 secrets:
   {{- include "autogram.rulesVolume" . | nindent 2 }}
 container:

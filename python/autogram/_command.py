@@ -3,15 +3,17 @@
 import os
 import shutil
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from importlib import metadata
 from typing import TypeAlias
 
 Scalar: TypeAlias = str | int | float | os.PathLike[str]
-Option: TypeAlias = Scalar | bool | Sequence[Scalar] | None
+Option: TypeAlias = Scalar | bool | Iterable[Scalar] | None
 
 BAD_INPUT = 2
+# On PyPI, `autogram` is another project.
+DISTRIBUTION = "autogram-telemetry"
 
 
 class AutogramError(Exception):
@@ -33,7 +35,7 @@ def program() -> str:
     if named := os.environ.get("AUTOGRAM_BINARY"):
         return named
     try:
-        files = [str(file.locate()) for file in metadata.files("autogram") or [] if file.name == "autogram"]
+        files = [str(file.locate()) for file in metadata.files(DISTRIBUTION) or [] if file.name == "autogram"]
     except metadata.PackageNotFoundError:
         files = []
     # Of a launcher and the binary that it starts, the binary is the larger.
@@ -44,13 +46,14 @@ def program() -> str:
 
 
 def flags(options: Mapping[str, Option]) -> Iterator[str]:
-    """`min_hold=0.9` is `--min-hold=0.9`, `True` is the bare flag, and a list repeats it."""
+    """`min_hold=0.9` is `--min-hold=0.9`, `True` is the bare flag, and a list or a set repeats it."""
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
         if value is True:
             yield flag
         elif value is not None and value is not False:
-            values = value if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+            values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+            values = sorted(values, key=str) if isinstance(values, Set) else values
             yield from (f"{flag}={os.fspath(each) if isinstance(each, os.PathLike) else each}" for each in values)
 
 

@@ -31,6 +31,22 @@ class Api(unittest.TestCase):
             for data in [frame, pl.from_pandas(flat), pa.table(flat), file, [frame[:40], frame[40:]], flat[::2]]:
                 self.assertEqual(laws(autogram.mine(data)), [LAW])
 
+    def test_awkward_tables_give_the_law_and_keep_their_times(self):
+        frame = packets()
+        flat = frame.rename_axis("time").reset_index()
+        polars = pl.from_pandas(flat)
+        tables = [
+            polars.lazy(),
+            polars.with_columns(site=pl.lit("ams").cast(pl.Categorical), role=pl.lit("a").cast(pl.Enum(["a", "b"]))),
+            frame.set_axis(frame.index.map(lambda time: int(time.timestamp()))),
+            flat.set_index("time", drop=False),
+        ]
+        for data in tables:
+            run = autogram.mine(data)
+            self.assertEqual((laws(run), run.check(data)["time"].iloc[0]), ([LAW], frame.index[0].tz_localize("UTC")))
+        self.assertEqual(laws(autogram.mine(frame.assign(note=[1, "a"] * 40), ignore_column="note")), [LAW])
+        self.assertEqual(laws(autogram.mine(frame, ignore_column={"total", "other"})), [])
+
     def test_labels_and_a_topology_may_be_tables(self):
         ends = [(f"r{n}", "east", f"r{(n + 1) % 5}", "west") for n in range(5)]
         random, rows = np.random.default_rng(2), []

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use autogram_common::rule::{Aggregate, Op, Rule, Severity, Side};
 use autogram_common::space::{Kind, Space};
-use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, printable, rate, thousands};
+use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, printable, rate, some_of, thousands};
 use autogram_coordinator::{Finding, Findings, Status};
 use autogram_monitor::Watch;
 use console::style;
@@ -19,13 +19,15 @@ const RULE_WIDTH: usize = 92;
 const MOST_NAMED: usize = 12;
 
 /// The laws as a table, the core's signs and zeros on a line each, and the rest as a count or in full.
-pub fn rules(findings: &Findings, all: bool) -> String {
+/// `unreadable` are the columns of numbers that were left out.
+pub fn rules(findings: &Findings, unreadable: &[String], all: bool) -> String {
     let (space, search) = (&findings.scored.space, Search::of(findings));
     let (signals, relations): (Vec<_>, Vec<_>) =
         findings.core().into_iter().partition(|finding| is_about_signal(space, finding));
     let (laws, regularities): (Vec<_>, Vec<_>) =
         relations.iter().partition(|finding| finding.severity == Severity::Page);
     let mut text = match &relations[..] {
+        [] if !unreadable.is_empty() => "No rule was found that relates the variables that could be read.\n".into(),
         [] => {
             let wider = [
                 "`level` 2 for longer sums, `level` 3 for changes over time, or ",
@@ -44,6 +46,14 @@ pub fn rules(findings: &Findings, all: bool) -> String {
         _ => by_subject("Law", &laws),
     };
     text.push('\n');
+    if !unreadable.is_empty() {
+        let names = printable(&some_of(unreadable.iter().map(String::as_str))).into_owned();
+        let _ = writeln!(
+            text,
+            "{} {names}. Put plain numbers in their cells.",
+            style("Left out, though mostly numbers:").bold()
+        );
+    }
     if !all && !laws.is_empty() && !regularities.is_empty() {
         let count = counted(regularities.len(), "rule");
         let _ = writeln!(text, "{} {count} that may only describe this workload", style("Regularities:").bold());
@@ -101,7 +111,7 @@ fn by_subject(title: &str, rules: &[&Finding]) -> String {
     let sorted = rules.iter().copied().sorted_by_cached_key(|finding| subject(finding)).collect_vec();
     let groups = sorted
         .chunk_by(|a, b| a.written.over == b.written.over)
-        .map(|group| classes(group).into_iter().flat_map(|(text, finding)| rows(&text, finding)).collect_vec());
+        .map(|group| chains(classes(group)).into_iter().flat_map(|(text, finding)| rows(&text, finding)).collect_vec());
     table(&[title, ">Holds", ">Band", "Offset"], &groups.collect_vec().join(&vec![String::new(); 4]))
 }
 
@@ -134,6 +144,31 @@ fn classes<'a>(rules: &[&'a Finding]) -> Vec<(String, &'a Finding)> {
         whole.strip_suffix(&pair).map_or_else(|| whole.clone(), |quantifier| format!("{quantifier}{joined}"))
     };
     classes.into_iter().map(|(members, first)| (text(members, first), first)).collect()
+}
+
+/// Joins the exact orders among the members of one measure, as a histogram's buckets have them: `a <= b <= c`.
+fn chains(rules: Vec<(String, &Finding)>) -> Vec<(String, &Finding)> {
+    let step = |finding: &Finding| {
+        let (rule, figures) = (&finding.written, finding.figures);
+        let [low, high] = [&rule.left, &rule.right].map(|side| side.text(&rule.over.variables));
+        let is_step = matches!(rule.leaves()[..], [low, high] if low.signal == high.signal) && rule.op == Op::AtMost;
+        let is_exact = figures.hold_rate == 1.0 && figures.tolerance <= AS_GOOD_AS_EXACT;
+        (is_step && is_exact && rule.when.is_none() && rule.window.is_none()).then_some((low, high))
+    };
+    let mut steps = rules.iter().filter_map(|(_, finding)| step(finding)).collect_vec();
+    let highs = steps.iter().map(|step| step.1.clone()).collect_vec();
+    let (starts, mut joined) =
+        (rules.iter().map(|rule| step(rule.1).filter(|step| !highs.contains(&step.0))), Vec::new());
+    let mut texts = rules.iter().map(|rule| rule.0.clone()).collect_vec();
+    for (text, (_, mut top)) in texts.iter_mut().zip(starts).filter_map(|(text, start)| Some((text, start?))) {
+        while let Some(next) = steps.iter().position(|step| step.0 == top).map(|next| steps.remove(next)) {
+            *text += &format!(" <= {}", next.1);
+            top.clone_from(&next.1);
+            joined.push(next);
+        }
+    }
+    let rows = texts.into_iter().zip(rules.iter().map(|rule| rule.1));
+    rows.filter(|(_, finding)| step(finding).is_none_or(|step| !joined.contains(&step))).collect()
 }
 
 /// A long rule goes on over further rows.

@@ -55,7 +55,7 @@ impl Follower<'_> {
         self.live.declared = types;
     }
 
-    /// Takes all further polls up to `until`, and judges each snapshot that they complete.
+    /// Takes the polls up to `until`, which may repeat earlier ones, and judges each snapshot that they complete.
     pub fn push(&mut self, polls: &[impl Polls], until: i64, tell: &mut dyn FnMut(News)) -> Result<()> {
         self.live.add(polls)?;
         while let Some((time, catalog, values)) = self.live.snapshot(until) {

@@ -146,6 +146,11 @@ impl Run {
         self.part(&self.scored, |folder| folder.scored().map(Arc::new))
     }
 
+    /// The columns that were left out though they seem to hold numbers.
+    pub fn unreadable(&self) -> Result<&[String]> {
+        Ok(&self.info()?.reading.unreadable)
+    }
+
     fn info(&self) -> Result<&Info> {
         self.part(&self.info, RunFolder::info)
     }

@@ -1,5 +1,6 @@
 //! Polls a Prometheus server for ever, and holds each snapshot against the latest run in a folder.
 
+mod lateness;
 mod source;
 mod status;
 
@@ -11,6 +12,7 @@ use autogram_common::task::survey::Prometheus;
 use autogram_monitor::News;
 use autogram_prometheus::{Client, Fetcher};
 
+use self::lateness::Lateness;
 use self::source::Source;
 pub use self::status::Status;
 use crate::run::{Follower, Run};
@@ -21,6 +23,8 @@ const PAUSES: std::ops::RangeInclusive<i64> = 250..=30_000;
 const MOST_STEPS: i64 = 32;
 /// What is watched is worked out anew after so many fetches.
 const FETCHES_A_REVIEW: usize = 32;
+/// With less than this share of its usual points, a snapshot is taken to lack samples.
+const FULL_COVERAGE: f64 = 0.95;
 
 pub struct WatchOptions {
     /// The folder or URL of a run, in which later runs may be published.
@@ -48,8 +52,9 @@ pub enum Told<'a> {
 pub fn watch(options: &WatchOptions, status: &Mutex<Status>, tell: &mut dyn FnMut(Told<'_>)) -> Result<()> {
     let client = Client::new(&options.server)?;
     let (source, mut run) = Source::open(options, &mut |note| tell(Told::Note(note)))?;
+    let (trouble, has_fetched, is_partial, lateness) = Default::default();
     let mut watch =
-        Watch { options, client: &client, source, status, tell, trouble: None, has_fetched: false, is_partial: false };
+        Watch { options, client: &client, source, status, tell, trouble, has_fetched, is_partial, lateness };
     let mut start = options.since.unwrap_or_else(|| now() - options.delay.as_millis() as i64);
     loop {
         (run, start) = watch.follow(&run, start)?;
@@ -71,6 +76,7 @@ struct Watch<'a> {
     has_fetched: bool,
     /// Whether the latest answer lacked some of the server's data.
     is_partial: bool,
+    lateness: Lateness,
 }
 
 impl Watch<'_> {
@@ -99,6 +105,12 @@ impl Watch<'_> {
                 if until > after { self.fetch(&mut fetcher, &mut follower, after..until, fetches) } else { Ok(after) };
             let is_behind = matches!(fetched, Ok(reached) if reached + step < now() - delay);
             after = self.survive(fetched)?.inspect(|_| fetches += 1).unwrap_or(after);
+            if !is_behind && self.trouble.is_none() {
+                // What is not yet judged is asked for again, since a slow scrape is stored long after its time.
+                after = after.min(follower.latest.max(start - step));
+                // A failure here shows in the next fetch.
+                self.lateness.cause(&mut fetcher, step).ok().flatten().into_iter().for_each(|line| self.note(line));
+            }
             let next = self.source.newer(&mut |note| (self.tell)(Told::Note(note)));
             self.status().is_outdated = self.source.is_outdated();
             if let Some(next) = next {
@@ -143,6 +155,7 @@ impl Watch<'_> {
     fn hear(&mut self, news: News) {
         if let News::Verdict(verdict) = &news {
             (self.tell)(Told::Verdict(verdict));
+            self.lateness.hear(verdict.milliseconds.filter(|_| verdict.coverage < FULL_COVERAGE));
         }
         let lines = self.status().hear(news);
         lines.into_iter().for_each(|line| self.note(line));

@@ -91,6 +91,8 @@ pub struct ReadOptions {
     pub ignored_columns: Vec<String>,
     /// A label whose value is each file's name.
     pub file_label: Option<String>,
+    /// The label that tells replicas of Prometheus apart, and its value for the one that is read.
+    pub replica: Option<(String, String)>,
     pub delimiter: Option<u8>,
     pub decimal: Option<Decimal>,
     pub encoding: Option<String>,
@@ -143,6 +145,8 @@ pub struct Reading {
     /// Sorted. The measures that say what state an entity is in, and so are no amounts: a Boolean as 0 or 1, a number
     /// such as `ifOperStatus`, or text as a variable for each value, such as `state{state="up"}`, which is 0 or 1.
     pub states: Vec<String>,
+    /// The columns that were left out though they seem to hold numbers, such as `12 furlongs`.
+    pub unreadable: Vec<String>,
     /// The usual time from one snapshot to the next. `None` without times, or with one snapshot.
     pub step_ms: Option<i64>,
     /// Whether the polls were brought to a grid of that step.
@@ -246,6 +250,7 @@ impl ReadOptions {
             value_columns: list(|own| &own.value_columns),
             ignored_columns: [&self.ignored_columns[..], &earlier.ignored_columns].concat(),
             file_label: text(|own| &own.file_label),
+            replica: None,
             delimiter: self.delimiter.or(earlier.delimiter),
             decimal: self.decimal.or(earlier.decimal),
             encoding: text(|own| &own.encoding),

@@ -77,6 +77,9 @@ impl Kubelet<'_> {
         let variables = self.variables(container);
         let mut changes: Vec<_> = variables.iter().map(|(name, value)| (format!("$({name})"), value.clone())).collect();
         changes.extend(self.mounts(component, spec).chain(self.services()));
+        changes.extend(
+            [("--listen=:", "--listen=127.0.0.1:"), ("0.0.0.0", "127.0.0.1")].map(|(a, b)| (a.into(), b.into())),
+        );
         let change = |word| changes.iter().fold(text(word).to_owned(), |word, (from, to)| word.replace(from, to));
         let start = |_| {
             let program = text(&container["command"][0]);
@@ -252,5 +255,19 @@ fn wrong_values_are_refused() {
     ] {
         let ran = crate::sandbox::Ran::of(&mut helm(&sandbox, "template test", &values));
         assert!(ran.status != Some(0) && ran.stderr.contains(cause), "{values}: {}", ran.stderr);
+    }
+}
+
+#[test]
+fn every_pod_is_placed_as_the_values_say() {
+    let placing = json!({
+        "nodeSelector": {"pool": "batch"},
+        "tolerations": [{"key": "batch", "operator": "Exists"}],
+        "affinity": {"podAntiAffinity": {}},
+    });
+    let manifests = render(&Sandbox::new(), &placing);
+    assert_eq!(manifests.iter().filter_map(pod).count(), 3);
+    for (field, value) in placing.as_object().unwrap() {
+        assert!(manifests.iter().filter_map(pod).all(|pod| pod["spec"][field] == *value), "{field}");
     }
 }

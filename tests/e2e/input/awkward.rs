@@ -81,3 +81,12 @@ fn a_ports_name_is_its_key_and_not_its_index() {
     let grammar = sandbox.ok("induce data.csv --label-column ifIndex").stdout;
     assert!(grammar.contains("port") && !grammar.contains("ifIndex"), "{grammar}");
 }
+
+#[test]
+fn a_column_of_numbers_that_is_left_out_is_named_beside_the_result() {
+    let sandbox = Sandbox::new();
+    let file = table("hall,total", &[], 60, |draw, _, _| draw.some::<2>(100, 900).into());
+    sandbox.write("data.csv", file.replace('\n', " therm\n"));
+    let said = sandbox.ok("mine data.csv").stdout;
+    assert!(said.contains(r#"mostly numbers: "total therm""#) && !said.contains("--level"), "{said}");
+}

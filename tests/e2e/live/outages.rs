@@ -124,3 +124,40 @@ fn a_refusal_is_given_in_the_servers_words_with_what_to_do() {
         Sandbox::new().refused(&format!("mine --prometheus http://{address} {PERIOD}"), &[words, advice]);
     }
 }
+
+#[test]
+fn a_label_that_is_too_long_is_named_with_its_server_and_a_remedy() {
+    let (source, script) = server(|mut answer| {
+        answer.pointer_mut("/data/result/0/metric").into_iter().for_each(|own| own["note"] = "n".repeat(4500).into());
+        ("200 OK".into(), answer.to_string())
+    });
+    script.lock().unwrap().failures = usize::MAX;
+    let (sandbox, command) = (Sandbox::new(), format!("mine {source} {PERIOD}"));
+    sandbox.refused(&command, &["error: http://127.0.0.1", r#"its label "note" with --ignore-column"#]);
+    assert!(sandbox.ok(&format!("{command} --ignore-column note")).stdout.contains("workers == busy + idle"));
+    assert!(!sandbox.ok(&format!("{command} --where note=note --ignore-column note")).stdout.contains("idle"));
+}
+
+#[test]
+fn a_watch_says_why_samples_are_missing() {
+    fn late(mut answer: Value) -> String {
+        let stored = chrono::Utc::now().timestamp() - 7;
+        for series in answer["data"]["result"].as_array_mut().into_iter().flatten() {
+            series["values"].as_array_mut().unwrap().retain(|sample| sample[0].as_i64() < Some(stored));
+        }
+        answer.to_string()
+    }
+    let slow = server(|answer| ("200 OK".into(), late(answer)));
+    let skewed = server(|answer| {
+        let date = (chrono::Utc::now() - chrono::Duration::seconds(7)).format("%a, %d %b %Y %T GMT");
+        (format!("200 OK\r\ndate: {date}"), late(answer))
+    });
+    for ((source, script), cause) in [(slow, "samples reached the server too late"), (skewed, "the server's clock is")]
+    {
+        let sandbox = Sandbox::new();
+        sandbox.mine(&format!("{source} {PERIOD}"));
+        script.lock().unwrap().failures = usize::MAX;
+        let command = format!("watch run {source} --listen {} --delay 1s", free_address());
+        Process::start(&mut sandbox.command(&command)).until(cause, |watcher| watcher.log().contains(cause));
+    }
+}

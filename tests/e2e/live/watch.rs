@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use itertools::Itertools;
 use nix::sys::signal::Signal;
@@ -17,9 +18,10 @@ use crate::sandbox::Sandbox;
 const PAGE: &str = include_str!("../../../docs/prometheus.md");
 
 /// Three ports whose packets are counted by three counters that agree, until one of them goes wrong.
-fn exporter(is_wrong: Arc<AtomicBool>) -> String {
+fn exporter(is_wrong: Arc<AtomicBool>, takes: Duration) -> String {
     let (mut random, mut totals) = (ChaCha8Rng::seed_from_u64(1), [[0; 3]; 3]);
     scripted(move |_| {
+        std::thread::sleep(takes);
         let mut text = String::new();
         for (port, totals) in totals.iter_mut().enumerate() {
             let packets = random.random_range(100..900);
@@ -49,7 +51,10 @@ fn a_wrong_counter_is_one_incident_and_an_alert_and_the_watch_outlives_the_serve
     let blocks = blocks.map(|block| block.replace("localhost:9090", &server).replace("127.0.0.1:9464", &listen));
     let [mine, watch, config] =
         blocks.map(|block| block.trim_start_matches("autogram ").to_owned()).collect_array().unwrap();
-    let node = format!("  - {{job_name: node, static_configs: [targets: ['{}']]}}", exporter(Arc::clone(&is_wrong)));
+    let node = format!(
+        "  - {{job_name: node, static_configs: [targets: ['{}']]}}",
+        exporter(Arc::clone(&is_wrong), Duration::ZERO)
+    );
     sandbox.write(
         "prometheus.yml",
         format!("global: {{scrape_interval: 250ms, evaluation_interval: 250ms}}\n{config}{node}"),
@@ -158,4 +163,32 @@ fn an_edited_rules_file_is_taken_up_and_a_broken_one_is_not() {
     watcher.signal(Signal::SIGTERM);
     watcher.exits(0, &["keeping the earlier rules file", "line 3", "Took up the rules"]);
     assert_eq!(watcher.log().matches("keeping the earlier").count(), 1);
+}
+
+#[test]
+fn every_snapshot_of_a_slow_exporter_is_graded_whenever_the_watch_began() {
+    let (sandbox, server) = (Sandbox::new(), free_address());
+    let target = exporter(Arc::default(), Duration::from_millis(1400));
+    let job = format!("{{job_name: slow, static_configs: [targets: ['{target}']]}}");
+    sandbox.write("prometheus.yml", format!("global: {{scrape_interval: 2s}}\nscrape_configs: [{job}]"));
+    let _source = prometheus(&sandbox, &server, &[]);
+    until_served(&format!("http://{server}/api/v1/query?query=count_over_time(sent_total[1h])>14"), "port");
+    sandbox.ok(&format!(r#"mine --prometheus http://{server} --match {{port=~".+"}} --since 1h --out run"#));
+    let watchers = [(); 3].map(|()| {
+        std::thread::sleep(Duration::from_millis(330));
+        // The port is the system's choice, on every address.
+        Process::start(
+            &mut sandbox.command(&format!("watch run --prometheus http://{server} --listen :0 --delay 200ms --json")),
+        )
+    });
+    for mut watcher in watchers {
+        let verdicts = |watcher: &Process| {
+            watcher.log().lines().filter_map(|line| serde_json::from_str::<Value>(line).ok()).collect_vec()
+        };
+        watcher.until("six verdicts", |watcher| verdicts(watcher).len() >= 6);
+        assert!(verdicts(&watcher).iter().all(|verdict| verdict["coverage"] == 1.0), "{}", watcher.log());
+        let log = watcher.log();
+        let port = log.lines().find(|line| line.starts_with("Serving on")).unwrap().rsplit(':').next().unwrap();
+        assert_eq!(get(&format!("http://127.0.0.1:{port}/healthz")), "running\n");
+    }
 }

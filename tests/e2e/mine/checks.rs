@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::sandbox::{Ran, Sandbox, invariant};
+use crate::sandbox::{Ran, Sandbox, core, invariant};
 use crate::tables::{Draw, table};
 
 const HOSTS: [&str; 6] = ["a", "b", "c", "d", "e", "f"];
@@ -194,4 +194,46 @@ fn a_tuning_that_does_not_exist_is_refused() {
     sandbox.write("data.csv", one("fan,pump", |draw, _| draw.some::<2>(990, 1010).into()));
     let ran = Ran::of(sandbox.command("mine data.csv").env("AUTOGRAM_TUNING", r#"{"margn": 1}"#));
     assert!(ran.status == Some(2) && ran.stderr.contains("margn"), "{}", ran.stderr);
+}
+
+#[test]
+fn totals() {
+    let data = table("host,calls,users", &HOSTS, 240, |draw, host, at| {
+        let load = 1000.0 + 20.0 * (at * 37 % 101) as f64;
+        vec![
+            load + draw.between(0, 60),
+            (load + draw.between(0, 60)) * [0.5, 1.5, 0.6, 1.4, 0.7, 1.3][host] + draw.between(0, 200),
+        ]
+    });
+    sets_aside("totals", "chance", "sum(calls) ~= sum(users)", data);
+}
+
+#[test]
+fn a_constant_does_not_stand_for_a_small_term() {
+    let data = one("sent,hits,misses,errors", |draw, _| {
+        let [hits, misses, errors] = [draw.between(1000, 9000), draw.between(1000, 9000), draw.between(40, 90)];
+        vec![hits + misses + errors + draw.between(0, 8) - 4.0, hits, misses, errors]
+    });
+    let sandbox = Sandbox::new();
+    sandbox.write("data.csv", data);
+    assert_eq!(core(&sandbox.mine("data.csv"), &["equality"]), ["sent ~= errors + hits + misses"]);
+}
+
+#[test]
+fn the_orders_of_one_histogram_are_one_row() {
+    let buckets = ["1", "5", "25", "100"].map(|le| format!("\"wait_bucket{{le=\"\"{le}\"\"}}\"")).join(",");
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "data.csv",
+        one(&buckets, |draw, _| {
+            let added = draw.some::<4>(0, 900);
+            (1..=4).map(|end| added[..end].iter().sum()).collect()
+        }),
+    );
+    let said = sandbox.ok("mine data.csv").stdout;
+    assert_eq!(
+        [said.matches("wait_bucket{le=\"5\"} ").count(), said.matches("<= wait_bucket").count()],
+        [1, 3],
+        "{said}"
+    );
 }

@@ -16,6 +16,8 @@ pub(super) struct Found {
     pub(super) values: BTreeSet<String>,
     pub(super) states: BTreeMap<String, Met>,
     pub(super) ignored: BTreeSet<String>,
+    /// As [`Reading`](autogram_common::task::survey::Reading) has them.
+    pub(super) unreadable: BTreeSet<String>,
     /// How the files were saved, where that is not the plainest way.
     pub(super) manners: BTreeSet<String>,
     pub(super) warnings: BTreeSet<String>,
@@ -43,6 +45,7 @@ impl Found {
         self.values.extend(other.values);
         other.states.into_iter().for_each(|(name, met)| self.add_met(name, met));
         self.ignored.extend(other.ignored);
+        self.unreadable.extend(other.unreadable);
         self.manners.extend(other.manners);
         self.warnings.extend(other.warnings);
         self.declared.extend(other.declared);

@@ -150,13 +150,14 @@ pub(super) struct Buffers {
 impl Table<'_> {
     fn record(&self, sample: &dyn Batch) {
         let name = |column: &usize| self.header[*column].clone();
-        let Roles { time, series, labels, values, states, ignored, .. } = &self.roles;
+        let Roles { time, series, labels, values, states, ignored, unreadable, .. } = &self.roles;
         let mut found = self.intake.found();
         found.times.extend(time.first().map(name));
         found.series.extend(series.as_ref().map(name));
         found.labels.extend(labels.iter().map(name));
         states.iter().for_each(|(_, state)| found.add_state(state, []));
         found.ignored.extend(ignored.iter().map(name));
+        found.unreadable.extend(unreadable.iter().map(name));
         match &self.variables {
             Variables::Long(_) => found.values.extend(values.iter().map(name)),
             Variables::Wide(ids) if time.is_empty() => _ = found.untimed.insert(self.file.position, ids.to_vec()),

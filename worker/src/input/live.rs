@@ -80,7 +80,7 @@ impl<'a> Live<'a> {
         self.step
     }
 
-    /// Takes polls that are later than all so far. One that is not is passed over.
+    /// A poll that is no later than all of its series so far is passed over.
     pub fn add(&mut self, all: &[impl Polls]) -> Result<()> {
         let new = all.iter().filter(|polls| !self.known.contains_key(polls.labels())).collect_vec();
         if !new.is_empty() {
@@ -157,7 +157,8 @@ impl<'a> Live<'a> {
             .iter()
             .filter(|label| !is_ignored(options, label.0))
             .map(|(label, value)| (label.as_str(), value.as_str()));
-        Ok(is_read(options, measure).then(|| spell(measure, &kept.collect_vec())))
+        let is_copy = super::replicas::is_other(options, labels.iter().map(|(label, value)| (&**label, &**value)));
+        Ok((is_read(options, measure) && !is_copy).then(|| spell(measure, &kept.collect_vec())))
     }
 
     /// The positions of those of some new series that continue another, each with that one's name.
@@ -197,6 +198,11 @@ impl<'a> Live<'a> {
         }
         // Each series needs a poll after the snapshot, and polls jitter.
         let time = Some(self.next).filter(|time| time + self.interval() * 6 / 5 <= until)?;
+        // A poll is stamped when it starts and stored when it ends, which may be a whole interval later.
+        let is_awaited = |own: &Variable| (time - self.interval() * 6 / 5..time).contains(&own.life.1);
+        if until < time + self.interval() * 11 / 5 && self.variables.iter().any(is_awaited) {
+            return None;
+        }
         self.next += self.step;
         let catalog = self.catalog(time);
         Some((time, catalog, self.values(time)))

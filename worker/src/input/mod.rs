@@ -31,6 +31,7 @@ mod names;
 mod notes;
 mod parquet;
 mod pass;
+mod replicas;
 mod request;
 mod scan;
 mod shared;

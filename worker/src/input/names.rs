@@ -30,7 +30,13 @@ impl Names {
         let mut known = self.ids.lock().expect("no holder panics");
         let id = |name: String| {
             if name.len() > limits::NAME_BYTES {
-                return Err(bad_input!("the name {} is over the limit of {} bytes", quoted(&name), limits::NAME_BYTES));
+                let longest = labels::parse(&name).and_then(|own| own.labels.into_iter().max_by_key(|own| own.1.len()));
+                let remedy = longest.filter(|(_, value)| 2 * value.len() > name.len()).map_or_else(
+                    || "shorten it".into(),
+                    |(label, _)| format!("leave out its label {} with `ignore_column`", quoted(label)),
+                );
+                let (name, limit) = (quoted(&name), limits::NAME_BYTES);
+                return Err(bad_input!("the name {name} is over the limit of {limit} bytes; {remedy}"));
             }
             let (next, bytes) = (known.len(), name.len());
             let id = *known.entry(name).or_insert(next as SeriesId);

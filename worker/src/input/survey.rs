@@ -18,10 +18,10 @@ use super::listing::{Entry, Listing, at_all};
 use super::names::SeriesId;
 use super::sheet::Sheet;
 use super::source::Source;
-use super::{counters, metadata, notes, topology};
+use super::{counters, metadata, notes, replicas, topology};
 
 /// Raise it whenever the same input would be staged differently.
-pub(super) const FORMAT: u32 = 6;
+pub(super) const FORMAT: u32 = 7;
 
 const FILE_LABEL: &str = "file";
 
@@ -83,7 +83,17 @@ impl Inputs {
             }
         };
         let (clash, states) = match read(options) {
-            Ok(read) => return Ok(read),
+            Ok((data, history)) => {
+                let may_differ = like.is_none() && data.found.from_prometheus && options.label_columns.is_empty();
+                let Some((label, value)) = may_differ.then(|| replicas::find(&history.names)).flatten() else {
+                    return Ok((data, history));
+                };
+                remarks.push(format!(
+                    "Series come once for each value of {label:?}, as from replicas of Prometheus, so only {value:?} is read (`label_column`)"
+                ));
+                options.replica = Some((label, value));
+                return read(options).map_err(|(Unread::Other(error) | Unread::Clashes { error, .. })| error);
+            }
             Err(Unread::Other(error)) => return Err(error),
             Err(Unread::Clashes { error, states }) => (at_all(files, error), states),
         };
@@ -115,6 +125,7 @@ impl Inputs {
         let mut options = (*self.task.options).clone();
         // The run may have found this label by itself.
         options.file_label = options.file_label.or_else(|| self.task.like.as_deref()?.options.file_label.clone());
+        options.replica = self.task.like.as_deref().and_then(|like| like.options.replica.clone());
         let mut remarks = Vec::new();
         let (data, history) = self.history(keeper, &mut options, &mut remarks)?;
         if history.ids.is_empty() {
@@ -138,6 +149,7 @@ impl Inputs {
             counters: counters::listed(&names, &history.counters),
             zeros: counters::listed(&names, &zeros(&history)),
             states: history.states.clone(),
+            unreadable: data.found.unreadable.iter().cloned().collect(),
             window_ms: Some(history.grid.window).filter(|window| *window > history.grid.step),
             step_ms: (data.timing != Timing::Untimed && snapshots > 1).then_some(history.grid.step),
             resampled: history.grid.resampled,

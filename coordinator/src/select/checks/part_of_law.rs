@@ -42,12 +42,14 @@ fn is_part(leaves: &Leaves<'_>, part: &Equation, whole: &Equation) -> bool {
         return false;
     }
     let rest = whole.terms.iter().copied().filter(|term| part.terms.iter().all(|own| own.0 != term.0)).collect_vec();
+    // Any other constant only stands for the terms that are left out.
+    let is_fixed_gap = part.has_constant && part.is_exact;
     match rest.is_empty() {
         true => whole.has_constant && !part.has_constant && whole.miss <= part.miss - TUNING.clear_gain,
         false => {
             whole.mends(part)
                 || whole.miss <= part.miss - TUNING.closer
-                || (!whole.has_constant && (whole.is_exact || !part.has_constant) && leaves.is_one_signed(&rest))
+                || (!whole.has_constant && (whole.is_exact || !is_fixed_gap) && leaves.is_one_signed(&rest))
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Amounts with a unit, as dashboards export them: `1.2 Mb/s`.
 
 /// What follows a prefix. `/s` may follow any of these.
-const UNITS: [&str; 19] = [
+const UNITS: [&str; 26] = [
     "", "b", "B", "bit", "bits", "Bit", "Byte", "Bytes", "byte", "bytes", "bps", "Bps", "p", "pps", "ops", "req", "W",
-    "Hz", "#",
+    "Hz", "#", "Wh", "V", "A", "VA", "var", "J", "rpm",
 ];
 #[rustfmt::skip]
 const PREFIXES: [(&str, f64); 12] = [

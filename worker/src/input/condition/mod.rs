@@ -90,7 +90,7 @@ impl Condition {
     }
 
     /// Whether these folders' names settle it.
-    pub(super) fn is_about(&self, partitions: &Partitions) -> bool {
+    fn is_about(&self, partitions: &Partitions) -> bool {
         names(&self.0).iter().all(|name| folder(partitions, name).is_some())
     }
 
@@ -111,6 +111,11 @@ impl Condition {
                 Ok(passed.true_count() == 1)
             }
         }
+    }
+
+    /// For samples, of which it sees the labels.
+    pub(super) fn bind_labels(&self) -> Result<RowTest> {
+        RowTest::new(&self.0, names(&self.0).into_iter().map(|name| (name, Operand::Folder(String::new()))).collect())
     }
 
     /// A label is text, and the time a timestamp. Any other column is numbers if its `sample` is.
@@ -176,6 +181,13 @@ impl RowTest {
             }
             Operand::Folder(_) => None,
         }
+    }
+
+    /// Whether a series with these labels passes. One that it lacks is null.
+    pub(super) fn admits<'a>(&self, labels: impl Iterator<Item = (&'a str, &'a str)> + Clone) -> Result<bool> {
+        let value = |name: &str| labels.clone().find(|label| label.0 == name).map_or("", |label| label.1);
+        let arrays = self.schema.fields().iter().map(|field| texts([value(field.name())])).collect();
+        Ok(self.passes(arrays, 1)?.true_count() == 1)
     }
 
     /// Takes their time from the rows that do not pass.

@@ -197,9 +197,17 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
     let members = || itertools::izip!(names, trends, &families);
     members().for_each(|(name, trend, family)| votes.entry(*family).or_default().add(name, *trend));
     let marks_counters = names.iter().any(|name| is_marked(name));
+    // The parts of a histogram count, whatever it is a histogram of.
+    let histograms: FxHashSet<&str> = names.iter().filter_map(|name| measure(name).strip_suffix("_bucket")).collect();
+    let is_of_histogram = |name: &str| {
+        ["_bucket", "_sum", "_count"]
+            .iter()
+            .any(|part| measure(name).strip_suffix(part).is_some_and(|stem| histograms.contains(stem)))
+    };
     let moving =
         (names, trends, &families).into_par_iter().map_init(ByMeasure::default, |levels, (name, trend, family)| {
-            let is_gauge = |name: &str| is_level(name, marks_counters) || never_counts(name);
+            let is_gauge =
+                |name: &str| (is_level(name, marks_counters) || never_counts(name)) && !is_of_histogram(name);
             votes[family].is_counter(name, *trend) && !levels.get(name, is_gauge)
         });
     let moving: Vec<bool> = moving.collect();

@@ -57,6 +57,7 @@ impl Roles {
         roles.series = sample.series(&roles)?;
         roles.labels.retain(|column| Some(*column) != roles.series);
         states::keep_those_of_entities(&sample, &mut roles);
+        roles.unreadable = roles.ignored.iter().copied().filter(|column| sample.seems_measured(*column)).collect();
         sample.check_values(&roles)?;
         Ok(roles)
     }
@@ -70,6 +71,20 @@ impl Sample<'_> {
             || self.earlier.ignored.binary_search(name).is_ok()
             || when::is_spare(self, column)
             || self.has_raw_twin(column)
+    }
+
+    /// Whether most of a column's cells are text that starts with a number, though nobody asked to leave it out.
+    fn seems_measured(&self, column: usize) -> bool {
+        let is_text = matches!(self.contents[column], Content::Words | Content::Unusable);
+        if !is_text || self.is_left_out(column) || self.rows.stored(column) != Stored::Text {
+            return false;
+        }
+        let cells: Vec<&str> = self.rows.texts(column).into_iter().filter(|cell| !number::is_missing(cell)).collect();
+        let is_amount = |cell: &&&str| {
+            let unsigned = cell.trim_start_matches(|c: char| !c.is_alphanumeric());
+            number::is_number(unsigned.trim_end_matches(|c: char| !c.is_ascii_digit()))
+        };
+        2 * cells.iter().filter(is_amount).count() > cells.len() && cells.iter().any(|cell| *cell != cells[0])
     }
 
     /// The label that holds whole names, in a table with one value a row.

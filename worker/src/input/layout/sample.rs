@@ -20,6 +20,8 @@ pub(crate) struct Roles {
     pub(crate) values: Vec<usize>,
     pub(crate) states: Vec<(usize, State)>,
     pub(crate) ignored: Vec<usize>,
+    /// Those of the ignored that seem to hold measurements, but cannot be read.
+    pub(crate) unreadable: Vec<usize>,
 }
 
 /// What most of a column's first cells are.

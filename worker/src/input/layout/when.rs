@@ -68,6 +68,10 @@ fn standing(sample: &Sample, column: usize) -> Option<u8> {
 /// Whether a column of numbers only says the time again.
 pub(super) fn is_spare(sample: &Sample, column: usize) -> bool {
     let name = &sample.header[column];
+    // Zabbix writes the fraction of a second apart.
+    if name == "ns" && sample.header.iter().any(|other| other == "clock") {
+        return true;
+    }
     // `t`, `period` or `time_ms` may as well be measured, unless they hold dates or count the rows.
     words::time_rank(name).is_some()
         && (sample.contents[column] != Content::Numbers

@@ -72,6 +72,7 @@ pub(crate) fn fits(pattern: &str, text: &str) -> bool {
 /// Whether the user leaves out a column, a label or a measure.
 pub(crate) fn is_ignored(options: &ReadOptions, name: &str) -> bool {
     options.ignored_columns.iter().any(|pattern| fits(pattern, name))
+        || options.replica.as_ref().is_some_and(|(label, _)| label == name)
 }
 
 /// Whether the user wants a measure.

@@ -70,7 +70,14 @@ fn a_condition_that_cannot_be_meant_is_refused() {
     ] {
         text().only(condition).is_refused(&["`where`", cause]);
     }
-    Case::named("a.lp", "cpu,host=a load=1 1774051200000000000\n").only("host = 'a'").is_refused(&["needs a table"]);
+}
+
+#[test]
+fn among_samples_a_condition_sees_the_labels_and_the_name() {
+    for text in &super::lines::SAMPLES[..3] {
+        Case::of(text).only("host LIKE 'c%' AND __name__ = 'net_load'").gives(&[(r#"net_load{host="c,d"}"#, "7 2")]);
+        Case::of(text).only("site = 'ams'").is_refused(&["no row meets `where`"]);
+    }
 }
 
 #[test]

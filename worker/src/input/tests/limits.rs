@@ -9,7 +9,11 @@ use crate::input::limits;
 fn limits_are_stated() {
     Case::of(format!("{}\n1\n", "n".repeat(limits::NAME_BYTES + 1))).is_refused(&["limit of 4096 bytes"]);
     Case::of(vec![b'x'; limits::LINE_BYTES + (8 << 20)]).is_refused(&["line 1", "limit of 64 MiB"]);
-    Case::of(format!("{}1{}", "{\"a\":".repeat(9999), "}".repeat(9999))).is_refused(&["recursion limit"]);
+    let long_line = [&b"a,b\n1,2\n"[..], &vec![b'x'; limits::LINE_BYTES], b",1\n3,4\n"].concat();
+    Case::of(long_line).is_refused(&["line 3", "limit of 64 MiB"]);
+    Case::of(format!("up{{note=\"{}\"}} 1 1774051200\n", "n".repeat(limits::NAME_BYTES)))
+        .is_refused(&[r#"leave out its label "note" with `ignore_column`"#]);
+    Case::of(format!("{}1{}", "{\"a\":".repeat(9999), "}".repeat(9999))).is_refused(&["limit of 127 levels"]);
     let years = Case::of("time,a\n2020-01-01,1\n2021-01-01,2\n2022-01-01,1\n");
     years.with(|flags| flags.step_ms = Some(1)).is_refused(&["limit of 10,000,000 snapshots", "`step`"]);
     let rows = (0..12_000).map(|row| format!("{row},request{row},1\n")).collect::<String>();

@@ -65,3 +65,64 @@ fn each_entity_of_a_list_has_its_series() {
     let values = case.values();
     assert_eq!(values.values().collect_vec(), ["9 9 9", "8 7 6", "7 7 7"], "{values:?}");
 }
+
+#[test]
+fn all_that_line_protocol_allows_is_read() {
+    let export = "# DDL\nCREATE DATABASE telegraf WITH NAME autogen\n";
+    let broken = SAMPLES[0].replace("up, so=far", "up,\n\n# so \\\"far\\\"\n");
+    let long = SAMPLES[0].replace("up, so=far", &"up ".repeat(3000));
+    for text in [format!("{export}{}", SAMPLES[0]), broken, long] {
+        Case::of(text).gives(&EXPECTED);
+    }
+    Case::of(format!("{}net state=\"up 1774051220\n", SAMPLES[0])).is_refused(&["line 6", "no closing quote"]);
+}
+
+#[test]
+fn all_that_the_text_of_prometheus_allows_is_read() {
+    for (name, expected) in [
+        (r#"load{alias="uplink 1",port="1"}"#, r#"load{alias="uplink 1",port="1"}"#),
+        (r#"{"net.load", "port.id"="1"}"#, r#"net.load{port.id="1"}"#),
+        (r#"{port="1","net.load",}"#, r#"net.load{port="1"}"#),
+        (r#"{__name__="load", port="1"}"#, r#"load{port="1"}"#),
+    ] {
+        Case::of(format!("{name} 5 1774051200000\n{name} 3 1774051210000\n")).gives(&[(expected, "5 3")]);
+    }
+    let declared = "# TYPE \"a b\" counter\n{\"a b\"} 5 1774051200000\n{\"a b\"} 25 1774051210000\n";
+    Case::of(declared).gives(&[("a b", "2")]);
+}
+
+#[test]
+fn of_replicas_one_is_read_and_new_data_is_read_alike() {
+    let samples = |label: &str| {
+        let line = |(replica, poll): (i64, i64)| {
+            format!("load{{{label}=\"k{replica}\",port=\"1\"}} {} {}\n", 5 - poll, START + 10 * poll + 3 * replica)
+        };
+        Case::of((0..2).cartesian_product(0..2).map(line).join(""))
+    };
+    let mined = samples("prometheus_replica");
+    mined.notes(r#"each value of "prometheus_replica""#);
+    for case in [samples("prometheus_replica").after(&mined), mined] {
+        case.gives(&[(r#"load{port="1"}"#, "5 4")]);
+    }
+    assert_eq!(samples("host").values().len(), 2);
+}
+
+#[test]
+fn the_history_of_zabbix_is_long_by_item() {
+    let row = |(poll, item): (i64, i64)| {
+        let (clock, value, ns) = (START + 60 * poll, 9 - 2 * poll - item, 1000 + 17 * poll * poll + item);
+        format!(r#"{{"itemid":"4{item}","clock":"{clock}","value":"{value}","ns":"{ns}"}}"#)
+    };
+    let rows = (0..3).cartesian_product(0..2).map(row).join(",");
+    Case::of(format!(r#"{{"jsonrpc":"2.0","result":[{rows}],"id":1}}"#))
+        .gives(&[(r#"value{itemid="40"}"#, "9 7 5"), (r#"value{itemid="41"}"#, "8 6 4")]);
+}
+
+#[test]
+fn the_parts_of_a_histogram_of_bytes_count() {
+    let poll = |at: i64| {
+        let names = ["asked_total", r#"size_bytes_bucket{le="+Inf"}"#, "size_bytes_sum"];
+        names.map(|name| format!("{name} {} {}\n", at * at + at, START + at)).concat()
+    };
+    assert_eq!(Case::of((0..40).map(poll).join("")).survey().reading.counters.len(), 3);
+}

@@ -34,6 +34,15 @@ fn encodings() {
     let western = encoding_rs::WINDOWS_1252.encode(CLEAN).0;
     is_clean(&western);
     Case::of(western).notes("windows-1252 (`encoding`)");
+    for (encoding, names) in [
+        (encoding_rs::GBK, ["接收字节数", "发送字节数"]),
+        (encoding_rs::SHIFT_JIS, ["受信バイト", "送信バイト"]),
+        (encoding_rs::WINDOWS_1251, ["входящие", "исходящие"]),
+        (encoding_rs::WINDOWS_1252, ["Größe", "température °C"]),
+    ] {
+        Case::of(encoding.encode(&format!("{}\n1,2\n", names.join(","))).0).gives(&[(names[0], "1"), (names[1], "2")]);
+    }
+    Case::of("AAA,progname,nmon\nAAA,command,nmon -f\n").is_refused(&["recording of nmon"]);
     let cyrillic = Case::of(encoding_rs::WINDOWS_1251.encode("вход\n1\n").0);
     cyrillic.with(|flags| flags.encoding = Some("windows-1251".into())).gives(&[("вход", "1")]);
 }
@@ -164,4 +173,29 @@ fn missing_values_are_counted() {
     assert_eq!(case.values()["b"], "x x x x x x 3");
     assert_eq!(case.survey().missing, [0, 6]);
     case.notes("Missing values: 6 empty");
+}
+
+#[test]
+fn a_header_may_lack_the_cell_above_the_rows_names() {
+    for (first, second) in [("0", "1"), ("\"1\"", "\"2\"")] {
+        let case = Case::of(format!("time,load\n{first},2026-03-21T00:00:00Z,5\n{second},2026-03-21T00:01:00Z,3\n"));
+        case.gives(&[("load", "5 3")]);
+        assert_eq!(case.survey().times[0], START * 1000);
+    }
+    Case::of("time,load\n1774051200,5,1\n1774051260,3,2\n").is_refused(&["line 2 has 3 cells"]);
+}
+
+#[test]
+fn a_row_with_only_its_time_is_a_failed_poll() {
+    let rows = "time,in,out\n1774051200,5,1\n1774051260\n1774051320,3,2\n";
+    Case::of(rows).gives(&[("in", "5 - 3"), ("out", "1 - 2")]);
+    Case::of(rows).notes("Missing values: 2 empty");
+    Case::of(format!("{rows}17740513")).is_refused(&["line 5 has 1 cell"]);
+}
+
+#[test]
+fn a_unit_in_the_cells_is_read_or_its_column_is_named() {
+    let case = Case::of("time,energy,depth\n1774051200,1.5 kWh,3.5 furlongs\n1774051260,700 Wh,4 furlongs\n");
+    case.gives(&[("energy", "1500 700")]);
+    assert_eq!(case.survey().reading.unreadable, ["depth"]);
 }

@@ -95,3 +95,18 @@ fn a_uuid_in_parquet_is_a_label() {
 fn thousands_that_a_spreadsheet_has_parted_are_read() {
     assert_eq!(Case::of(PERFMON.replace("5.5", "1,005.5")).values().into_values().next().unwrap(), "1005.5 3");
 }
+
+#[test]
+fn a_text_field_of_influxdb_is_no_tag() {
+    let head = "#group,false,false,false,true,true,false,false\n#datatype,string,long,dateTime:RFC3339,string,string,long,string\n\
+        ,result,table,_time,_measurement,port,load,note\n";
+    Case::of(format!("{head},,0,2026-03-21T00:00:00Z,net,1,5,ok\n,,0,2026-03-21T00:00:10Z,net,1,3,hot\n"))
+        .gives(&[(r#"net_load{port="1"}"#, "5 3")]);
+}
+
+#[test]
+fn interrupts_have_a_cell_for_each_processor() {
+    let case = Case::of("# hostname;interval;timestamp;INTR;CPU*\nr1;10;2026-03-21 00:00:00 UTC;sum;7.00;5.00;2.00\n");
+    let names = ["all", "0", "1"].map(|cpu| format!(r#"intr/s{{CPU="{cpu}",INTR="sum",host="r1"}}"#));
+    case.gives(&[(&names[0], "7"), (&names[1], "5"), (&names[2], "2")]);
+}

@@ -27,18 +27,23 @@ pub(super) fn workbook(rows: &str) -> Vec<u8> {
     with_sheets(["", rows, ROWS])
 }
 
-fn with_sheets([first, second, third]: [&str; 3]) -> Vec<u8> {
+fn with_sheets(sheets: [&str; 3]) -> Vec<u8> {
+    with_parts(sheets, "", "")
+}
+
+/// `properties` are the workbook's, and `merged` follows the cells of each sheet.
+fn with_parts([first, second, third]: [&str; 3], properties: &str, merged: &str) -> Vec<u8> {
     const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let sheets = (1..=3).map(|sheet| format!(r#"<sheet name="Tab {sheet}" sheetId="{sheet}" r:id="s{sheet}"/>"#));
     let link =
         |id: &str, kind: &str, to: &str| format!(r#"<Relationship Id="{id}" Type="{KINDS}/{kind}" Target="{to}"/>"#);
     let links = (1..=3).map(|sheet| link(&format!("s{sheet}"), "worksheet", &format!("worksheets/{sheet}.xml")));
-    let sheet = |rows: &str| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
+    let sheet = |rows: &str| format!("<worksheet><sheetData>{rows}</sheetData>{merged}</worksheet>");
     zipped(&[
         ("_rels/.rels", format!("<Relationships>{}</Relationships>", link("w", "officeDocument", "xl/workbook.xml"))),
         (
             "xl/workbook.xml",
-            format!(r#"<workbook xmlns:r="{KINDS}"><sheets>{}</sheets></workbook>"#, sheets.format("")),
+            format!(r#"<workbook xmlns:r="{KINDS}">{properties}<sheets>{}</sheets></workbook>"#, sheets.format("")),
         ),
         ("xl/_rels/workbook.xml.rels", format!("<Relationships>{}</Relationships>", links.format(""))),
         ("xl/sharedStrings.xml", "<sst><si><t>time</t></si><si><t>café</t></si><si><t>out</t></si></sst>".into()),
@@ -71,8 +76,48 @@ fn a_cover_is_passed_over() {
 fn what_is_no_workbook_or_would_fill_the_memory_is_refused() {
     Case::of(zipped(&[("data.csv", "a\n1\n".into())])).is_refused(&["zip archive", "unpack it"]);
     let far_corner = r#"<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>"#;
-    Case::of(workbook(far_corner)).is_refused(&["data.csv", "over the limit"]);
+    Case::of(workbook(far_corner)).is_refused(&["data.csv", "cell XFD1048576", "delete it"]);
     Case::of(workbook(&" ".repeat(crate::input::limits::DOCUMENT_BYTES))).is_refused(&["over the limit"]);
+}
+
+/// Rows from the first on, whose cells are numbers, text or empty.
+fn cells(rows: &[&[&str]]) -> String {
+    let cell = |row: usize, (text, column): (&&str, char)| match text.parse::<f64>() {
+        _ if text.is_empty() => String::new(),
+        Ok(_) => format!(r#"<c r="{column}{row}"><v>{text}</v></c>"#),
+        Err(_) => format!(r#"<c r="{column}{row}" t="inlineStr"><is><t>{text}</t></is></c>"#),
+    };
+    let row = |(own, row): (&&[&str], usize)| {
+        format!(r#"<row r="{row}">{}</row>"#, own.iter().zip('A'..).map(|own| cell(row, own)).join(""))
+    };
+    rows.iter().zip(1..).map(row).join("")
+}
+
+#[test]
+fn a_merged_cell_stands_for_each_of_its_rows() {
+    let rows = cells(&[
+        &["time", "port", "load"],
+        &["1774051200", "a", "5"],
+        &["", "b", "7"],
+        &["1774051260", "a", "3"],
+        &["", "b", "2"],
+    ]);
+    let merged = r#"<mergeCells><mergeCell ref="A2:A3"/><mergeCell ref="A4:A5"/></mergeCells>"#;
+    Case::of(with_parts([&rows, "", ""], "", merged))
+        .gives(&[(r#"load{port="a"}"#, "5 3"), (r#"load{port="b"}"#, "7 2")]);
+}
+
+#[test]
+fn days_may_count_from_1904() {
+    let rows = cells(&[&["time", "load"], &["44640", "44640"], &["44640.5", "3"]]);
+    let case = Case::of(with_parts([&rows, "", ""], r#"<workbookPr date1904="1"/>"#, ""));
+    case.gives(&[("load", "44640 3")]);
+    assert_eq!(case.survey().times[0], START * 1000);
+}
+
+#[test]
+fn a_formula_without_its_value_is_named() {
+    Case::of(workbook(&ROWS.replace("<v>5.5</v>", "<v/>"))).is_refused(&["cell C4 has no saved value"]);
 }
 
 proptest! {

@@ -3,11 +3,12 @@
 use std::io::{self, Cursor, Read};
 
 use autogram_common::{Result, bad_input};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use itertools::Itertools;
 use memchr::{memchr, memchr_iter, memrchr_iter};
 
-use super::workbook;
+use super::{encoding, workbook};
 use crate::input::limits;
 use crate::input::request::Part;
 use crate::input::source::Source;
@@ -16,6 +17,8 @@ const UTF_8_MARK: &[u8] = "\u{feff}".as_bytes();
 const CHUNK_BYTES: usize = 4 << 20;
 /// The first chunk has this many lines if it can, since the layout is decided from it.
 const FIRST_LINES: usize = 8;
+/// The format is told from about this much.
+const OPENING_BYTES: usize = 4096;
 
 type Stream = Box<dyn Read + Send>;
 
@@ -33,6 +36,8 @@ pub(crate) struct Chunks<'a> {
     pending: Vec<u8>,
     line: u64,
     ended: bool,
+    /// Whether the text is one document, whose lines may have any length.
+    is_whole: bool,
     /// Whether a line break between double quotes belongs to a cell.
     pub(crate) quoting: bool,
     /// The encoding, where it is not UTF-8.
@@ -42,6 +47,8 @@ pub(crate) struct Chunks<'a> {
     pub(crate) ends_in_digit: bool,
     /// Whether the file or the user has said what the encoding is.
     declared: bool,
+    /// What text that is not UTF-8 was first taken for.
+    legacy: Option<&'static Encoding>,
     /// Whether the text is the file's own bytes, neither compressed nor in another encoding.
     pub(crate) is_as_stored: bool,
     /// The bytes of all chunks so far.
@@ -66,7 +73,7 @@ impl<'a> Chunks<'a> {
             }
             _ => (start, stream),
         };
-        let encoding = encoding_of(&start, encoding).map_err(|error| error.at(&source.location))?;
+        let encoding = encoding::stated(&start, encoding).map_err(|error| error.at(&source.location))?;
         let other = encoding.filter(|encoding| *encoding != UTF_8);
         let stream = match other {
             Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(other).build(stream)),
@@ -79,11 +86,13 @@ impl<'a> Chunks<'a> {
             pending: Vec::new(),
             line: 1,
             ended: false,
+            is_whole: false,
             quoting: true,
             ends_in_digit: false,
             manner,
             warnings: remarks,
             declared,
+            legacy: None,
             is_as_stored: start == stored && other.is_none(),
             taken: 0,
             quotes: None,
@@ -107,6 +116,7 @@ impl<'a> Chunks<'a> {
     pub(crate) fn next(&mut self) -> Result<Option<Chunk>> {
         let end = loop {
             self.fill()?;
+            self.check_lines()?;
             if self.ended {
                 break self.pending.len();
             }
@@ -114,12 +124,6 @@ impl<'a> Chunks<'a> {
             let enough = self.line > 1 || lines == FIRST_LINES || self.pending.len() > limits::LINE_BYTES;
             if let Some(end) = self.last_row_end().filter(|_| enough) {
                 break end;
-            }
-            if self.pending.len() > limits::LINE_BYTES {
-                let (file, line, limit) = (&self.source.location, self.line, limits::LINE_BYTES >> 20);
-                return Err(bad_input!(
-                    "{file}: line {line} is over the limit of {limit} MiB; write shorter rows, or Parquet"
-                ));
             }
         };
         let rest = self.pending.split_off(end);
@@ -132,14 +136,28 @@ impl<'a> Chunks<'a> {
         Ok((end > 0).then_some(chunk))
     }
 
+    fn check_lines(&self) -> Result<()> {
+        if self.pending.len() <= limits::LINE_BYTES || self.is_whole {
+            return Ok(());
+        }
+        let ends = memchr_iter(b'\n', &self.pending).map(|end| end + 1).chain([self.pending.len()]);
+        let long =
+            [0].into_iter().chain(ends).tuple_windows().position(|(start, end)| end - start > limits::LINE_BYTES);
+        let Some(line) = long.map(|before| self.line + before as u64) else { return Ok(()) };
+        let (file, limit) = (&self.source.location, limits::LINE_BYTES >> 20);
+        Err(bad_input!("{file}: line {line} is over the limit of {limit} MiB; write shorter rows, or Parquet"))
+    }
+
     pub(crate) fn is_spent(&self) -> bool {
         self.ended && self.pending.is_empty()
     }
 
-    /// The start of the text, without taking it.
+    /// The start of the text, without taking it. It ends with a line, if one ends soon enough.
     pub(crate) fn opening(&mut self) -> Result<String> {
         self.fill()?;
-        let start = String::from_utf8_lossy(&self.pending[..self.pending.len().min(4096)]);
+        let least = self.pending.len().min(OPENING_BYTES);
+        let rest = &self.pending[least..self.pending.len().min(CHUNK_BYTES)];
+        let start = String::from_utf8_lossy(&self.pending[..least + memchr(b'\n', rest).unwrap_or(0)]);
         Ok(start.trim_start_matches('\u{feff}').into())
     }
 
@@ -153,9 +171,17 @@ impl<'a> Chunks<'a> {
 
     /// All that is left, whatever the length of its lines.
     pub(crate) fn whole(&mut self) -> Result<Chunk> {
-        while !self.ended {
+        self.is_whole = true;
+        loop {
             let least = self.source.meta.size.max(self.pending.len() as u64);
             limits::check_document(least).map_err(|error| error.at(&self.source.location))?;
+            if self.ended {
+                break;
+            }
+            // Left to double, the buffer would take twice the limit just before that is met.
+            if self.pending.capacity() - self.pending.len() < 2 * CHUNK_BYTES {
+                self.pending.reserve_exact(self.pending.len() / 8 + 2 * CHUNK_BYTES);
+            }
             self.read_more()?;
         }
         Ok(self.next()?.unwrap_or_default())
@@ -208,14 +234,9 @@ impl<'a> Chunks<'a> {
                 return Err(bad_input!("{file}: line {line}: this is not UTF-8; save it as UTF-8, or give `encoding`"));
             }
             Err(error) => {
-                self.manner = Some("not UTF-8, so taken as windows-1252 (`encoding`)".into());
-                // Whatever is UTF-8 stays so: one stray byte must not rename everything around it.
-                let pieces = error.as_bytes().utf8_chunks();
-                pieces
-                    .flat_map(|piece| {
-                        [piece.valid().into(), WINDOWS_1252.decode_without_bom_handling(piece.invalid()).0]
-                    })
-                    .collect()
+                let legacy = *self.legacy.get_or_insert_with(|| encoding::guess(error.as_bytes()));
+                self.manner = Some(format!("not UTF-8, so taken as {} (`encoding`)", legacy.name()));
+                encoding::decode(error.as_bytes(), legacy)
             }
         };
         // Files that were joined end to end have a byte-order mark at the start of each.
@@ -235,35 +256,4 @@ fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
     let mut start = Vec::new();
     stream.by_ref().take(64).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
-}
-
-/// `None` where neither the file nor the user says.
-fn encoding_of(start: &[u8], named: Option<&str>) -> Result<Option<&'static Encoding>> {
-    let unreadable: [(&[u8], &str); 12] = [
-        (b"PK\x03\x04", "a compressed zip archive or workbook; unpack it"),
-        (b"\xd0\xcf\x11\xe0", "an old or encrypted workbook; save it as .xlsx or CSV"),
-        (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
-        (b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
-        (b"PAR1\x15", "Parquet where text was expected; unpack it if it is compressed"),
-        (b"SQLite format", "an SQLite database; export its table as CSV"),
-        (b"RRD\0", "an RRD file; export it as CSV"),
-        (b"\xd4\xc3\xb2\xa1", "a packet capture; give counters or gauges over time"),
-        (b"%PDF-", "a PDF document; export the data as CSV"),
-        (b"ARROW1", "an Arrow file; save it as Parquet"),
-        (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
-        (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
-    ];
-    if let Some((_, what)) = unreadable.iter().find(|(magic, _)| start.starts_with(magic)) {
-        return Err(bad_input!("this is {what}"));
-    }
-    let named = named.map(|name| {
-        let known = Encoding::for_label_no_replacement(name.as_bytes());
-        known.ok_or_else(|| {
-            bad_input!("`encoding` {name:?} is not known; give one such as utf-8, windows-1251 or shift_jis")
-        })
-    });
-    let zeros = |first: usize| start.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count() * 4 > start.len();
-    let unmarked = [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|(first, _)| zeros(*first) && !zeros(1 - first));
-    let marked = Encoding::for_bom(start).map(|(encoding, _)| encoding);
-    Ok(marked.or(named.transpose()?).or(unmarked.map(|(_, encoding)| encoding)))
 }

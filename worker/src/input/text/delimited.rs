@@ -14,7 +14,7 @@ use super::header::{self, Header, Row};
 use super::plain;
 use super::rows::{Rows, bare};
 use crate::input::cell::number;
-use crate::input::layout::is_datum;
+use crate::input::layout::{is_datum, words};
 use crate::input::limits;
 
 /// In a tie the earlier wins: a comma is the likeliest to be part of a cell.
@@ -49,6 +49,7 @@ impl Dialect {
                 None => Ok(None),
             };
         }
+        header::name_row_names(&mut rows);
         let position = match header::position(&rows) {
             _ if options.header_line.is_some() => 0,
             Err(_) if !needs_names => 0,
@@ -94,6 +95,8 @@ impl Dialect {
     fn parse(&self, chunk: &Chunk) -> Result<Cells> {
         let width = self.header.len();
         let named = self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        let is_time_column = words::time_rank(&self.header[0]).is_some();
+        let is_time = |cell: &str| !number::is_missing(cell) && is_datum(cell);
         let mut cells = Cells::new(width, chunk.text.len());
         let mut rows = Rows::new(chunk, self.delimiter);
         // The first of some lines of prose. They are a footer, unless data follows.
@@ -120,7 +123,10 @@ impl Dialect {
             if row[0].starts_with('#') || self.banners.contains(&row) {
                 continue;
             }
-            let fits = row.len() >= named && row.iter().skip(width).all(String::is_empty);
+            // A poller that got no answer writes only the time. At the very end, the line was likelier cut short.
+            let is_ended = chunk.text.ends_with('\n') || rows.reader.position().byte() < chunk.text.len() as u64;
+            let is_failed_poll = matches!(&row[..], [only] if is_time_column && is_ended && is_time(only));
+            let fits = is_failed_poll || row.len() >= named && row.iter().skip(width).all(String::is_empty);
             if !fits && !row.iter().any(|cell| !number::is_missing(cell) && is_datum(cell)) {
                 prose.get_or_insert((line, row.len()));
                 continue;

@@ -132,3 +132,21 @@ pub(super) fn position(rows: &[Row]) -> Result<usize> {
         bad_input!("line {}: found data but no header; put a row of names first, or give `header_line`", rows[0].0)
     })
 }
+
+/// R writes a name or number before each row, and no cell above those. This gives the header that cell.
+pub(super) fn name_row_names(rows: &mut [Row]) {
+    let Some(((_, header), data)) = rows.split_first_mut() else { return };
+    let is_longer = |row: &Row| row.1.len() == header.len() + 1 && !is_names(&row.1);
+    let lacks_cell = data.len() > 1 && header.len() > 1 && is_names(header) && data.iter().all(is_longer);
+    // Rows that only end in a delimiter are longer too, and so are those whose time has a space in it.
+    let ends_in_value = data.iter().any(|row| row.1.last().is_some_and(|cell| !cell.is_empty()));
+    let is_time_first = words::time_rank(&header[0]).is_some() && !data.iter().all(|row| is_row_number(&row.1[0]));
+    if lacks_cell && ends_in_value && !is_time_first && data.iter().map(|row| &row.1[0]).all_unique() {
+        header.insert(0, String::new());
+    }
+}
+
+/// A time since 1970 has more digits.
+fn is_row_number(cell: &str) -> bool {
+    cell.len() < 9 && cell.parse::<u32>().is_ok()
+}

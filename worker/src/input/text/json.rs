@@ -17,6 +17,9 @@ use crate::input::limits;
 /// Objects that only group a row's keys, and add nothing to their names.
 const GROUPS: [&str; 6] = ["labels", "tags", "fields", "metric", "metrics", "values"];
 
+/// Of objects and lists within one another. It is the parser's own limit.
+const MOST_LEVELS: usize = 127;
+
 /// The keys met so far, in that order.
 #[derive(Default)]
 pub(crate) struct Keys {
@@ -68,7 +71,8 @@ fn each_row(chunk: &Chunk, mut take: impl FnMut(u64, Vec<(String, String)>) -> R
     let (text, mut line, mut counted) = (strict(&chunk.text), chunk.first_line, 0);
     for item in serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>() {
         let item = item.map_err(|cause| malformed(&cause, chunk.first_line))?;
-        let objects = serde_json::from_str::<Vec<&RawValue>>(item.get()).unwrap_or_else(|_| vec![item]);
+        let objects = serde_json::from_str::<Vec<&RawValue>>(item.get());
+        let objects = objects.ok().or_else(|| result_of_call(item.get())).unwrap_or_else(|| vec![item]);
         for object in objects {
             let start = object.get().as_ptr().addr() - text.as_ptr().addr();
             line += memchr_iter(b'\n', &text.as_bytes()[counted..start]).count() as u64;
@@ -79,6 +83,16 @@ fn each_row(chunk: &Chunk, mut take: impl FnMut(u64, Vec<(String, String)>) -> R
         }
     }
     Ok(())
+}
+
+/// The rows in an answer of JSON-RPC, which is what Zabbix speaks.
+fn result_of_call(object: &str) -> Option<Vec<&RawValue>> {
+    #[derive(serde::Deserialize)]
+    struct Answer<'a> {
+        #[serde(borrow)]
+        result: Vec<&'a RawValue>,
+    }
+    object.contains("\"jsonrpc\"").then(|| serde_json::from_str(object).ok().map(|answer: Answer| answer.result))?
 }
 
 /// Without lines of comment, and with `null` for the bare `NaN` and `Infinity` that Python writes.
@@ -109,6 +123,9 @@ pub(crate) fn malformed(cause: &serde_json::Error, first_line: u64) -> Error {
     let message = cause.to_string();
     let what: String = message.rsplit_once(" at line ").map_or(&*message, |(what, _)| what).chars().take(200).collect();
     let line = first_line + (cause.line() as u64).saturating_sub(1);
+    if what.starts_with("recursion limit") {
+        return bad_input!("line {line}: over the limit of {MOST_LEVELS} levels of nesting in JSON; flatten it");
+    }
     bad_input!("line {line}: malformed JSON: {what}; mend or remove it")
 }
 

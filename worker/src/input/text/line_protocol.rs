@@ -6,8 +6,27 @@ use itertools::Itertools;
 use super::sink::Sink;
 use crate::input::cell::number;
 
-pub(super) fn fits(line: &str) -> bool {
-    parts(line).is_some_and(|(key, fields, time)| {
+/// An export of InfluxDB 1 starts by making its databases.
+fn is_preamble(line: &str) -> bool {
+    line.starts_with('#') || line.starts_with("CREATE DATABASE ")
+}
+
+/// Whether a line ends within a string, so that its point goes on in the next.
+pub(super) fn goes_on(line: &str) -> bool {
+    let key = split(line, ' ', false).next().unwrap_or_default();
+    !is_preamble(line) && line.contains('"') && split(&line[key.len()..], '"', false).count().is_multiple_of(2)
+}
+
+/// Judges by the start of a file.
+pub(super) fn fits(start: &str) -> bool {
+    let mut point = String::new();
+    for line in start.lines().skip_while(|line| is_preamble(line)) {
+        point.push_str(line);
+        if !goes_on(&point) {
+            break;
+        }
+    }
+    parts(&point).is_some_and(|(key, fields, time)| {
         let are_tags = split(key, ',', false).skip(1).all(|tag| pair(tag).is_some());
         are_tags
             && split(fields, ',', true).all(|field| pair(field).is_some())
@@ -45,7 +64,7 @@ fn unescaped(text: &str) -> String {
 
 /// A variable is called `measurement_field`, as Telegraf gives it to Prometheus. Strings are left out.
 pub(super) fn read(line: &str, sink: &mut Sink) -> Result<()> {
-    if line.starts_with('#') {
+    if is_preamble(line) {
         return Ok(());
     }
     let malformed = || bad_input!("this is not a measurement with tags, fields and a timestamp");

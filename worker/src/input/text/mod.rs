@@ -3,6 +3,7 @@
 mod cells;
 mod chunks;
 mod delimited;
+mod encoding;
 mod exposition;
 mod header;
 mod json;
@@ -110,12 +111,6 @@ fn read_lines(file: File, intake: &Intake) -> Result<()> {
     };
     let is_table = tool.is_none() && format.is_none();
     check_cut(file, is_table && chunks.is_as_stored)?;
-    if !is_table && intake.condition.as_ref().is_some_and(|condition| !condition.is_about(&source.partitions)) {
-        return Err(bad_input!(
-            "{}: `where` needs a table with named columns, and this is none; choose measures with `value_column`",
-            source.location
-        ));
-    }
     let may_be_cut = match (tool, format) {
         (Some(export), _) => tools::read(export, &mut chunks, source, intake).map(|()| true)?,
         (_, Some(format)) => format.read(&mut chunks, source, intake).map(|()| true)?,

@@ -1,5 +1,7 @@
 //! The formats that are no tables: each sample comes with its name, its labels and its time.
 
+use std::borrow::Cow;
+
 use autogram_common::{Result, bad_input};
 
 use super::chunks::Chunks;
@@ -7,6 +9,9 @@ use super::sink::Sink;
 use super::{exposition, line_protocol, prometheus};
 use crate::input::intake::Intake;
 use crate::input::source::Source;
+
+/// InfluxDB takes no longer string.
+const MOST_OPEN_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub(super) enum Format {
@@ -26,15 +31,15 @@ impl Format {
         let tests = [
             (Self::PrometheusJson, prometheus::is_answer(start)),
             (Self::VictoriaMetrics, prometheus::is_export(start)),
-            (Self::LineProtocol, line_protocol::fits(first)),
             (Self::Exposition, exposition::fits(first)),
+            (Self::LineProtocol, line_protocol::fits(start)),
         ];
         Ok(tests.into_iter().find(|test| test.1).map(|test| test.0))
     }
 
     pub(super) fn read(self, chunks: &mut Chunks, source: &Source, intake: &Intake) -> Result<()> {
         let (mut sink, at_file) =
-            (Sink::new(source, intake), |error: autogram_common::Error| error.at(&source.location));
+            (Sink::new(source, intake)?, |error: autogram_common::Error| error.at(&source.location));
         chunks.quoting = false;
         let (name, line): (_, fn(&str, &mut Sink) -> Result<()>) = match self {
             Self::PrometheusJson => ("Prometheus JSON", prometheus::read_answers),
@@ -45,12 +50,28 @@ impl Format {
         if matches!(self, Self::PrometheusJson) {
             line(&chunks.whole()?.text, &mut sink).map_err(at_file)?;
         }
+        // The start of a point that has a line break in a string, with its line.
+        let mut open: Option<(String, u64)> = None;
         while let Some(chunk) = chunks.next()? {
-            for (text, number) in
-                chunk.text.lines().map(str::trim).zip(chunk.first_line..).filter(|(text, _)| !text.is_empty())
-            {
-                line(text, &mut sink).map_err(|error| at_file(error.at(format!("line {number}"))))?;
+            for (text, number) in chunk.text.lines().map(str::trim).zip(chunk.first_line..) {
+                let (text, number) = match open.take() {
+                    // Only a quote can end the string, whose text is not read.
+                    Some(start) if !text.contains('"') => {
+                        open = Some(start);
+                        continue;
+                    }
+                    Some((start, number)) => (Cow::from(start + text), number),
+                    None => (Cow::from(text), number),
+                };
+                if matches!(self, Self::LineProtocol) && text.len() < MOST_OPEN_BYTES && line_protocol::goes_on(&text) {
+                    open = Some((text.into_owned(), number));
+                } else if !text.is_empty() {
+                    line(&text, &mut sink).map_err(|error| at_file(error.at(format!("line {number}"))))?;
+                }
             }
+        }
+        if let Some((_, number)) = open {
+            return Err(at_file(bad_input!("line {number}: a string has no closing quote")));
         }
         intake.found().manners.insert(name.into());
         intake.found().from_prometheus |= !matches!(self, Self::LineProtocol);

@@ -7,10 +7,12 @@ use rustc_hash::FxHashMap;
 use crate::input::cell::Numbers;
 use crate::input::cell::number::Notation;
 use crate::input::cell::time::{Calendar, NO_TIME};
+use crate::input::condition::{Condition, RowTest};
 use crate::input::heap::Heap;
 use crate::input::intake::Intake;
 use crate::input::layout::words::{is_ignored, is_read};
 use crate::input::names::{SeriesId, spell};
+use crate::input::replicas;
 use crate::input::source::Source;
 
 /// Samples are handed on in batches of this many.
@@ -20,6 +22,8 @@ pub(super) struct Sink<'a> {
     pub(super) intake: &'a Intake<'a>,
     pub(super) source: &'a Source,
     fixed: Vec<(String, String)>,
+    /// The user's condition.
+    test: Option<RowTest>,
     notation: Notation,
     /// By the text that named them. `None` for what is left out.
     known: FxHashMap<String, Option<SeriesId>>,
@@ -30,16 +34,20 @@ pub(super) struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub(super) fn new(source: &'a Source, intake: &'a Intake<'a>) -> Self {
+    pub(super) fn new(source: &'a Source, intake: &'a Intake<'a>) -> Result<Self> {
+        let test = intake.condition.as_ref().map(Condition::bind_labels).transpose()?;
         let (known, heap, ids, times, numbers) = Default::default();
         let (fixed, notation) = (intake.path_labels(source), Notation::new(None, &intake.options.missing));
-        Self { intake, source, fixed, notation, known, heap, ids, times, numbers }
+        Ok(Self { intake, source, fixed, test, notation, known, heap, ids, times, numbers })
     }
 
     /// `None` for a measure that the user leaves out.
     pub(super) fn series(&self, measure: &str, labels: &[(&str, &str)]) -> Result<Option<SeriesId>> {
         let options = self.intake.options;
-        if !is_read(options, measure) {
+        let folders = self.source.partitions.iter().map(|(label, value)| (label.as_str(), value.as_str()));
+        let all = [("__name__", measure)].into_iter().chain(labels.iter().copied()).chain(folders);
+        let is_wanted = is_read(options, measure) && !replicas::is_other(options, labels.iter().copied());
+        if !is_wanted || !self.test.as_ref().map_or(Ok(true), |test| test.admits(all))? {
             return Ok(None);
         }
         let fixed = self.fixed.iter().map(|(label, value)| (label.as_str(), value.as_str()));

@@ -15,6 +15,8 @@ struct Flux {
     header: Vec<String>,
     /// The `#datatype` annotation, which a query may leave out.
     types: Vec<String>,
+    /// The `#group` annotation: tags are what a table's rows have in common.
+    groups: Vec<String>,
     /// For each column, whether it holds measurements. Without types, a table's first row tells.
     is_field: Vec<bool>,
 }
@@ -35,6 +37,7 @@ impl Tool for Flux {
     fn take(&mut self, row: &[&str], sink: &mut Sink) -> Result<()> {
         match row {
             ["#datatype", ..] => self.types = header(row),
+            ["#group", ..] => self.groups = header(row),
             [first, ..] if first.starts_with('#') => {}
             _ if is_header(row) || row.starts_with(&["", "error", "reference"]) => {
                 (self.header, self.is_field) = (header(row), Vec::new());
@@ -57,9 +60,15 @@ impl Flux {
                 Some(kind) => NUMERIC.contains(&kind.as_str()),
                 None => row[column].is_empty() || is_number(row[column]),
             };
-            let names = self.header.iter().enumerate();
-            self.is_field =
-                names.map(|(column, name)| if is_pivoted { is_numeric(column) } else { name == "_value" }).collect();
+            // After `group()` nothing is marked, and tags are told from fields by being text.
+            let is_grouped = self.groups.len() == self.header.len()
+                && self.header.iter().zip(&self.groups).any(|(name, group)| name == "_measurement" && group == "true");
+            let is_field = |(column, name): (usize, &String)| match is_pivoted {
+                true if is_grouped => self.groups[column] != "true",
+                true => is_numeric(column),
+                false => name == "_value",
+            };
+            self.is_field = self.header.iter().enumerate().map(is_field).collect();
         }
         let columns =
             itertools::izip!(&self.header, row, &self.is_field).filter(|(name, ..)| !OWN.contains(&name.as_str()));

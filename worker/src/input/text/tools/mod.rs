@@ -42,12 +42,12 @@ pub(super) fn read(
     source: &Source,
     intake: &Intake,
 ) -> Result<()> {
-    let mut sink = Sink::new(source, intake);
+    let mut sink = Sink::new(source, intake)?;
     while let Some(chunk) = chunks.next()? {
         let mut rows = Rows::new(&chunk, delimiter);
         while let Some(line) = rows.advance() {
             let row: Vec<&str> = rows.record.iter().map(bare).collect();
-            if line >= header_line || row[0].starts_with("#datatype") {
+            if line >= header_line || matches!(row[0], "#datatype" | "#group") {
                 tool.take(&row, &mut sink).map_err(|error| error.at(format!("line {line}")).at(&source.location))?;
             }
         }

@@ -58,6 +58,15 @@ impl Tool for Sadf {
             let [host, _, time, part, field, value] = *fitted(row, FIXED + 3)? else { return Ok(()) };
             return add(field, &[("host", host), ("part", if part == "-" { "" } else { part })], time, value);
         }
+        // Interrupts have a cell for all processors together, and then one for each.
+        if let ([.., key, last], [host, _, time, interrupt, cells @ ..]) = (&self.header[..], row)
+            && last == "CPU*"
+        {
+            let processors = ["all".to_owned()].into_iter().chain((0..).map(|number: u32| number.to_string()));
+            return processors.zip(cells).filter(|own| !own.1.is_empty()).try_for_each(|(processor, cell)| {
+                add("intr/s", &[("host", host), (key, interrupt), ("CPU", &processor)], time, cell)
+            });
+        }
         let row = fitted(row, self.header.len())?;
         // A column of entities has its name in capitals, as `CPU` and `IFACE` do.
         let is_key = |name: &str| name.bytes().all(|letter| letter.is_ascii_uppercase());
