@@ -43,7 +43,9 @@ def is_scaled(rule: Rule) -> bool:
 
 def zeros(core: list[Rule]) -> set[str]:
     """Measures that are zero throughout. One idle member says nothing about the rest."""
-    zero, moving = ({name for rule in core if rule["kind"] == kind for name in measures(rule)} for kind in ("zero", "equality"))
+    zero, moving = (
+        {name for rule in core if rule["kind"] == kind for name in measures(rule)} for kind in ("zero", "equality")
+    )
     return zero - moving
 
 
@@ -105,5 +107,7 @@ def relations(core: list[Rule]) -> list[Rule]:
 
 
 def truncated(laws: list[str], core: list[Rule]) -> int:
-    sums = [set(re.split(" [=+] ", law)) - zeros(core) - {"const"} for law in laws if not re.search(r" (\||<=|\*) ", law)]
+    sums = [
+        set(re.split(" [=+] ", law)) - zeros(core) - {"const"} for law in laws if not re.search(r" (\||<=|\*) ", law)
+    ]
     return sum(any(measures(rule) < law for law in sums) for rule in core if rule["kind"] == "equality")

@@ -12,7 +12,6 @@ import os
 import re
 import subprocess
 import tempfile
-import tomllib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +19,7 @@ from typing import Any
 
 import grading
 import shift
+import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
 RESCORED = "ceiling-0.05_min-hold-0.5_confidence-0.99"
@@ -55,7 +55,9 @@ class Case:
         for form in grading.FORMS:
             laws |= {f"{form} {names}": grading.has_form(form, names, firm) for names in self.labels.get(form, [])}
         missed = [law for law, is_found in laws.items() if not is_found]
-        junk = [rule for rule in relations if any(re.search(mark, rule["rule"]) for mark in self.labels.get("junk", []))]
+        junk = [
+            rule for rule in relations if any(re.search(mark, rule["rule"]) for mark in self.labels.get("junk", []))
+        ]
         paging = [sum(rule.get("severity", "page") == "page" for rule in rules) for rules in (relations, junk)]
         truncated = grading.truncated(self.labels["laws"], core)
         figures = [len(laws) - len(missed), len(missed), len(relations), paging[0], len(junk), paging[1], truncated, 0]
@@ -119,7 +121,10 @@ def main() -> None:
                 for case in chosen:
                     change.update(case.grade(case.core(options.binary, tuning, mines))[0])
                 change.subtract(total)
-                print(row(f"without {name}" if "without" in tuning else f"{name} = {tuning[name]}", change, "+"), flush=True)
+                print(
+                    row(f"without {name}" if "without" in tuning else f"{name} = {tuning[name]}", change, "+"),
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -30,7 +30,9 @@ def main(source: Path, out: Path) -> None:
         answer = json.loads(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
         for position, series in enumerate(answer["data"]["result"]):
             times, values = np.array(series["values"], float).T
-            series["values"] = [[time, repr(value)] for time, value in zip(times.tolist(), rotated(values, position).tolist())]
+            series["values"] = [
+                [time, repr(value)] for time, value in zip(times.tolist(), rotated(values, position).tolist())
+            ]
         out.write_text(json.dumps(answer))
     else:
         table = pd.read_csv(source)

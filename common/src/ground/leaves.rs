@@ -11,7 +11,7 @@ use crate::rule::{Aggregate, Argument, Leaf, parse_leaf};
 use crate::words::among;
 use crate::words::vocabulary::RUNG_LABELS;
 
-/// Gives each scope its leaves, and drops the scopes that are left with none.
+/// Gives each scope its leaves, and drops the scopes that are left with none, and with no buckets to propose rules on.
 pub(super) fn furnish(grounding: &Grounding, bare: &[GroundScope]) -> Vec<GroundScope> {
     let furnished = bare.iter().map(|scope| {
         let declared = &grounding.grammar.scopes[scope.declared];
@@ -28,7 +28,17 @@ pub(super) fn furnish(grounding: &Grounding, bare: &[GroundScope]) -> Vec<Ground
         (scope.leaves, scope.reads) = kept.unzip();
         scope
     });
-    furnished.filter(|scope| !scope.leaves.is_empty()).collect()
+    furnished.filter(|scope| !scope.leaves.is_empty() || has_ladder(grounding, scope)).collect()
+}
+
+/// Whether the scope's keys are those of some histogram, less that of its buckets.
+fn has_ladder(grounding: &Grounding, scope: &GroundScope) -> bool {
+    let (grammar, declared) = (&grounding.grammar, &grounding.grammar.scopes[scope.declared]);
+    let fits = |signal: &Signal| {
+        let others = |rung| signal.keys.iter().enumerate().filter(move |key| key.0 != rung).map(|key| &*key.1.kind);
+        rung_key(signal).is_some_and(|rung| others(rung).eq(grammar.kinds(declared)))
+    };
+    declared.leaves.is_empty() && !scope.bindings.is_empty() && grammar.signals.iter().any(fits)
 }
 
 /// Sets a scope's leaves. Leaves of one family share their reads.

@@ -223,6 +223,9 @@ impl Leaf {
     }
 }
 
+/// A sum of leaves, and the power to which it is raised.
+type Power<'a> = (Vec<&'a Leaf>, i8);
+
 impl Rule {
     /// A rule about single snapshots.
     pub fn new(over: Quantifier, left: Side, op: Op, right: Side) -> Self {
@@ -260,7 +263,7 @@ impl Rule {
 
     /// An equality among products as one product that is 1: its factor, and its sums in order, each with its power.
     /// The first power is 1, so that every way to write the rule gives the same. A factor for each binding is NaN.
-    pub fn as_product(&self) -> Option<(f64, Vec<(Vec<&Leaf>, i8)>)> {
+    pub fn as_product(&self) -> Option<(f64, Vec<Power<'_>>)> {
         let (left, right) = (self.left.powers()?, self.right.powers()?);
         let sums = left.sums.into_iter().chain(right.sums.into_iter().map(|(sum, power)| (sum, -power)));
         let mut sums = sums.map(|(sum, power)| (sum.iter().sorted().collect_vec(), power)).sorted().collect_vec();

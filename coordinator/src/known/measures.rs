@@ -139,7 +139,7 @@ pub fn misspelt<'a>(rule: &'a Rule, grounding: &'a Grounding) -> Option<(&'a str
     let names = signals.flatten().map(String::as_str).collect_vec();
     let is_known = |name: &str| names.contains(&name) || grounding.catalog.find(name).is_some();
     let mut unknown =
-        rule.leaves().into_iter().filter(|leaf| !(leaf.quoted && leaf.signal.contains('{')) && !is_known(&leaf.signal));
+        rule.leaves().into_iter().filter(|leaf| !(is_known(&leaf.signal) || leaf.quoted && leaf.signal.contains('{')));
     unknown.find_map(|leaf| {
         let is_near = |name: &&str| strsim::osa_distance(&name.to_lowercase(), &leaf.signal.to_lowercase()) <= 1;
         Some((leaf.signal.as_str(), names.iter().copied().find(is_near)?))

@@ -138,7 +138,7 @@ impl Levels {
 
 /// A warning for each that can never be in force.
 fn idle_snoozes(snoozes: &[&Snooze], grounding: &Grounding, reading: &Reading) -> Vec<String> {
-    let devices = (!snoozes.is_empty()).then(|| Devices::new(grounding, reading).all).unwrap_or_default();
+    let devices = if !snoozes.is_empty() { Devices::new(grounding, reading).all } else { Default::default() };
     let names =
         grounding.entities.iter().chain(devices.iter().map(|device| &device.name)).map(String::as_str).collect_vec();
     let warnings = snoozes.iter().unique_by(|snooze| (&snooze.at, snooze.from, snooze.until)).filter_map(|snooze| {

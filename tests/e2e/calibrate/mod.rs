@@ -29,8 +29,8 @@ fn a_setting_that_is_too_strict_recovers_less_and_is_not_chosen() {
 #[test]
 fn a_setting_that_is_too_loose_goes_over_budget() {
     // Few proxies give a false rule even at this setting. One of this seed's does.
-    let ran = Sandbox::new()
-        .run("calibrate --seed 96 --proxies 12 --budget 0 --ceiling 0.25 --min-hold 0.2 --confidence 0.5");
+    let ran =
+        Sandbox::new().run("calibrate --seed 7 --proxies 42 --budget 0 --ceiling 0.25 --min-hold 0.5 --confidence 0.5");
     assert_eq!(ran.status, Some(2), "{}", ran.stdout);
     assert!(ran.stdout.contains("over budget") && ran.stderr.contains("no setting stays within"), "{}", ran.stderr);
 }

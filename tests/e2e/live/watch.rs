@@ -173,7 +173,7 @@ fn every_snapshot_of_a_slow_exporter_is_graded_whenever_the_watch_began() {
     sandbox.write("prometheus.yml", format!("global: {{scrape_interval: 2s}}\nscrape_configs: [{job}]"));
     let _source = prometheus(&sandbox, &server, &[]);
     until_served(&format!("http://{server}/api/v1/query?query=count_over_time(sent_total[1h])>14"), "port");
-    sandbox.ok(&format!(r#"mine --prometheus http://{server} --match {{port=~".+"}} --since 1h --out run"#));
+    sandbox.ok(&format!(r#"mine --prometheus http://{server} --match '{{port=~".+"}}' --since 1h --out run"#));
     let watchers = [(); 3].map(|()| {
         std::thread::sleep(Duration::from_millis(330));
         // The port is the system's choice, on every address.

@@ -205,7 +205,7 @@ fn totals() {
             (load + draw.between(0, 60)) * [0.5, 1.5, 0.6, 1.4, 0.7, 1.3][host] + draw.between(0, 200),
         ]
     });
-    sets_aside("totals", "chance", "sum(calls) ~= sum(users)", data);
+    assert_eq!(core(&sets_aside("totals", "chance", "sum(calls) <= sum(users)", data), &["bound"]), [""; 0]);
 }
 
 #[test]

@@ -25,7 +25,13 @@ pub(super) fn promtool(
     sandbox.write("rules.yml", sandbox.ok(&format!("export run --format prometheus {flags}")).stdout);
     let series = series.into_iter().map(|(name, values)| json!({"series": name, "values": values.iter().map(f64::to_string).collect::<Vec<_>>().join(" ")}));
     let test = json!({"interval": "1m", "input_series": series.collect::<Vec<_>>(), "promql_expr_test": queries, "alert_rule_test": alerts});
-    sandbox.write("test.yml", json!({"rule_files": ["rules.yml"], "tests": [test]}).to_string());
+    // Left alone, groups are evaluated in any order, and one may see the records of another a minute late.
+    let rules = sandbox.read("rules.yml");
+    let groups: Vec<_> = rules.lines().filter_map(|line| line.strip_prefix("- name: ")).collect();
+    sandbox.write(
+        "test.yml",
+        json!({"rule_files": ["rules.yml"], "group_eval_order": groups, "tests": [test]}).to_string(),
+    );
     for arguments in [["check", "rules", "rules.yml"], ["test", "rules", "test.yml"]] {
         let ran = Ran::of(tool("promtool").args(arguments).current_dir(sandbox.path("")));
         assert_eq!(ran.status, Some(0), "{}{}{}", sandbox.read("rules.yml"), ran.stdout, ran.stderr);

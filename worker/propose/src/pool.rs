@@ -54,8 +54,11 @@ impl<'a> Pool<'a> {
 
     /// The forms and the formulas of one of the `parts` into which the leaves are dealt.
     pub fn propose(&self, sample: &Sample, part: usize, parts: usize) -> (Vec<Proposal>, Vec<Rule>) {
-        if self.measures.is_empty() || sample.bindings.is_empty() || !sample.is_fit.contains(&true) {
+        if sample.bindings.is_empty() || !sample.is_fit.contains(&true) {
             return Default::default();
+        }
+        if self.measures.is_empty() {
+            return (self.tidied(sample, self.orders(sample, &[], part, parts)), Vec::new());
         }
         let columns = self.columns(sample, &self.measures);
         let (distinct, mut proposals) = self.without_copies(&columns);

@@ -1,5 +1,6 @@
-//! Two measures of one entity that are idle together, as all that one load drives is.
+//! What follows from one load driving two series: they are idle together, and the larger stays the larger.
 
+use autogram_common::rule::Leaf;
 use autogram_common::space::Kind;
 
 use super::{Alone, Case, Ruling};
@@ -7,7 +8,18 @@ use super::{Alone, Case, Ruling};
 pub(super) const CHECK: Alone = Alone { id: "one-load", since: 1, judge };
 
 fn judge(case: &Case<'_>) -> Option<Ruling> {
-    let leaves = Some(case.finding.rule.leaves()).filter(|_| case.finding.kind == Kind::Presence)?;
+    let leaves = case.finding.rule.leaves();
+    match (case.finding.kind, &leaves[..]) {
+        (Kind::Presence, _) => idle_together(case, &leaves),
+        (Kind::Bound, [low, high]) if low.is_member() && high.is_member() && low.arguments != high.arguments => {
+            let is_named = case.ladder().is_some() || case.names().is_some_and(|[low, high]| low.narrows(high));
+            (!is_named).then(|| Ruling::chance("of two members that one load drives, the larger stays the larger"))
+        }
+        _ => None,
+    }
+}
+
+fn idle_together(case: &Case<'_>, leaves: &[&Leaf]) -> Option<Ruling> {
     if case.evidence.zeros.both == 0 {
         return Some(Ruling::chance("its sides are never both zero"));
     }

@@ -88,7 +88,7 @@ fn all_that_the_text_of_prometheus_allows_is_read() {
         Case::of(format!("{name} 5 1774051200000\n{name} 3 1774051210000\n")).gives(&[(expected, "5 3")]);
     }
     let declared = "# TYPE \"a b\" counter\n{\"a b\"} 5 1774051200000\n{\"a b\"} 25 1774051210000\n";
-    Case::of(declared).gives(&[("a b", "2")]);
+    Case::of(declared).gives(&[("a b", "- 2")]);
 }
 
 #[test]

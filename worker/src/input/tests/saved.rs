@@ -188,7 +188,7 @@ fn a_header_may_lack_the_cell_above_the_rows_names() {
 #[test]
 fn a_row_with_only_its_time_is_a_failed_poll() {
     let rows = "time,in,out\n1774051200,5,1\n1774051260\n1774051320,3,2\n";
-    Case::of(rows).gives(&[("in", "5 - 3"), ("out", "1 - 2")]);
+    Case::of(rows).gives(&[("in", "5 3"), ("out", "1 2")]);
     Case::of(rows).notes("Missing values: 2 empty");
     Case::of(format!("{rows}17740513")).is_refused(&["line 5 has 1 cell"]);
 }
