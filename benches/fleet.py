@@ -27,6 +27,7 @@ def main() -> None:
     parser.add_argument("--routers", type=int, default=1000)
     parser.add_argument("--hours", type=int, default=24)
     parser.add_argument("--format", choices=["parquet", "csv"], default="parquet")
+    parser.add_argument("--missing", type=float, default=0, help="the share of counters that lack each four hours")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     rng, n = np.random.default_rng(args.seed), args.routers
@@ -71,6 +72,9 @@ def main() -> None:
                 columns |= {f"ifHC{way}Octets": read[0], f"ifHC{way}Pkts": read[1:].sum(0)}
                 columns |= {f"ifHC{way}{part}": values for part, values in zip(PARTS, read[1:])}
                 columns |= {f"if{way}{idle}": np.zeros(n * PORTS, np.int64) for idle in ("Errors", "Discards")}
+            for number, name in enumerate(list(columns)[3:] if args.missing else []):
+                lots = np.random.default_rng([args.seed, hour // 4, number]).random(n * PORTS)
+                columns[name] = pa.array(columns[name], mask=lots < args.missing)
             polls.append(pa.table(columns))
         write = pyarrow.parquet.write_table if args.format == "parquet" else pyarrow.csv.write_csv
         write(pa.concat_tables(polls), args.out / "polls" / f"{hour:04}.{args.format}")

@@ -67,12 +67,13 @@ class Bench:
             part.rename(file)
         return file
 
-    def fleet(self, hours: int = 24, form: str = "parquet") -> Path:
+    def fleet(self, hours: int = 24, form: str = "parquet", missing: float = 0) -> Path:
         """A folder with `polls` and `links.csv`, for 1,000 routers."""
-        folder = self.data / f"fleet-{hours}-{form}"
+        folder = self.data / f"fleet-{hours}-{form}{f'-holed-{missing:.0%}' if missing else ''}"
         if not folder.exists():
             part = folder.with_suffix(".part")
-            run([sys.executable, HERE / "fleet.py", part, "--hours", str(hours), "--format", form])
+            flags = ["--hours", str(hours), "--format", form, "--missing", str(missing)]
+            run([sys.executable, HERE / "fleet.py", part, *flags])
             part.rename(folder)
         return folder
 

@@ -41,6 +41,17 @@ def days(bench: Bench) -> None:
         print(f"  {what}: {cost.seconds / one.seconds:.2f}x the time, {cost.mib / one.mib:.2f}x the memory")
 
 
+def repair(bench: Bench) -> None:
+    """Filling a day that lacks 5% of its counters, against mining the whole one; and the errors of repair.py"""
+    holed, out = bench.fleet(missing=0.05) / "polls", bench.data / "repaired.parquet"
+    mine, filled = bench.side_by_side({
+        "mine": bench.mine(*job(bench.fleet())),
+        "repair": [bench.binary, "repair", bench.data / "run", holed, "--out", out],
+    })  # fmt: skip
+    print(f"  {filled.seconds / mine.seconds:.2f}x the time", *filled.output.splitlines()[-3:], sep="\n  ")
+    print(run([sys.executable, HERE / "repair.py", bench.binary]).output)
+
+
 def workers(bench: Bench) -> None:
     """A day on one-thread workers on loopback; CPU and memory are the coordinator's"""
     here, one, two = bench.side_by_side({

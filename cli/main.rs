@@ -9,6 +9,7 @@ mod induce;
 mod input;
 mod mine;
 mod progress;
+mod repair;
 mod rescore;
 mod serve;
 mod server;
@@ -58,6 +59,8 @@ enum Command {
     Check(Box<check::Args>),
     /// Check a Prometheus server's data as it comes, and serve metrics and incidents
     Watch(Box<watch::Args>),
+    /// Write new data again, with the gaps filled that a run's laws determine
+    Repair(Box<repair::Args>),
     /// Show a rule's figures, and why it is or is not in the core
     Explain(Box<explain::Args>),
     /// Write a run's core rules as Prometheus alerts or SQL
@@ -131,6 +134,7 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Command::Rescore(args) => args.run(),
         Command::Check(args) => return args.run(),
         Command::Watch(args) => args.run(),
+        Command::Repair(args) => args.run(),
         Command::Explain(args) => args.run(),
         Command::Export(args) => args.run(),
         Command::Induce(args) => args.run(),

@@ -23,5 +23,5 @@ pub use induce::{InduceOptions, induce, prompt};
 pub use mine::{MineOptions, mine};
 pub use progress::{Event, Listener};
 pub use rules::Rules;
-pub use run::{DataToExplain, ExportFormat, Follower, Run, Sweep};
+pub use run::{DataToExplain, ExportFormat, Follower, RepairOptions, Repaired, Run, Sweep};
 pub use watch::{Status, Told, WatchOptions, watch};

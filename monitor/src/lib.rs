@@ -22,6 +22,7 @@ mod notice;
 mod profile;
 mod recent;
 mod released;
+pub mod repair;
 pub mod rules;
 mod silence;
 mod states;

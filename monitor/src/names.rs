@@ -19,7 +19,7 @@ const ALIKE: f64 = 0.7;
 
 pub(super) struct Changes<'a> {
     pub(super) missing: Vec<&'a str>,
-    new: Vec<&'a str>,
+    pub(super) new: Vec<&'a str>,
 }
 
 impl<'a> Changes<'a> {

@@ -6,6 +6,7 @@ use std::ops::{Range, RangeInclusive};
 use autogram_common::Result;
 use autogram_common::rule::Severity;
 use autogram_common::space::Space;
+use autogram_common::stats::quantile;
 use autogram_common::task::Executor;
 use autogram_common::task::profile::Probe;
 use autogram_common::task::survey::Survey;
@@ -36,6 +37,15 @@ pub const FALSE_ALARMS: RangeInclusive<f64> = 1e-9..=0.1;
 pub struct Diagnostics {
     format: u32,
     pub rules: Vec<Diagnosis>,
+}
+
+impl Diagnostics {
+    /// A rule's median residual, if it is one of the core. It is within the rule's band.
+    pub(crate) fn offset(&self, probe: &Probe) -> Option<f64> {
+        let id = probe.id();
+        let periods = &self.rules.iter().find(|rule| rule.id == id)?.periods;
+        Some(quantile(periods.iter().filter_map(|period| period.offset), 0.5)?.max(-probe.band).min(probe.band))
+    }
 }
 
 /// What one more pass over the data tells of the core. Both parts are in the core's order.

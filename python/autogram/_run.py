@@ -71,6 +71,29 @@ class Run:
         verdicts.attrs["notes"] = output.notes
         return verdicts
 
+    def repair(
+        self,
+        data: Data | None = None,
+        *,
+        topology: Source | None = None,
+        annotations: Source | None = None,
+        **options: Option,
+    ) -> pd.DataFrame:
+        """A row for each snapshot and a column for each variable, with the gaps filled that the laws determine.
+
+        Its `attrs` have the `repair` and `evaluation` of `repair --json`, and the `notes`.
+        """
+        if "out" in options:
+            raise InputError("`repair` returns its table, and takes no `out`")
+        with tempfile.TemporaryDirectory(prefix="autogram-") as scratch:
+            metadata, out = metadata_in(Path(scratch), topology, annotations), Path(scratch, "repaired.parquet")
+            arguments = [str(self.folder), *paths_of(data, Path(scratch))]
+            output = _command.run("repair", arguments, {**options, **metadata, "out": out, "json": True})
+            table = pd.read_parquet(out)
+        figures = json.loads(output.text)
+        table.attrs = {"repair": figures["repair"], "evaluation": figures["evaluation"], "notes": output.notes}
+        return table
+
     def explain(self, rule: str, **options: Option) -> dict[str, Any]:
         """A rule's figures, and why it is or is not in the core. `rule` is an id, or any rule as text."""
         return dict(json.loads(_command.run("explain", [str(self.folder), rule], {**options, "json": True}).text))

@@ -47,6 +47,15 @@ class Api(unittest.TestCase):
         self.assertEqual(laws(autogram.mine(frame.assign(note=[1, "a"] * 40), ignore_column="note")), [LAW])
         self.assertEqual(laws(autogram.mine(frame, ignore_column={"total", "other"})), [])
 
+    def test_repair_returns_the_table_with_its_gap_filled(self):
+        frame = packets().astype(float)
+        holed = frame.assign(unicast=frame["unicast"].mask(frame.index.minute == 30))
+        whole = autogram.mine(frame).repair(holed, evaluate=True)
+        self.assertEqual(whole["unicast"].tolist(), frame["unicast"].tolist())
+        self.assertEqual(whole["time"].tolist(), frame.index.tz_localize("UTC").tolist())
+        self.assertEqual(whole.attrs["repair"]["filled"], 1)
+        self.assertLess(whole.attrs["evaluation"]["laws"]["p90"], 1e-9)
+
     def test_labels_and_a_topology_may_be_tables(self):
         ends = [(f"r{n}", "east", f"r{(n + 1) % 5}", "west") for n in range(5)]
         random, rows = np.random.default_rng(2), []

@@ -13,6 +13,7 @@ pub mod known;
 pub mod listing;
 pub mod metrics;
 pub mod page;
+pub mod repair;
 pub mod review;
 pub mod suggested;
 pub mod sweep;

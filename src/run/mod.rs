@@ -4,6 +4,7 @@ mod check;
 mod explain;
 mod export;
 mod follow;
+mod repair;
 mod rescore;
 
 use std::sync::{Arc, OnceLock};
@@ -26,6 +27,7 @@ use serde::Deserialize;
 pub use self::explain::DataToExplain;
 pub use self::export::ExportFormat;
 pub use self::follow::Follower;
+pub use self::repair::{RepairOptions, Repaired};
 pub use self::rescore::Sweep;
 use crate::progress::Progress;
 use crate::rules::Rules;

@@ -7,6 +7,7 @@ mod federation;
 mod location;
 mod remote;
 pub mod run;
+pub mod table;
 mod transfer;
 mod waiting;
 

@@ -72,6 +72,16 @@ impl Location {
         }
     }
 
+    /// Whether it is `other`, or lies in that folder.
+    pub fn is_within(&self, other: &Self) -> bool {
+        let bucket = |location: &Self| location.shown.split('/').take(3).map(String::from).collect::<Vec<_>>();
+        match (self.local(), other.local()) {
+            (Some(own), Some(other)) => own.starts_with(other),
+            (None, None) => bucket(self) == bucket(other) && self.path.prefix_matches(&other.path),
+            _ => false,
+        }
+    }
+
     pub fn store(&self) -> &Arc<dyn ObjectStore> {
         &self.store
     }

@@ -47,23 +47,39 @@ impl Location {
     pub fn write(&self, bytes: impl Into<Bytes>) -> Result<()> {
         let bytes = bytes.into();
         let written = if self.local().is_none() && bytes.len() > PART_BYTES {
-            runtime().block_on(upload_in_parts(self, bytes))
+            let starts = (0..bytes.len()).step_by(PART_BYTES);
+            let parts = starts.map(|start| Ok(bytes.slice(start..bytes.len().min(start + PART_BYTES))));
+            runtime().block_on(upload_in_parts(self, parts))
         } else {
             runtime().block_on(self.store().put(self.path(), bytes.into())).map(drop)
         };
         written.map_err(|cause| self.failure(cause))
     }
+
+    /// As [`Self::write`], with no more than a few parts in memory.
+    pub(crate) fn write_from(&self, mut source: impl Read) -> Result<()> {
+        let parts = std::iter::from_fn(|| {
+            let mut part = Vec::with_capacity(PART_BYTES);
+            let read = source.by_ref().take(PART_BYTES as u64).read_to_end(&mut part);
+            let failure = |cause| object_store::Error::Generic { store: "scratch file", source: Box::new(cause) };
+            read.map(|length| (length > 0).then(|| part.into())).map_err(failure).transpose()
+        });
+        runtime().block_on(upload_in_parts(self, parts)).map_err(|cause| self.failure(cause))
+    }
 }
 
-async fn upload_in_parts(location: &Location, bytes: Bytes) -> object_store::Result<()> {
+async fn upload_in_parts(
+    location: &Location,
+    parts: impl Iterator<Item = object_store::Result<Bytes>>,
+) -> object_store::Result<()> {
     let mut upload =
         WriteMultipart::new_with_chunk_size(location.store().put_multipart(location.path()).await?, PART_BYTES);
-    for start in (0..bytes.len()).step_by(PART_BYTES) {
+    for part in parts {
         // One at a time, so that on a slow line each part has all of it.
-        if let Err(cause) = upload.wait_for_capacity(1).await {
-            return upload.abort().await.and(Err(cause));
+        match upload.wait_for_capacity(1).await.and(part) {
+            Ok(part) => upload.put(part),
+            Err(cause) => return upload.abort().await.and(Err(cause)),
         }
-        upload.put(bytes.slice(start..bytes.len().min(start + PART_BYTES)));
     }
     upload.finish().await.map(drop)
 }

@@ -5,6 +5,7 @@ use autogram_common::ground::Grounding;
 use itertools::Itertools;
 
 use super::{File, RunFolder};
+use crate::table::cell;
 
 pub const LINKS: &str = "links.csv";
 
@@ -28,10 +29,4 @@ fn csv(grounding: &Grounding) -> Option<Vec<u8>> {
     let mut rows =
         cables.iter().map(|cable| cable.near.iter().chain(&cable.far).map(|name| cell(name)).join(",") + "\n");
     Some(format!("device,port,peer_device,peer_port\n{}", rows.join("")).into())
-}
-
-/// An apostrophe keeps a spreadsheet from taking a name for a formula.
-fn cell(name: &str) -> String {
-    let text = if name.starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.into() };
-    if text.contains([',', ';', '"', '\t', '\n', '\r']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }

@@ -21,7 +21,11 @@ pub(super) struct Wide {
 
 impl Wide {
     pub(super) fn simulate(sandbox: &Sandbox, arguments: &str) -> Self {
-        let text = sandbox.ok(&format!("simulate {arguments}")).stdout;
+        Self::parse(&sandbox.ok(&format!("simulate {arguments}")).stdout)
+    }
+
+    /// CSV whose first column has the times.
+    pub(super) fn parse(text: &str) -> Self {
         let mut reader = csv::Reader::from_reader(text.as_bytes());
         let names: Vec<String> = reader.headers().unwrap().iter().skip(1).map(String::from).collect();
         let rows: Vec<_> = reader.records().map(Result::unwrap).collect();
@@ -44,6 +48,18 @@ impl Wide {
             .filter(|column| chosen(&column.0))
             .flat_map(|column| &mut column.1)
             .for_each(|value| *value *= factor);
+        table
+    }
+
+    pub(super) fn column(&self, name: &str) -> &[f64] {
+        &self.columns.iter().find(|column| column.0 == name).unwrap_or_else(|| panic!("no {name}")).1
+    }
+
+    /// With no value in these rows of the named columns.
+    pub(super) fn hidden(&self, names: &[&str], rows: Range<usize>) -> Self {
+        let mut table = self.clone();
+        let named = table.columns.iter_mut().filter(|column| names.contains(&column.0.as_str()));
+        named.for_each(|column| column.1[rows.clone()].fill(f64::NAN));
         table
     }
 

@@ -1,4 +1,4 @@
-//! A run at work: `check`, diagnostics, `explain`, the page, `export` and the tutorial.
+//! A run at work: `check`, diagnostics, `explain`, the page, `export`, `repair` and the tutorial.
 
 mod check;
 mod data;
@@ -13,6 +13,7 @@ mod page;
 mod polled;
 mod prometheus;
 mod quiet;
+mod repair;
 mod routers;
 mod rules;
 mod sql;

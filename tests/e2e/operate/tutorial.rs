@@ -37,6 +37,11 @@ fn so_does_the_page_on_rules_files() {
     follow(include_str!("../../../docs/rules.md"));
 }
 
+#[test]
+fn so_does_the_page_on_repair() {
+    follow(include_str!("../../../docs/repair.md"));
+}
+
 fn follow(page: &str) {
     let (sandbox, steps) = (Sandbox::new(), steps(page));
     assert!(steps.len() >= 4);
