@@ -2,8 +2,9 @@
 
     repair.py AUTOGRAM [SET...]
 
-Each set is mined on one stretch and damaged on a later one, in spells of 50 snapshots. The recordings' raw counters
-are damaged, so the product makes the rates itself; the truth is what it makes of the sound data.
+Each set is mined on one stretch and damaged on a later one, in spells of 50 snapshots, or of a quarter of a short
+stretch. The recordings' raw counters are damaged, so the product makes the rates itself; the truth is what it
+makes of the sound data.
 """
 
 import gzip
@@ -25,6 +26,8 @@ from wan import simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 SPELL, SEEDS = 50, (1, 2, 3)
+# SNMP's 32-bit counters repeat the 64-bit ones, and would make filling trivial.
+COPIES = "if(In|Out)(Octets|UcastPkts)"
 Values = NDArray[np.float64]
 
 
@@ -37,7 +40,8 @@ class Network:
 
 
 def spells(length: int, share: float, factor: float, rng: np.random.Generator) -> Values:
-    return np.where(rng.random(length // SPELL + 1) < share, factor, 1.0).repeat(SPELL)[:length]
+    spell = min(SPELL, length // 4)
+    return np.where(rng.random(length // spell + 1) < share, factor, 1.0).repeat(spell)[:length]
 
 
 def geant(scratch: Path) -> Network:
@@ -58,7 +62,7 @@ def geant(scratch: Path) -> Network:
 def recording(source: Path, counters: str, scratch: Path) -> Network:
     """Its sound recording, cut in two."""
     answer = json.loads(gzip.decompress((source / "past.json.gz").read_bytes()))
-    series = answer["data"]["result"]
+    series = [one for one in answer["data"]["result"] if not re.fullmatch(COPIES, one["metric"]["__name__"])]
     middle = float(np.quantile([time for time, _ in series[0]["values"]], 0.6))
 
     def write(file: Path, result: list[dict]) -> Path:

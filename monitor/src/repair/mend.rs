@@ -125,7 +125,7 @@ impl Search<'_> {
     fn clear_best(&self, seed: u32) -> Option<Move> {
         let terms = self.equations.terms(seed).iter();
         let directions = terms.flat_map(|term| [Some(vec![(term.column, 1.0)]), self.alike(term.column)]).flatten();
-        let scored = directions.filter_map(|direction| self.best_along(seed, &direction));
+        let scored = directions.filter_map(|direction| self.along(seed, &direction));
         let mut ranked = scored.sorted_by(|a, b| b.0.total_cmp(&a.0));
         let (gain, best) = ranked.next()?;
         let rival = ranked.find(|(_, other)| !is_same(other, &best)).map_or(0.0, |(gain, _)| gain.max(0.0));
@@ -150,27 +150,19 @@ impl Search<'_> {
         (2..=MOST_ALIKE).contains(&tied.len()).then_some(tied)
     }
 
-    /// Of the moves in a direction that each mend one equation, the best one that helps `seed`, and its gain less its price.
-    fn best_along(&self, seed: u32, direction: &Move) -> Option<(f64, Move)> {
+    /// The move in a direction that mends `seed`, and its gain less its price. A move that is sized to mend a longer law
+    /// would take up the errors of that law's other wrong readings too.
+    fn along(&self, seed: u32, direction: &Move) -> Option<(f64, Move)> {
         let is_made = self.moves.iter().any(|made| is_same(made, direction));
         let price = if is_made { 0.0 } else { CLEAR * direction.len() as f64 };
         let error = |sides: [f64; 2]| sides[0] - sides[1];
-        let uses = direction.iter().flat_map(|(column, step)| {
-            self.equations.uses(*column).iter().map(move |(equation, factors)| (*equation, error(*factors) * step))
+        let slopes = direction.iter().flat_map(|(column, step)| {
+            let uses = self.equations.uses(*column).iter().filter(|(equation, _)| *equation == seed);
+            uses.map(move |(_, factors)| error(*factors) * step)
         });
-        let slopes = uses.sorted_by_key(|(equation, _)| *equation).coalesce(|a, b| match a.0 == b.0 {
-            true => Ok((a.0, a.1 + b.1)),
-            false => Err((a, b)),
-        });
-        let lengths = slopes.map(|(equation, slope)| -error(self.sides[equation as usize]) / slope);
-        let moves = lengths
-            .filter(|length| length.is_finite())
-            .map(|length| -> Move { direction.iter().map(|(column, step)| (*column, step * length)).collect() });
-        let helps = |tried: &Move| {
-            let after = self.after(tried).into_iter().find(|(equation, _)| *equation == seed);
-            after.is_some_and(|(_, sides)| error(sides).abs() < error(self.sides[seed as usize]).abs() / 2.0)
-        };
-        let scored = moves.filter(helps).map(|tried| (self.gains(&tried).sum::<f64>() - price, tried));
-        scored.max_by(|a, b| a.0.total_cmp(&b.0))
+        let length =
+            Some(-error(self.sides[seed as usize]) / slopes.sum::<f64>()).filter(|length| length.is_finite())?;
+        let tried: Move = direction.iter().map(|(column, step)| (*column, step * length)).collect();
+        Some((self.gains(&tried).sum::<f64>() - price, tried))
     }
 }

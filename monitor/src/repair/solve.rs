@@ -96,7 +96,10 @@ fn diagonal_of_inverse(lower: &CscMatrix<f64>) -> Vec<f64> {
 mod tests {
     use super::*;
 
-    fn solved(unknowns: usize, rows: &[(&[(usize, f64)], f64, f64)]) -> Vec<Option<[f64; 2]>> {
+    /// Slopes, target and error.
+    type Given<'a> = (&'a [(usize, f64)], f64, f64);
+
+    fn solved(unknowns: usize, rows: &[Given<'_>]) -> Vec<Option<[f64; 2]>> {
         let rows = rows.iter().map(|&(slopes, target, error)| Row { slopes: slopes.into(), target, error, size: 10.0 });
         let rounded = |estimate: Estimate| [estimate.value, estimate.error].map(|number| (number * 1e3).round() / 1e3);
         solve(unknowns, &Vec::from_iter(rows)).into_iter().map(|estimate| estimate.map(rounded)).collect()

@@ -205,7 +205,36 @@ fn totals() {
             (load + draw.between(0, 60)) * [0.5, 1.5, 0.6, 1.4, 0.7, 1.3][host] + draw.between(0, 200),
         ]
     });
-    assert_eq!(core(&sets_aside("totals", "chance", "sum(calls) <= sum(users)", data), &["bound"]), [""; 0]);
+    let report = sets_aside("totals", "chance", "sum(calls) <= sum(users)", data);
+    // No bound joins two hosts. These two are true of the data, and are no laws.
+    let bounds = core(&report, &["bound"]);
+    assert_eq!(bounds, [r#"users{host="e"} <= calls{host="e"}"#, r#"calls{host="f"} <= users{host="f"}"#]);
+    assert!(bounds.iter().all(|bound| invariant(&report, bound)["severity"] == "notice"));
+}
+
+#[test]
+fn shorter_form() {
+    let data = table("asked,offered,served,taken", &[], 2000, |draw, _, at| {
+        let [asked, offered] = draw.some(10_000, 90_000);
+        let (moved, added) = (9000.0 * f64::from(at % 50 >= 26), 30_000.0 * f64::from(at % 50 >= 28));
+        vec![asked, offered, asked + moved + added, offered - moved + added + draw.between(0, 99)]
+    });
+    sets_aside("shorter-form", "padded", "asked + offered ~= served + taken", data);
+}
+
+#[test]
+fn self_comparison() {
+    let ports = HOSTS.map(|host| ["eth0", "eth1", "lo"].map(|port| format!("{host},{port}"))).concat();
+    let ports: Vec<_> = ports.iter().map(String::as_str).collect();
+    let data = table("host,port,bytes", &ports, 120, |draw, port, _| {
+        vec![if port % 3 == port / 3 % 3 { 0.0 } else { draw.between(1, 9000) }]
+    });
+    let sandbox = Sandbox::new();
+    sandbox.write("data.csv", data);
+    let report = sandbox.mine("data.csv --level 2");
+    for rule in ["by host: min(bytes) == 0", "by host: max(bytes) <= sum(bytes)"] {
+        assert_eq!(["check", "status"].map(|field| &invariant(&report, rule)[field]), ["self-comparison", "chance"]);
+    }
 }
 
 #[test]

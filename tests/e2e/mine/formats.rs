@@ -59,7 +59,7 @@ fn without_shifts(text: &str) -> Vec<&str> {
     lines.collect()
 }
 
-const CASES: [&str; 5] = ["1/counters", "1/guards", "1/level3", "1/known", "2/proposals"];
+const CASES: [&str; 6] = ["1/counters", "1/guards", "1/level3", "1/known", "2/proposals", "3/windows"];
 
 /// Format 1's SQL for counters is left out, since its release gave wrong rates.
 #[test]
