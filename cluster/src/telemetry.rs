@@ -23,7 +23,6 @@ use tracing::{Level, Span, field, info_span, trace, warn};
 use tracing_opentelemetry::{MetricsLayer, OpenTelemetrySpanExt};
 use tracing_subscriber::filter::{FilterExt, Targets, filter_fn};
 use tracing_subscriber::layer::SubscriberExt;
-use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, fmt};
 
 /// The longest that a dead collector delays a process's exit, unless `OTEL_EXPORTER_OTLP_TIMEOUT` is set.
@@ -92,7 +91,10 @@ impl Telemetry {
         }));
         layers
             .extend(metrics.clone().map(|provider| MetricsLayer::new(provider).with_filter(own(Level::TRACE)).boxed()));
-        tracing_subscriber::registry().with(layers).init();
+        // Not `init`, which would also take the records of the `log` crate. That bridge parks a thread while another
+        // sets it up, which can swallow the wake-up that reqwest's blocking client waits for, and hang the process.
+        let subscriber = tracing_subscriber::registry().with(layers);
+        tracing::subscriber::set_global_default(subscriber).expect("it is called once in a process");
         for cause in faults.into_iter().flatten() {
             warn!(cause, "OpenTelemetry is off");
         }
@@ -187,4 +189,15 @@ pub(crate) fn observe(work: &impl Work, task: &Task, assignment: Option<&Assignm
         trace!(monotonic_counter.autogram.points_scored = scores.points);
     }
     result
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_record_of_the_log_crate_is_taken() {
+        let _telemetry = Telemetry::start(Level::ERROR, false);
+        assert_eq!(log::max_level(), log::LevelFilter::Off);
+    }
 }

@@ -1,10 +1,17 @@
 //! Runs the binary in a scratch folder, with none of the developer's keys or endpoints.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
+
+/// Only a test that has already failed waits this long.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(300);
 
 pub(crate) struct Sandbox(TempDir);
 
@@ -39,7 +46,11 @@ impl Sandbox {
     /// The binary with these arguments, which are split as a shell would.
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_autogram"));
-        command.args(shell_words::split(arguments).unwrap()).current_dir(self.0.path()).env_clear();
+        command
+            .args(shell_words::split(arguments).unwrap())
+            .current_dir(self.0.path())
+            .env_clear()
+            .stdin(Stdio::null());
         let kept = ["PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "TMPDIR"];
         command.envs(std::env::vars_os().filter(|(name, _)| kept.iter().any(|kept| name == kept)));
         command
@@ -84,8 +95,15 @@ impl Sandbox {
 }
 
 impl Ran {
+    /// A command that hangs is killed, so that its test fails by name and the others go on.
     pub(crate) fn of(command: &mut Command) -> Self {
-        let output = command.output().unwrap();
+        let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (id, (ended, end)) = (Pid::from_raw(child.id() as i32), mpsc::channel());
+        std::thread::spawn(move || ended.send(child.wait_with_output().unwrap()));
+        let Ok(output) = end.recv_timeout(PATIENCE) else {
+            kill(id, Signal::SIGKILL).unwrap();
+            panic!("gave up waiting for {command:?}");
+        };
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
     }

@@ -9,8 +9,7 @@ use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
-/// Only a test that has already failed waits this long.
-const PATIENCE: Duration = Duration::from_secs(180);
+use crate::sandbox::PATIENCE;
 
 /// It is killed when dropped, and shows the end of its log if the test is failing.
 pub(crate) struct Process {
