@@ -40,3 +40,20 @@ fn generation_is_the_sum_of_its_fuels_with_no_model() {
             .any(|rule| rule.contains("NG[x] ~= COL[x] + GAS[x]") && rule.matches('+').count() == 7)
     );
 }
+
+#[test]
+fn laws_join_the_exporters_of_proxies_and_web_servers() {
+    let Some(folder) = dataset("field/databases") else { return };
+    let report = Sandbox::new().mine(&format!("'{folder}/past.json.gz'"));
+    let found = core(&report, &["equality"]);
+    let reading = |names: &[&str]| found.iter().filter(|rule| names.iter().all(|name| rule.contains(name))).count();
+    let joined = [
+        ["apache_accesses", "nginx_http_requests"],
+        ["nginx_http_requests", "squid_server"],
+        ["apache_sent", "squid_"],
+    ];
+    assert_eq!(joined.map(|names| reading(&names)), [1; 3], "{found:#?}");
+    // What clients send is about as large as the headers that Squid adds, and is no part of what it sends them.
+    let sent = ["client_http_kbytes_out", "hit_kbytes_out", "server_all_kbytes_in"];
+    assert_eq!([reading(&sent), reading(&[sent[0], "client_http_kbytes_in"])], [1, 0], "{found:#?}");
+}
