@@ -60,7 +60,28 @@ pub fn setting(share: f64) -> String {
 
 /// Rounded to this many significant digits.
 pub fn significant(value: f64, digits: usize) -> f64 {
+    by_scaling(value, digits).unwrap_or_else(|| by_printing(value, digits))
+}
+
+fn by_printing(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// The same, many times faster. `None` where the scaling's own rounding could matter.
+fn by_scaling(value: f64, digits: usize) -> Option<f64> {
+    /// The powers of ten that a double holds exactly.
+    const POWERS: [f64; 23] = [
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19,
+        1e20, 1e21, 1e22,
+    ];
+    const MOST_DIGITS: usize = 8;
+    const NEAR_A_TIE: f64 = 1e-6;
+    let decimals = digits as f64 - 1.0 - value.abs().log10().floor();
+    let power = *POWERS.get(decimals.abs() as usize).filter(|_| digits <= MOST_DIGITS)?;
+    let scaled = if decimals >= 0.0 { value * power } else { value / power };
+    let (whole, has_digits) = (scaled.round(), (POWERS[digits - 1]..POWERS[digits]).contains(&scaled.abs()));
+    let is_clear = has_digits && (scaled - whole).abs() < 0.5 - NEAR_A_TIE;
+    is_clear.then(|| if decimals >= 0.0 { whole / power } else { whole * power })
 }
 
 /// A measurement to four digits: `1.234G`, `-17.5`, `2.1e-7`.
@@ -150,6 +171,17 @@ pub const AS_GOOD_AS_EXACT: f64 = 1e-6;
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn rounding_gives_what_printing_does() {
+        let awkward = [0.0, 0.125, 2.5, 999.5, 0.001, 1e23, 1e-300, f64::MAX, f64::INFINITY];
+        let spread = (-4000..4000).map(|step| 1.0123_f64.powi(step));
+        for value in spread.chain((1..4000).map(|step| f64::from(step) / 2000.0)).chain(awkward) {
+            for (value, digits) in [(value, 1), (-value, 3), (value, 8), (value, 15)] {
+                assert_eq!(significant(value, digits), by_printing(value, digits), "{value} to {digits}");
+            }
+        }
+    }
 
     #[test]
     fn figures_read_as_a_person_writes_them() {

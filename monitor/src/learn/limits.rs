@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use autogram_common::stats::quantile;
 use autogram_common::text::significant;
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use rayon::prelude::*;
 
 use crate::alarms::{Level, STRAYING};
@@ -66,16 +66,20 @@ impl Peaks {
         let mut scales = run.iter().map(|at| samples[*at].traffic.max(usual) + noise).collect_vec();
         let cuts: [usize; PARTS + 1] =
             std::array::from_fn(|part| run.partition_point(|at| *at < start_of(part, samples.len())));
+        let (mut shorter, mut gaps) = (vec![0.0; run.len()], vec![0.0; run.len()]);
         for rung in (0..RUNGS).take_while(|rung| 1 << rung <= run.len()) {
             // A window is two of the rung below.
-            let half = (1 << rung) / 2;
-            for at in (half..run.len()).rev().filter(|_| half > 0) {
-                sums[at] += sums[at - half];
-                scales[at] = scales[at].max(scales[at - half]);
+            if let half @ 1.. = (1 << rung) / 2 {
+                shorter.copy_from_slice(&sums);
+                sums[half..].iter_mut().zip(&shorter).for_each(|(sum, earlier)| *sum += earlier);
+                shorter.copy_from_slice(&scales);
+                scales[half..].iter_mut().zip(&shorter).for_each(|(scale, earlier)| *scale = scale.max(*earlier));
             }
+            izip!(&mut gaps, &sums, &scales).for_each(|(gap, sum, scale)| *gap = (sum.abs() / scale).max(0.0));
             for (part, (&from, &to)) in cuts.iter().tuple_windows().enumerate() {
-                let gaps = sums[from..to].iter().zip(&scales[from..to]).map(|(sum, scale)| sum.abs() / scale);
-                self.largest[rung][part] = gaps.fold(self.largest[rung][part], f32::max).min(f32::MAX);
+                // Such numbers have the order of their bits, whose maximum is vectorised.
+                let largest = gaps[from..to].iter().map(|gap| gap.to_bits()).fold(0, u32::max);
+                self.largest[rung][part] = self.largest[rung][part].max(f32::from_bits(largest)).min(f32::MAX);
                 self.counts[rung][part] += (to - from) as u32;
             }
         }
@@ -89,9 +93,10 @@ impl Peaks {
 
     /// The same for the middle part by that sum, which a fault in a few parts leaves as it is.
     pub(super) fn in_middle_part(&self, rung: usize) -> (f64, u32) {
-        let parts = (0..PARTS).map(|part| self.in_parts(rung, part..part + 1)).filter(|(_, count)| *count > 0);
-        let parts = parts.sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
-        parts.get(parts.len() / 2).copied().unwrap_or_default()
+        let mut parts: [_; PARTS] = std::array::from_fn(|part| (self.largest[rung][part], self.counts[rung][part]));
+        parts.sort_by_key(|(largest, count)| (*count == 0, largest.to_bits()));
+        let (largest, count) = parts[parts.partition_point(|(_, count)| *count > 0) / 2];
+        (largest.into(), count)
     }
 
     /// If so, the series raises no alarm.
@@ -116,26 +121,27 @@ impl Aim {
     /// For each series that has enough history. `seen` gives a rung's largest sum and the snapshots behind it.
     pub(super) fn levels(self, all: &[Peaks], seen: impl Fn(&Peaks, usize) -> (f64, u32) + Sync) -> Vec<Option<Level>> {
         let has_enough = |rung: usize, count: u32| count >= 2 << rung;
+        let seen: Vec<[_; RUNGS]> = all.par_iter().map(|peaks| std::array::from_fn(|rung| seen(peaks, rung))).collect();
         // A series that was calm by luck, or for being idle, gets at least what most of the traffic had.
         let typical = (0..RUNGS).into_par_iter().map(|rung| {
-            let each = all.iter().map(|peaks| (seen(peaks, rung), peaks.usual));
+            let each = seen.iter().zip(all).map(|(seen, peaks)| (seen[rung], peaks.usual));
             let known = each.filter(|((_, count), _)| has_enough(rung, *count));
             common(known.map(|((largest, _), usual)| (largest, usual)).collect())
         });
         let typical: Vec<f64> = typical.collect();
-        let level = |peaks: &Peaks| {
+        let level = |(peaks, seen): (&Peaks, &[(f64, u32); RUNGS])| {
             let (mut largest, mut learnt) = (0.0, Vec::<f64>::new());
             for (rung, typical) in typical.iter().enumerate() {
-                let ((own, count), window) = (seen(peaks, rung), f64::from(1 << rung));
+                let ((own, count), window) = (seen[rung], f64::from(1 << rung));
                 if !has_enough(rung, count) {
                     break;
                 }
                 largest = own.max(*typical).max(largest);
                 learnt.push(largest * self.margin(f64::from(count) / window) / window);
             }
-            self.level(peaks.usual, seen(peaks, 0).0.max(typical[0]), &learnt)
+            self.level(peaks.usual, seen[0].0.max(typical[0]), &learnt)
         };
-        all.par_iter().map(level).collect()
+        all.par_iter().zip(&seen).map(level).collect()
     }
 
     /// From the limit that the history gives for each window.

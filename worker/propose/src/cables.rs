@@ -83,16 +83,27 @@ fn closest(ports: &[Port], position: usize, flows: &[Flows]) -> Vec<(f64, usize)
     let alike = (start..end).filter(|other| {
         ports[*other].device != port.device && (ports[*other].sent + port.sent - 1.0).abs() <= DIFFERENT / 4.0
     });
-    let errors = alike.filter_map(|other| Some((error(&flows[port.position], &flows[ports[other].position])?, other)));
+    let flows = |port: usize| &flows[ports[port].position];
+    let near = alike.filter(|other| may_be_rivals(flows(position), flows(*other)));
+    let errors = near.filter_map(|other| Some((error(flows(position), flows(other))?, other)));
     errors.k_smallest_by(2, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1))).collect()
 }
 
-/// The share of two ports' traffic that one sends and the other does not receive, or the other way round.
-fn error([near_in, near_out]: &Flows, [far_in, far_out]: &Flows) -> Option<f64> {
-    let shares = izip!(near_in, near_out, far_in, far_out).map(|(near_in, near_out, far_in, far_out)| {
+/// In each window, the share of two ports' traffic that one sends and the other does not receive, or the other way round.
+fn shares([near_in, near_out]: &Flows, [far_in, far_out]: &Flows) -> impl Iterator<Item = f64> {
+    izip!(near_in, near_out, far_in, far_out).map(|(near_in, near_out, far_in, far_out)| {
         ((near_out - far_in).abs() + (near_in - far_out).abs()) / (near_out.max(*far_in) + near_in.max(*far_out))
-    });
-    let shares = shares.filter(|share| share.is_finite()).collect_vec();
+    })
+}
+
+/// A quick test. Ports that fail it are too far apart to be a cable, or to cast doubt on one.
+fn may_be_rivals(near: &Flows, far: &Flows) -> bool {
+    let most = ((1.0 - MOSTLY) * near[0].len() as f64) as usize + 1;
+    shares(near, far).filter(|share| share.is_finite() && *share > CLEAR * APART).nth(most).is_none()
+}
+
+fn error(near: &Flows, far: &Flows) -> Option<f64> {
+    let shares = shares(near, far).filter(|share| share.is_finite()).collect_vec();
     if shares.len() < FEWEST_WINDOWS { None } else { quantile(shares, MOSTLY) }
 }
 

@@ -70,29 +70,34 @@ impl Search<'_> {
     }
 
     fn need(&self, terms: &Signed) -> Need {
-        let (mut snapshots, mut windows) = (Residuals::default(), Residuals::default());
-        let fit = self.averaged.is_fit.iter().positions(|is_fit| *is_fit).collect_vec();
-        for binding in 0..self.sample.bindings.len() {
-            let within = fit.iter().flat_map(|at| at * self.window..(at + 1) * self.window);
-            snapshots.add(within.filter_map(|at| self.residual(self.sample, terms, binding, at)));
-            windows.add(fit.iter().filter_map(|at| self.residual(self.averaged, terms, binding, *at)));
-        }
         let size = |values: &[f64], share: f64| quantile(values.iter().map(|value| value.abs()), share).unwrap_or(1.0);
-        let shrinks = size(&windows.centred, 0.75) * (self.window as f64).cbrt() <= size(&snapshots.centred, 0.75);
+        let snapshots = self.residuals(self.sample, terms, self.window);
         if size(&snapshots.plain, 0.9) <= TIGHT {
-            Need::NoWindow
-        } else if size(&windows.plain, 0.75) <= NEAR && shrinks {
-            Need::ThisWindow
-        } else {
-            Need::Unmet
+            return Need::NoWindow;
         }
+        let windows = self.residuals(self.averaged, terms, 1);
+        let shrinks = || size(&windows.centred, 0.75) * (self.window as f64).cbrt() <= size(&snapshots.centred, 0.75);
+        if size(&windows.plain, 0.75) <= NEAR && shrinks() { Need::ThisWindow } else { Need::Unmet }
     }
 
-    /// `None` where the point is not graded.
-    fn residual(&self, sample: &Sample, terms: &Signed, binding: usize, at: usize) -> Option<f64> {
-        let value = |term: &(usize, f64)| sample.series(self.table.moving[term.0].leaf, binding)[at];
-        let [left, right] = [1.0, -1.0].map(|sign| terms.iter().filter(|term| term.1 == sign).map(value).sum::<f64>());
-        Some(residual(left, right)).filter(|residual| residual.is_finite() && (left != 0.0 || right != 0.0))
+    /// At the graded points of the fit half's windows, each of which has so many `points` of the sample.
+    fn residuals(&self, sample: &Sample, terms: &Signed, points: usize) -> Residuals {
+        let fit = self.averaged.is_fit.iter().positions(|is_fit| *is_fit);
+        let fit = fit.flat_map(|at| at * points..(at + 1) * points).collect_vec();
+        let mut residuals = Residuals::default();
+        for binding in 0..sample.bindings.len() {
+            let side = |sign: f64| {
+                let mut sums = vec![0.0; fit.len()];
+                for (column, _) in terms.iter().filter(|term| term.1 == sign) {
+                    let series = sample.series(self.table.moving[*column].leaf, binding);
+                    sums.iter_mut().zip(&fit).for_each(|(sum, at)| *sum += series[*at]);
+                }
+                sums
+            };
+            let graded = side(1.0).into_iter().zip(side(-1.0)).filter(|sides| *sides != (0.0, 0.0));
+            residuals.add(graded.map(|(left, right)| residual(left, right)).filter(|residual| residual.is_finite()));
+        }
+        residuals
     }
 }
 
