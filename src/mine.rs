@@ -135,15 +135,19 @@ fn stages(
     if let Some(out) = out {
         progress.stage("writing");
         let report = Report::new(&findings, recall.as_ref());
-        let mut files = Vec::from(run::scored_files(&findings.scored)?);
+        let ((stored, watched), (page, report)) = rayon::join(
+            || (run::scored_files(&findings.scored), watch.files()),
+            || (page::render(&findings, &report, &watch, &survey), report.bytes()),
+        );
+        let mut files = Vec::from(stored?);
         files.extend([run::model_file(&calls), (run::KNOWN, known.as_ref().map(run::json))]);
-        files.extend(watch.files());
+        files.extend(watched);
         files.extend(links(out, &findings.scored.space.grounding, progress)?);
         files.push((run::REVIEW, review.as_ref().map(run::json)));
         files.extend(rules_file(out, options, suggested::rules_file(&findings, &watch.levels), progress)?);
-        files.push((run::PAGE, Some(page::render(&findings, &report, &watch, &survey)?)));
+        files.push((run::PAGE, Some(page?)));
         files.push((run::INFO, Some(run::json(&info(&options.input, workers, &survey, progress)))));
-        out.publish(files, report.bytes(), workers.may_publish)?;
+        out.publish(files, report, workers.may_publish)?;
     }
     Ok(Run::mined(findings, watch, info(&options.input, workers, &survey, progress), known, recall, review))
 }

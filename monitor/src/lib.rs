@@ -36,7 +36,7 @@ pub use checker::{Checked, Checker, News};
 pub use coverage::Coverage;
 pub use diagnosis::{BindingFigures, Diagnosis, Period};
 pub use incident::{Broken, Incident, Trace};
-pub use learn::{ReadBlock, answer};
+pub use learn::{EachBlock, answer};
 pub use levels::{Drift, Levels, Listed, PastFault, Trial};
 pub use log::{Log, Spell};
 pub use notice::{Kind as NoticeKind, Notice};

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use autogram_common::snapshots::BLOCK;
 use autogram_common::text;
-use autogram_kernel::{Block, GONE, History};
+use autogram_kernel::{Block, GONE, History, is_gone};
 
 use crate::verdict::When;
 
@@ -46,7 +46,7 @@ impl Recent {
             let new = &mut row[len..len + count];
             new.copy_from_slice(&values(variable)[..count]);
             if self.is_expected[variable] {
-                for value in new.iter_mut().filter(|value| value.to_bits() == GONE.to_bits()) {
+                for value in new.iter_mut().filter(|value| is_gone(**value)) {
                     (*value, self.was_absent[variable]) = (f64::NAN, true);
                 }
             }

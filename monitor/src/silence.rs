@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use autogram_common::ground::Grounding;
 use autogram_common::task::survey::Reading;
-use autogram_kernel::{Block, GONE};
+use autogram_kernel::{Block, is_gone};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -93,7 +93,7 @@ impl<'a> HabitLearner<'a> {
         for (signal, family) in self.grounding.grammar.signals.iter().zip(&self.grounding.families) {
             let mut ends =
                 family.iter().flat_map(|(_, variable)| [0, block.len - 1].map(|at| block.rows[*variable as usize][at]));
-            if ends.any(|value| value.to_bits() == GONE.to_bits()) {
+            if ends.any(is_gone) {
                 self.changing.insert(signal.name.clone());
             }
         }

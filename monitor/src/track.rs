@@ -41,6 +41,10 @@ impl Sample {
         Self { error: narrowed(left - right), traffic: narrowed(left.abs().min(right.abs())) }
     }
 
+    pub(crate) fn if_known(left: f64, right: f64) -> Self {
+        if left.is_finite() & right.is_finite() { Self::new(left, right) } else { Self::MISSING }
+    }
+
     /// For each snapshot of a block.
     pub(crate) fn row(points: &Points) -> [Self; BLOCK] {
         std::array::from_fn(|at| {

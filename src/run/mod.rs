@@ -79,7 +79,7 @@ impl Run {
             grounding: Arc::clone(&findings.scored.space.grounding).into(),
             scored: Arc::clone(&findings.scored).into(),
             findings: findings.into(),
-            levels: watch.levels.clone().into(),
+            levels: Default::default(),
             watch: Some(watch).into(),
             info: info.into(),
             known: known.into(),
@@ -132,7 +132,10 @@ impl Run {
 
     /// The core, with its alarm levels.
     pub fn levels(&self) -> Result<&Levels> {
-        self.part(&self.levels, Levels::read)
+        match self.watch.get() {
+            Some(Some(watch)) => Ok(&watch.levels),
+            _ => self.part(&self.levels, Levels::read),
+        }
     }
 
     /// The alarm levels and diagnostics, if the run has them.

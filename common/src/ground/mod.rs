@@ -107,6 +107,12 @@ impl Grounding {
 }
 
 impl GroundScope {
+    /// One with no bindings or leaves, which only says what to read.
+    pub fn reading(variables: Vec<Variable>) -> Self {
+        let reads = Reads::from_counts(&[variables.len() as u32], variables).map(Arc::new);
+        Self { reads: reads.into_iter().collect(), ..Self::default() }
+    }
+
     pub fn leaf(&self, leaf: &Leaf) -> Option<usize> {
         self.leaves.binary_search(leaf).ok()
     }

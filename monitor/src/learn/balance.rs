@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use autogram_common::ground::Grounding;
 use autogram_common::rule::Severity;
+use autogram_common::snapshots::BLOCK;
 use autogram_common::stats::quantile;
 use autogram_common::task::profile::{LearnTask, Moment};
 use autogram_kernel::sweep::Grounded;
@@ -69,13 +70,11 @@ impl<'a> History<'a> {
     }
 
     pub(super) fn take(&mut self, block: &Block) {
-        let swept = self.rule.sweep(block, mask(|at| at < block.len), |points, found| {
-            if (points.binding as usize).is_multiple_of(self.stride) {
-                found.push(Sample::row(points));
-            }
+        self.series.par_iter_mut().enumerate().with_min_len(BLOCK).for_each(|(series, samples)| {
+            let (left, right) = self.rule.sides(block, (series * self.stride) as u32);
+            samples.extend(left[..block.len].iter().zip(&right).map(|(left, right)| Sample::if_known(*left, *right)));
         });
-        self.series.iter_mut().zip(&swept.found).for_each(|(samples, row)| samples.extend(&row[..block.len]));
-        self.moments.extend(swept.moments);
+        self.moments.extend(self.rule.sampled_moments(block, mask(|at| at < block.len)));
         self.moves.take(self.rule, block);
     }
 

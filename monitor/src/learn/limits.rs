@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use autogram_common::stats::quantile;
 use autogram_common::text::significant;
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use crate::alarms::{Level, STRAYING};
 use crate::track::{Errors, RUNGS, Sample, Timing};
@@ -35,13 +35,8 @@ pub(super) fn start_of(part: usize, snapshots: usize) -> usize {
 
 impl Peaks {
     pub(super) fn of(samples: &[Sample], errors: Errors) -> Self {
-        let busy = samples.iter().filter(|sample| !sample.is_missing() && !sample.is_idle());
-        let usual = match errors.noise {
-            // The middle residual is a share already.
-            0.0 => 1.0,
-            _ => quantile(busy.map(|sample| f64::from(sample.traffic) + f64::from(sample.error.abs())), 0.5)
-                .unwrap_or(0.0),
-        };
+        // The middle residual is a share already.
+        let usual = if errors.noise == 0.0 { 1.0 } else { usual_traffic(samples) };
         let mut peaks = Self { usual, largest: Default::default(), counts: Default::default() };
         let mut run = Vec::with_capacity(samples.len());
         for (at, sample) in samples.iter().enumerate() {
@@ -106,6 +101,15 @@ impl Peaks {
     }
 }
 
+/// The median size of the larger side, or 0 for a series that was never busy.
+fn usual_traffic(samples: &[Sample]) -> f64 {
+    // Numbers that are not negative have the order of their bits, which are much faster to select among.
+    let mut sizes = samples.iter().map(|sample| (sample.traffic + sample.error.abs()).to_bits()).collect_vec();
+    sizes.retain(|size| f32::from_bits(*size) > 0.0);
+    let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
+    f32::from_bits(*sizes.select_nth_unstable(last / 2).1).min(f32::MAX).into()
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Aim {
     /// The chance that one window of one sound series may have of passing its limit.
@@ -129,6 +133,12 @@ impl Aim {
             common(known.map(|((largest, _), usual)| (largest, usual)).collect())
         });
         let typical: Vec<f64> = typical.collect();
+        // Most series have all of the history, and so the same margins.
+        let counts = seen.iter().flat_map(|seen| (0..RUNGS).map(|rung| (rung, seen[rung].1)));
+        let mut margins = FxHashMap::default();
+        for (rung, count) in counts {
+            margins.entry((rung, count)).or_insert_with(|| self.margin(f64::from(count) / f64::from(1 << rung)));
+        }
         let level = |(peaks, seen): (&Peaks, &[(f64, u32); RUNGS])| {
             let (mut largest, mut learnt) = (0.0, Vec::<f64>::new());
             for (rung, typical) in typical.iter().enumerate() {
@@ -137,7 +147,7 @@ impl Aim {
                     break;
                 }
                 largest = own.max(*typical).max(largest);
-                learnt.push(largest * self.margin(f64::from(count) / window) / window);
+                learnt.push(largest * margins[&(rung, count)] / window);
             }
             self.level(peaks.usual, seen[0].0.max(typical[0]), &learnt)
         };

@@ -5,7 +5,7 @@ use std::ops::Range;
 use autogram_common::catalog::Variable;
 use autogram_common::rule::{self, Aggregate, Leaf, Linear, Severity, Side};
 use autogram_common::task::profile::Probe;
-use autogram_kernel::GONE;
+use autogram_kernel::is_gone;
 use itertools::Itertools;
 
 use crate::alarms::Level;
@@ -199,10 +199,6 @@ impl<'a> Equations<'a> {
 
 pub(super) fn moved(sides: [f64; 2], factors: [f64; 2], by: f64) -> [f64; 2] {
     [sides[0] + factors[0] * by, sides[1] + factors[1] * by]
-}
-
-pub(super) fn is_gone(value: f64) -> bool {
-    value.to_bits() == GONE.to_bits()
 }
 
 /// The weighted sums that a side adds up, if it is linear in the values of one snapshot.

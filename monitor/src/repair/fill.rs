@@ -3,7 +3,9 @@
 use itertools::Itertools;
 
 use super::Change;
-use super::equations::{Equations, is_gone};
+use autogram_kernel::is_gone;
+
+use super::equations::Equations;
 use super::solve::{Estimate, Row, solve};
 
 /// A sum with more unknowns, such as a total over the network, costs much and tells little.

@@ -15,12 +15,12 @@ use autogram_common::ground::Grounding;
 use autogram_common::snapshots::BLOCK;
 use autogram_common::task::profile::Probe;
 use autogram_common::task::survey::Reading;
-use autogram_kernel::{Block, GONE};
+use autogram_kernel::{Block, GONE, is_gone};
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use self::equations::{Columns, Equations, is_gone};
+use self::equations::{Columns, Equations};
 pub use self::evaluate::{Evaluation, Evaluator, Quantiles};
 use self::fill::Seen;
 use crate::alarms::position;

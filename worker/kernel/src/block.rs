@@ -11,7 +11,8 @@ pub type Row = [f64; BLOCK];
 /// an aggregate passes over it. No parser or arithmetic makes these bits.
 pub const GONE: f64 = f64::from_bits(0x7ffc_ab5e_0000_0002);
 
-pub(crate) fn is_gone(value: f64) -> bool {
+#[inline]
+pub fn is_gone(value: f64) -> bool {
     value.to_bits() == GONE.to_bits()
 }
 

@@ -17,7 +17,7 @@ mod tally;
 mod vector;
 mod window;
 
-pub use block::{Block, GONE, Row};
+pub use block::{Block, GONE, Row, is_gone};
 pub use control::{controls, tells_time, ticks};
 pub use fit::middles;
 pub use history::History;

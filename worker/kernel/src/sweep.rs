@@ -87,9 +87,13 @@ impl<'a> Grounded<'a> {
         self.numbers.get(binding as usize).copied().unwrap_or(f64::NAN)
     }
 
+    /// The two sides at each snapshot, whatever the rule's window.
+    pub fn sides(&self, block: &Block, binding: u32) -> (Row, Row) {
+        leaves::sides(&self.scope, &self.sides, block, binding as usize, self.number(binding))
+    }
+
     pub fn points(&self, block: &Block, live: u64, binding: u32) -> Points {
-        let own = self.number(binding);
-        let (mut left, mut right) = leaves::sides(&self.scope, &self.sides, block, binding as usize, own);
+        let (mut left, mut right) = self.sides(block, binding);
         if self.window > 1 {
             [left, right] = [left, right].map(|side| self.at_ends_of_windows(side, live));
         }
@@ -127,10 +131,30 @@ impl<'a> Grounded<'a> {
 
     /// Grades every binding. `visit` is spared those of a rule with no margin that never fail.
     pub fn sweep<T: Send>(&self, block: &Block, live: u64, visit: impl Fn(&Points, &mut Vec<T>) + Sync) -> Swept<T> {
-        let bindings = self.scope.bindings.len();
+        self.sweep_every(1, block, live, visit)
+    }
+
+    /// Those of only the bindings that [`Moment::level`] rests on.
+    pub fn sampled_moments(&self, block: &Block, live: u64) -> Vec<Moment> {
+        self.sweep_every::<()>(self.stride(), block, live, |_, _| ()).moments
+    }
+
+    /// One binding in so many is sampled.
+    fn stride(&self) -> usize {
+        self.scope.bindings.len().div_ceil(SAMPLE).max(1)
+    }
+
+    fn sweep_every<T: Send>(
+        &self,
+        step: usize,
+        block: &Block,
+        live: u64,
+        visit: impl Fn(&Points, &mut Vec<T>) + Sync,
+    ) -> Swept<T> {
+        let bindings = self.scope.bindings.len().div_ceil(step);
+        let piece = |start: usize| (start..bindings.min(start + PIECE)).map(move |at| at * step);
         let starts = (0..bindings).into_par_iter().step_by(PIECE);
-        let pieces: Vec<_> =
-            starts.map(|start| self.piece(block, live, start..bindings.min(start + PIECE), &visit)).collect();
+        let pieces: Vec<_> = starts.map(|start| self.piece(block, live, piece(start), &visit)).collect();
         let mut residuals = Vec::new();
         let moment = |at: usize| {
             if live >> at & 1 == 0 {
@@ -158,11 +182,11 @@ impl<'a> Grounded<'a> {
         &self,
         block: &Block,
         live: u64,
-        bindings: std::ops::Range<usize>,
+        bindings: impl Iterator<Item = usize>,
         visit: impl Fn(&Points, &mut Vec<T>),
     ) -> Piece<T> {
         let mut piece = Piece { ungraded: [0; BLOCK], failing: [0; BLOCK], sample: Vec::new(), found: Vec::new() };
-        let stride = self.scope.bindings.len().div_ceil(SAMPLE);
+        let stride = self.stride();
         for binding in bindings.filter(|binding| !self.plainly_holds(block, live, *binding)) {
             let points = self.points(block, live, binding as u32);
             bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);

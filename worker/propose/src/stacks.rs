@@ -102,7 +102,7 @@ fn as_sum(series: &[Vec<f64>], port: usize, is_open: &[bool]) -> Option<Stack> {
     pursue(&finite(whole), &columns, MOST_STEPS, |fitted| {
         tried.push(fitted.iter().filter(|(_, by)| *by > 0.5).map(|(column, _)| parts[*column].1).collect());
     });
-    let stacks = tried.into_iter().filter_map(|over: Vec<usize>| {
+    let stacks = tried.into_iter().dedup().filter_map(|over: Vec<usize>| {
         let sum = (0..whole.len()).map(|at| over.iter().map(|part| series[*part][at]).sum::<f64>()).collect_vec();
         Some(Stack { port, error: error(whole, &sum)?, over: over.into_iter().sorted().collect() })
     });
@@ -111,6 +111,11 @@ fn as_sum(series: &[Vec<f64>], port: usize, is_open: &[bool]) -> Option<Stack> {
 
 /// How far a port is from a sum. `None` unless it is near, and moves with it.
 fn error(whole: &[f64], sum: &[f64]) -> Option<f64> {
+    // Most sums are far off, which a few values show.
+    let mut far = whole.iter().zip(sum).filter(|(a, b)| (*a - *b).abs() > APART * a.abs().max(b.abs()));
+    if far.nth(((1.0 - MOSTLY) * whole.len() as f64) as usize + 1).is_some() {
+        return None;
+    }
     let apart = |a: &[f64], b: &mut dyn Iterator<Item = f64>| {
         let graded = a.iter().zip(b).filter(|(a, b)| (*a + b).is_finite() && (**a != 0.0 || *b != 0.0));
         let residuals = graded.map(|(a, b)| residual(*a, b).abs()).collect_vec();

@@ -1,9 +1,7 @@
 //! What each port receives and sends in some blocks, from which cables and stacked ports are found.
 
-use std::sync::Arc;
-
 use autogram_common::catalog::{Cable, Variable};
-use autogram_common::ground::{Entity, GroundScope, Grounding, Ports, Reads, Stacked};
+use autogram_common::ground::{Entity, GroundScope, Grounding, Ports, Stacked};
 use autogram_common::snapshots::{BLOCK, WINDOWS, held_out};
 use autogram_common::task::score::Wiring;
 use autogram_kernel::{Block, sampled_blocks};
@@ -67,10 +65,9 @@ impl<'a> Traffic<'a> {
 
     /// A scope that reads what [`Self::add`] needs next.
     pub fn reads(&self) -> GroundScope {
-        let variables =
-            self.measures.iter().flat_map(|measure| &measure.variables).flat_map(|port| port.1).collect_vec();
-        let reads = Reads::from_counts(&[variables.len() as u32], variables).map(Arc::new);
-        GroundScope { reads: reads.into_iter().collect(), ..GroundScope::default() }
+        GroundScope::reading(
+            self.measures.iter().flat_map(|measure| &measure.variables).flat_map(|port| port.1).collect(),
+        )
     }
 
     pub fn add(&mut self, block: &Block) {

@@ -37,8 +37,9 @@ pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) 
 pub(crate) fn learn(task: &LearnTask, datasets: &Datasets, spaces: &Spaces) -> Result<Vec<u8>> {
     let staged = datasets.open(&task.profile.dataset)?;
     grounded(&task.profile, datasets, spaces, |grounding, rules| {
-        autogram_monitor::answer(task, grounding, &rules, &|index, needed, previous, block| {
-            staged.read(index, needed, previous, block)
+        autogram_monitor::answer(task, grounding, &rules, &|scopes, visit| {
+            let indices = task.profile.snapshots.start / BLOCK..blocks(task.profile.snapshots.end);
+            staged.each(scopes, indices, |blocks| blocks.iter().for_each(&mut *visit))
         })
     })
 }
