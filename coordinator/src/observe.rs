@@ -21,8 +21,11 @@ pub fn observe(executor: &dyn Executor, survey: &Survey, scopes: &Scopes) -> Res
     };
     let signals = |test: &dyn Fn(&str) -> bool| {
         let all = grounding.grammar.signals.iter().zip(&grounding.families);
-        let chosen =
-            all.filter(|(_, family)| family.first().is_some_and(|member| test(grounding.catalog.name(member.1))));
+        // Of measures that a signal joins, one that never moves may not show what they all are.
+        let chosen = all.filter(|(signal, family)| {
+            let mut tried = family.iter().take(if signal.shared { usize::MAX } else { 1 });
+            tried.any(|member| test(grounding.catalog.name(member.1)))
+        });
         chosen.map(|(signal, _)| signal.name.clone()).sorted().collect()
     };
     let observed = Observed {

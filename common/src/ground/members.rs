@@ -61,7 +61,8 @@ impl Grounding {
             return members;
         }
         for sum in scope.leaves.iter().filter(|leaf| leaf.aggregate == Some(Aggregate::Sum) && !leaf.delta) {
-            let Some(signal) = self.grammar.signal(&sum.signal) else { continue };
+            // The members of a signal that joins others are leaves already.
+            let Some(signal) = self.grammar.signal(&sum.signal).filter(|signal| !signal.shared) else { continue };
             let Ok(summed) = sum.arguments.iter().positions(|argument| *argument == Argument::All).exactly_one() else {
                 continue;
             };

@@ -1,5 +1,6 @@
 //! Leaves that are exactly equal, as one class.
 
+use autogram_common::tuning::TUNING;
 use itertools::Itertools;
 
 use super::equation::{Equation, Leaves};
@@ -8,13 +9,20 @@ use super::equation::{Equation, Leaves};
 pub(super) struct Copies(Vec<usize>);
 
 impl Copies {
+    /// `laws` come closest first. Two leaves are no copies if a closer law has both, and says what lies between them.
     pub(super) fn new(leaves: &Leaves<'_>, laws: &[Equation]) -> Self {
-        let mut classes = Vec::from_iter(0..leaves.sizes.len());
+        let (mut classes, mut longer) = (Vec::from_iter(0..leaves.sizes.len()), Vec::<&Equation>::new());
         for law in laws.iter().filter(|law| law.is_exact && !law.has_constant) {
-            if let [(a, by), (b, other)] = law.terms[..]
-                && by == -other
-            {
-                let (kept, merged) = (classes[a], classes[b]);
+            let [(a, by), (b, other)] = law.terms[..] else {
+                longer.push(law);
+                continue;
+            };
+            let (kept, merged) = (classes[a], classes[b]);
+            let parts_them = |whole: &&Equation| {
+                let has = |class: usize| whole.terms.iter().any(|term| classes[term.0] == class);
+                whole.miss <= law.miss - TUNING.closer && has(kept) && has(merged)
+            };
+            if by == -other && !longer.iter().any(parts_them) {
                 classes.iter_mut().filter(|class| **class == merged).for_each(|class| *class = kept);
             }
         }

@@ -23,6 +23,11 @@ fn consequences(scored: &Scored, core: Candidate, target: u32) -> Vec<Rule> {
     let space = &scored.space;
     let (form, rule) = (&space.forms[core.form], space.literal(core, &scored.fits).0);
     let scope = &space.scopes[target as usize];
+    // Where most members of a family are idle, it is nearly always zero, and yet its sums never are.
+    let evidence = &scored.evidence[core.form];
+    if space.kind(core) == Kind::Zero && evidence.all().total() >= evidence.present_snapshots.max(1) {
+        return Vec::new();
+    }
     let mut rules = if space.speaks_for_signal(form) {
         of_signal(&rule, scope)
     } else if form.scope == target {

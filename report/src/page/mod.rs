@@ -137,7 +137,7 @@ fn unshown(count: usize) -> Option<String> {
 
 /// The signals that have each sign.
 fn chips(grounding: &Grounding, basics: &[&Finding]) -> Vec<(&'static str, Vec<String>)> {
-    let signs = [(Op::AtLeast, "Never negative"), (Op::AtMost, "Never positive"), (Op::Near, "Always zero")];
+    let signs = [(Op::AtLeast, "Never negative"), (Op::AtMost, "Never positive"), (Op::Near, "Zero")];
     let named = signs.into_iter().map(|(op, title)| {
         let names = basics.iter().filter(|finding| finding.candidate.op == op).map(|finding| {
             let (signal, held) = (grounding.title(&finding.rule.leaves()[0].signal), finding.figures.hold_rate);

@@ -110,3 +110,26 @@ fn a_wrong_or_absurd_grammar_yields_no_false_core_equality() {
         }
     }
 }
+
+#[test]
+fn a_model_written_grammar_costs_no_law() {
+    let Some(field) = dataset("field") else { return };
+    let cases = [
+        ("snmp", ["far(rate(ifHCOutOctets))", "rate(icmpOutMsgs) == rate(icmp"]),
+        (
+            "linux-routers",
+            [
+                "far(rate(node_network_transmit_bytes_total))",
+                "Icmp_OutDestUnreachs) + rate(node_netstat_Icmp_OutEchoReps)",
+            ],
+        ),
+    ];
+    for (set, laws) in cases {
+        let reply = format!("--inducer command --command 'cat {field}/replies/{set}.json'");
+        let report = Sandbox::new().mine(&format!("'{field}/{set}/past.json.gz' {reply}"));
+        let found = core(&report, &["equality"]);
+        assert!(laws.iter().all(|law| found.iter().any(|rule| rule.contains(law))), "{found:#?}");
+        // A measure is not named again as a member of the signal that joins it to others.
+        assert!(found.iter().all(|rule| !rule.contains("Echos\"]")), "{found:#?}");
+    }
+}

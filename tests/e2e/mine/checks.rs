@@ -266,3 +266,46 @@ fn the_orders_of_one_histogram_are_one_row() {
         "{said}"
     );
 }
+
+/// A table with a column for each of these series.
+fn labelled(names: impl Iterator<Item = String>, mut row: impl FnMut(&mut Draw) -> Vec<f64>) -> String {
+    let header = Vec::from_iter(names.map(|name| format!("\"{}\"", name.replace('\'', "\"\"")))).join(",");
+    one(&header, |draw, _| row(draw))
+}
+
+#[test]
+fn total_of_law() {
+    let of_proxy = |(measure, label, value): (&str, &str, &str)| {
+        ["200", "404"].map(|code| format!("{measure}{{instance='proxy',code='{code}',{label}='{value}'}}"))
+    };
+    let sides = [("asked", "port", "p1"), ("asked", "port", "p2"), ("served", "pool", "x1"), ("served", "pool", "x2")];
+    let others = ["proxy", "db1", "db2"].map(|host| format!("load{{instance='{host}'}}"));
+    let data = labelled(sides.into_iter().flat_map(of_proxy).chain(others), |draw| {
+        let ([a, b, c, d], [e, f]) = (draw.some(500, 900), draw.some(0, 400));
+        [a, b, c, d, e, f, a + c - e, b + d - f].into_iter().chain(draw.some::<3>(1, 99)).collect()
+    });
+    let report = sets_aside("total-of-law", "derived", "by instance: sum(asked) == sum(served)", data);
+    assert_eq!(core(&report, &["equality"]), ["by code: sum(asked) == sum(served)"]);
+}
+
+#[test]
+fn a_family_of_mostly_idle_members_keeps_its_laws() {
+    const METHODS: usize = 16;
+    let codes = ["Ok", "Error"].map(String::from).into_iter().chain((0..18).map(|code| format!("Error{code}")));
+    let of_method = |method: usize| {
+        let handled = codes.clone().map(move |code| format!("handled{{method='m{method}',code='{code}'}}"));
+        ["started", "sent"].map(|measure| format!("{measure}{{method='m{method}'}}")).into_iter().chain(handled)
+    };
+    let data = labelled((0..METHODS).flat_map(of_method), |draw| {
+        let mut row = vec![0.0; METHODS * 22];
+        let ([good, other], bad) = (draw.some(100, 900), draw.between(0, 3).min(1.0) * draw.between(50, 90));
+        row[..4].copy_from_slice(&[good + bad, good, good, bad]);
+        row[22..25].fill(other);
+        row
+    });
+    let sandbox = Sandbox::new();
+    sandbox.write("data.csv", data);
+    let report = sandbox.mine("data.csv");
+    assert_eq!(invariant(&report, "by method, code: handled == 0")["status"], "core");
+    assert!(core(&report, &["equality"]).contains(&"by method: started == sum(handled)"), "{report}");
+}

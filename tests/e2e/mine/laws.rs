@@ -97,7 +97,9 @@ fn an_imbalance_between_vendors_is_a_guarded_rule_unless_the_vendors_are_shuffle
         rand::seq::SliceRandom::shuffle(&mut values[..], &mut dice);
         let rows: String = routers.iter().zip(&values).map(|(router, values)| format!("{router},{values}\n")).collect();
         sandbox.write("shuffled.csv", format!("router,vendor,site\n{rows}"));
-        assert_eq!(guarded(&sandbox.mine("wan.parquet --annotations shuffled.csv")), [""; 0]);
+        let report = sandbox.mine("wan.parquet --annotations shuffled.csv");
+        assert_eq!(guarded(&report), [""; 0]);
+        assert!(report["invariants"].as_array().unwrap().iter().any(|rule| rule["check"] == "guard"));
     }
 }
 

@@ -41,7 +41,9 @@ impl<'a> Pool<'a> {
     pub fn new(grounding: &'a Grounding, own: &GroundScope, members: Members) -> Self {
         let scope = grounding.extended(own, members.all().cloned().collect());
         let positions = |leaves: &Vec<Leaf>| leaves.iter().filter_map(|leaf| scope.leaf(leaf)).collect_vec();
-        let plain = own.leaves.iter().filter(|leaf| !leaf.delta && !leaf.is_statistic());
+        // A sum that joins other signals would hide the laws about its parts, so it is left to enumeration.
+        let joins_others = |leaf: &Leaf| grounding.signal(&leaf.signal).is_some_and(|signal| signal.shared);
+        let plain = own.leaves.iter().filter(|leaf| !leaf.delta && !leaf.is_statistic() && !joins_others(leaf));
         Self {
             grounding,
             measures: plain.chain(&members.measures).filter_map(|leaf| scope.leaf(leaf)).collect(),

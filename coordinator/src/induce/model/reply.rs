@@ -20,6 +20,12 @@ pub(super) fn vet(reply: &str, request: Request<'_>, structure: Option<&Groundin
     (grammar.level, grammar.guessed_units) = (level, true);
 
     let mut grounding = Grounding::new(grammar, request.catalog.clone())?;
+    // Any cables that are found get a scope of their own.
+    if request.catalog.topology.is_empty() && grounding.ports().is_some() {
+        let mut grammar = grounding.grammar;
+        grammar.scopes.retain(|scope| !scope.topology);
+        grounding = Grounding::new(grammar, request.catalog.clone())?;
+    }
     let (mut faults, written) = (ungrounded(&grounding), grounding.grammar.signals.len());
     if let Some(structure) = structure.filter(|_| faults.is_empty()) {
         grounding = Grounding::new(inherit::completed(&grounding, structure), request.catalog.clone())?;

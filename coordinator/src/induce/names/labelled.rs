@@ -263,6 +263,7 @@ fn separate_signals(layout: &mut Families, metadata: &Metadata) {
         let kin = by_size.iter().any(|other| other.1 != *label && 2 * shared(&other.0, values) > values.len());
         let entity = kin || metadata.names_most(layout.texts(values));
         let words = !entity
+            && values.len() <= MAX_WORDS
             && (layout.share(values, |text| Look::of(text).is_measure()) > 0.3 || stands_alone(layout, label, values));
         layout.spell_out(|family, place, value| {
             family.slots[place].origin == *label && (words || totals.contains(&value))
@@ -275,7 +276,7 @@ fn separate_signals(layout: &mut Families, metadata: &Metadata) {
 /// be compared with: `jobs{queue="a",state="done"}`.
 fn stands_alone(layout: &Families, label: &Origin, values: &[Value]) -> bool {
     let Ok(family) = layout.families.iter().filter(|family| family.has(label)).exactly_one() else { return false };
-    let words = values.len() <= MAX_WORDS && layout.share(values, |text| Look::of(text).is_numbered()) < 0.5;
+    let words = layout.share(values, |text| Look::of(text).is_numbered()) < 0.5;
     let rest = || family.slots.iter().map(|slot| &slot.origin).filter(|origin| *origin != label);
     let coarser = |other: &Family| other.slots.iter().map(|slot| &slot.origin).eq(rest());
     let totalled = layout.texts(values).any(mentions_total);

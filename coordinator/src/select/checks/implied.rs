@@ -4,6 +4,7 @@
 use autogram_common::rule::{Op, Rule};
 use autogram_common::scored::Scored;
 use autogram_common::space::Kind;
+use autogram_common::text::AS_GOOD_AS_EXACT;
 use autogram_common::tuning::TUNING;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -26,6 +27,7 @@ enum Turn {
         statistics: usize,
         terms: usize,
         is_fitted: bool,
+        is_often_off: bool,
         smallness: usize,
     },
     /// The error in bits, with that cost.
@@ -97,7 +99,8 @@ fn turn(scored: &Scored, peers: &Peers<'_>, candidate: Candidate, rule: &Rule) -
     let is_fitted = scored.space.forms[candidate.form].shape.is_fitted();
     match (rule.op, kind) {
         (Op::Near, _) if kind == Kind::Zero || is_exact(scored, candidate.form) => {
-            Turn::Exact { statistics, terms, is_fitted, smallness: peers.leaves.subject(rule) }
+            let is_often_off = scored.evidence[candidate.form].share_within(AS_GOOD_AS_EXACT) < TUNING.mostly;
+            Turn::Exact { statistics, terms, is_fitted, is_often_off, smallness: peers.leaves.subject(rule) }
         }
         // A statistic and a constant each cost as much as a term.
         (Op::Near, Kind::Equality) => {

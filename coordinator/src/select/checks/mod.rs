@@ -17,6 +17,7 @@ mod self_comparison;
 mod shorter_form;
 mod stand_in;
 mod sum_of_laws;
+mod total_of_law;
 mod totals;
 
 use autogram_common::scored::Scored;
@@ -54,7 +55,7 @@ pub(super) const ALONE: [Alone; 10] = [
     shorter_form::CHECK,
 ];
 
-pub(super) const TOGETHER: [Together; 8] = [
+pub(super) const TOGETHER: [Together; 9] = [
     guard::CHECK,
     repeated::CHECK,
     sum_of_laws::CHECK,
@@ -63,6 +64,7 @@ pub(super) const TOGETHER: [Together; 8] = [
     self_comparison::CHECK,
     totals::CHECK,
     implied::CHECK,
+    total_of_law::CHECK,
 ];
 
 impl<Judge> Check<Judge> {
