@@ -179,6 +179,7 @@ def main() -> None:
         build,
         production.day,
         production.days,
+        production.month,
         production.repair,
         production.workers,
         production.projection,

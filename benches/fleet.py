@@ -28,6 +28,7 @@ def main() -> None:
     parser.add_argument("--hours", type=int, default=24)
     parser.add_argument("--format", choices=["parquet", "csv"], default="parquet")
     parser.add_argument("--missing", type=float, default=0, help="the share of counters that lack each four hours")
+    parser.add_argument("--cache", type=float, default=0, help="the share of a step by which a reading may be off")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     rng, n = np.random.default_rng(args.seed), args.routers
@@ -66,8 +67,9 @@ def main() -> None:
                 "device": np.repeat(devices, PORTS),
                 "ifName": np.tile(ports, n),
             }
+            moment = offset + args.cache * np.random.default_rng([args.seed, poll]).random(n)
             for way, rise in (("In", received), ("Out", sent)):
-                read = (counters[way] + rise * offset[:, None]).astype(np.int64).reshape(4, -1)
+                read = (counters[way] + rise * moment[:, None]).astype(np.int64).reshape(4, -1)
                 counters[way] += rise
                 columns |= {f"ifHC{way}Octets": read[0], f"ifHC{way}Pkts": read[1:].sum(0)}
                 columns |= {f"ifHC{way}{part}": values for part, values in zip(PARTS, read[1:])}

@@ -2,16 +2,17 @@
 
 import heapq
 import json
+import subprocess
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 from harness import HERE, Bench, Command, cargo_bench, on_workers, run
 
-# The time of the first poll of the tenth day, as fleet.py counts it.
-TENTH_DAY = "2026-03-10T00:00:00Z"
+# The times at which two of fleet.py's days begin.
+EIGHTH_DAY, TENTH_DAY = "2026-03-08T00:00:00Z", "2026-03-10T00:00:00Z"
 
 
 def job(folder: Path) -> tuple[Path, str, Path]:
@@ -50,6 +51,20 @@ def repair(bench: Bench) -> None:
     })  # fmt: skip
     print(f"  {filled.seconds / mine.seconds:.2f}x the time", *filled.output.splitlines()[-3:], sep="\n  ")
     print(run([sys.executable, HERE / "repair.py", bench.binary]).output)
+
+
+def month(bench: Bench) -> None:
+    """False alarms in 30 sound days of 40 routers, after mining seven"""
+    for cache, seed in product(("0", "0.3"), "123"):
+        folder = bench.data / f"month-{cache}-{seed}"
+        if not folder.exists():
+            flags = ["--routers", "40", "--hours", str(37 * 24), "--cache", cache, "--seed", seed]
+            run([sys.executable, HERE / "fleet.py", folder, *flags])
+        run(bench.mine(*job(folder), "--until", EIGHTH_DAY))
+        check: Command = [bench.binary, "check", bench.data / "run", folder / "polls", "--since", EIGHTH_DAY, "--json"]
+        lines = subprocess.run(check, capture_output=True).stdout.splitlines()
+        verdicts = Counter(json.loads(line)["verdict"] for line in lines)
+        print(f"  cache {cache}, seed {seed}: {1 - verdicts['ok'] / len(lines):.3%} not ok, {dict(verdicts)}")
 
 
 def workers(bench: Bench) -> None:

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use autogram_common::histogram::EXACT;
 use autogram_common::text::significant;
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
@@ -19,6 +20,11 @@ const LEAST_MARGIN: f64 = 1.25;
 /// measured, or a value that is rounded the same way each time, adds up just as a loss does.
 const LEAST_LASTING: f64 = 0.002;
 
+/// The usual traffic is taken from about so many snapshots.
+const ENOUGH_FOR_A_MEDIAN: usize = 64;
+/// Rounding a limit leaves at least this share of it.
+const ROUNDED: f64 = 0.99;
+
 /// The largest errors of one series.
 pub(super) struct Peaks {
     usual: f64,
@@ -27,6 +33,9 @@ pub(super) struct Peaks {
     /// And the snapshots that such a window could end in.
     counts: [[u32; PARTS]; RUNGS],
 }
+
+/// A rung's largest sum in some parts, and the snapshots behind it.
+type Seen = (f64, u32);
 
 /// The first snapshot of a part.
 pub(super) fn start_of(part: usize, snapshots: usize) -> usize {
@@ -62,7 +71,14 @@ impl Peaks {
         let cuts: [usize; PARTS + 1] =
             std::array::from_fn(|part| run.partition_point(|at| *at < start_of(part, samples.len())));
         let (mut shorter, mut gaps) = (vec![0.0; run.len()], vec![0.0; run.len()]);
+        // An exact law's errors are those of floating point, and no limit depends on them.
+        let is_exact = sums.iter().all(|error| error.abs() <= EXACT as f32 * usual);
         for rung in (0..RUNGS).take_while(|rung| 1 << rung <= run.len()) {
+            izip!(&mut self.counts[rung], &cuts, &cuts[1..]).for_each(|(count, from, to)| *count += (to - from) as u32);
+            if is_exact {
+                self.largest[rung] = self.largest[rung].map(|largest| largest.max(EXACT as f32));
+                continue;
+            }
             // A window is two of the rung below.
             if let half @ 1.. = (1 << rung) / 2 {
                 shorter.copy_from_slice(&sums);
@@ -75,29 +91,27 @@ impl Peaks {
                 // Such numbers have the order of their bits, whose maximum is vectorised.
                 let largest = gaps[from..to].iter().map(|gap| gap.to_bits()).fold(0, u32::max);
                 self.largest[rung][part] = self.largest[rung][part].max(f32::from_bits(largest)).min(f32::MAX);
-                self.counts[rung][part] += (to - from) as u32;
             }
         }
     }
 
-    /// A rung's largest sum in some parts, and the snapshots behind it.
-    pub(super) fn in_parts(&self, rung: usize, parts: Range<usize>) -> (f64, u32) {
+    pub(super) fn in_parts(&self, rung: usize, parts: Range<usize>) -> Seen {
         let largest = self.largest[rung][parts.clone()].iter().copied().fold(0.0, f32::max);
         (largest.into(), self.counts[rung][parts].iter().sum())
     }
 
-    /// The same for the middle part by that sum, which a fault in a few parts leaves as it is.
-    pub(super) fn in_middle_part(&self, rung: usize) -> (f64, u32) {
+    /// That of the middle part by its largest sum, which a fault in a few parts leaves as it is.
+    pub(super) fn in_middle_part(&self, rung: usize) -> Seen {
         let mut parts: [_; PARTS] = std::array::from_fn(|part| (self.largest[rung][part], self.counts[rung][part]));
         parts.sort_by_key(|(largest, count)| (*count == 0, largest.to_bits()));
         let (largest, count) = parts[parts.partition_point(|(_, count)| *count > 0) / 2];
         (largest.into(), count)
     }
 
-    /// If so, the series raises no alarm.
-    pub(super) fn are_within(&self, level: &Level) -> bool {
-        let mut limits = level.limits.iter().enumerate();
-        limits.all(|(rung, limit)| self.in_parts(rung, 0..PARTS).0 <= limit * f64::from(1 << rung))
+    /// Whether no window's mean error has reached these limits, so that the series raises no alarm.
+    fn are_within(&self, limits: &[f64]) -> bool {
+        let mut limits = limits.iter().enumerate();
+        limits.all(|(rung, limit)| self.in_parts(rung, 0..PARTS).0 <= ROUNDED * limit * f64::from(1 << rung))
     }
 }
 
@@ -106,6 +120,10 @@ fn usual_traffic(samples: &[Sample]) -> f64 {
     // Numbers that are not negative have the order of their bits, which are much faster to select among.
     let mut sizes = samples.iter().map(|sample| (sample.traffic + sample.error.abs()).to_bits()).collect_vec();
     sizes.retain(|size| f32::from_bits(*size) > 0.0);
+    if let step @ 2.. = sizes.len() / ENOUGH_FOR_A_MEDIAN {
+        // An odd step falls into line with few cycles.
+        sizes = sizes.into_iter().step_by(step | 1).collect();
+    }
     let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
     f32::from_bits(*sizes.select_nth_unstable(last / 2).1).min(f32::MAX).into()
 }
@@ -122,8 +140,26 @@ pub(super) struct Aim {
 }
 
 impl Aim {
-    /// For each series that has enough history. `seen` gives a rung's largest sum and the snapshots behind it.
-    pub(super) fn levels(self, all: &[Peaks], seen: impl Fn(&Peaks, usize) -> (f64, u32) + Sync) -> Vec<Option<Level>> {
+    /// For each series that has enough history.
+    pub(super) fn levels(self, all: &[Peaks]) -> Vec<Option<Level>> {
+        self.levels_unless(all, |peaks, rung| peaks.in_parts(rung, 0..PARTS), |_, _| false)
+    }
+
+    /// The levels that a part of the history gives, for the series that may pass them in the rest.
+    pub(super) fn passed_levels(
+        self,
+        all: &[Peaks],
+        seen: impl Fn(&Peaks, usize) -> Seen + Sync,
+    ) -> Vec<Option<Level>> {
+        self.levels_unless(all, seen, Peaks::are_within)
+    }
+
+    fn levels_unless(
+        self,
+        all: &[Peaks],
+        seen: impl Fn(&Peaks, usize) -> Seen + Sync,
+        is_needless: fn(&Peaks, &[f64]) -> bool,
+    ) -> Vec<Option<Level>> {
         let has_enough = |rung: usize, count: u32| count >= 2 << rung;
         let seen: Vec<[_; RUNGS]> = all.par_iter().map(|peaks| std::array::from_fn(|rung| seen(peaks, rung))).collect();
         // A series that was calm by luck, or for being idle, gets at least what most of the traffic had.
@@ -139,8 +175,8 @@ impl Aim {
         for (rung, count) in counts {
             margins.entry((rung, count)).or_insert_with(|| self.margin(f64::from(count) / f64::from(1 << rung)));
         }
-        let level = |(peaks, seen): (&Peaks, &[(f64, u32); RUNGS])| {
-            let (mut largest, mut learnt) = (0.0, Vec::<f64>::new());
+        let level = |(peaks, seen): (&Peaks, &[Seen; RUNGS])| {
+            let (mut largest, mut learnt) = (0.0, Vec::with_capacity(RUNGS));
             for (rung, typical) in typical.iter().enumerate() {
                 let ((own, count), window) = (seen[rung], f64::from(1 << rung));
                 if !has_enough(rung, count) {
@@ -148,6 +184,9 @@ impl Aim {
                 }
                 largest = own.max(*typical).max(largest);
                 learnt.push(largest * margins[&(rung, count)] / window);
+            }
+            if is_needless(peaks, &learnt) {
+                return None;
             }
             self.level(peaks.usual, seen[0].0.max(typical[0]), &learnt)
         };
@@ -177,7 +216,7 @@ impl Aim {
 
 /// The upper quartile of values with their weights, but for those that stray. It is 0 if there is none.
 fn common(mut values: Vec<(f64, f64)>) -> f64 {
-    values.sort_by(|a, b| a.0.total_cmp(&b.0));
+    values.sort_unstable_by_key(|(value, weight)| (value.to_bits(), weight.to_bits()));
     let quantile = |share: f64| {
         let mut rest = share * values.iter().map(|(_, weight)| weight).sum::<f64>();
         let found = values.iter().find(|(_, weight)| {
@@ -197,7 +236,7 @@ mod tests {
         let samples = (0..snapshots).map(|at| Sample { error: error(at), traffic: 1000.0 }).collect_vec();
         let errors = Errors { noise: 1.0, leeway: 0.0, timing: Timing::Rates, has_partial_ends: false };
         let aim = Aim { chance: 1e-6, least_sum: 1e-5, least_mean: 0.0, rungs: RUNGS };
-        let levels = aim.levels(&[Peaks::of(&samples, errors)], |peaks, rung| peaks.in_parts(rung, 0..PARTS));
+        let levels = aim.levels(&[Peaks::of(&samples, errors)]);
         levels[0].clone().unwrap().limits
     }
 

@@ -48,24 +48,23 @@ pub(super) fn learn(mut series: Vec<Vec<Sample>>, errors: Errors, aim: Aim, spar
             series[*index][spell.start.saturating_sub(beside)..later.end.min(spell.end + beside)].fill(Sample::MISSING);
             peaks[*index] = Peaks::of(&series[*index], errors);
         }
-        let earlier = aim.levels(&peaks, |peaks, rung| peaks.in_parts(rung, 0..EARLIER_PARTS));
-        for (index, raised) in replay(&series, &peaks, &earlier, errors, later) {
+        let earlier = aim.passed_levels(&peaks, |peaks, rung| peaks.in_parts(rung, 0..EARLIER_PARTS));
+        for (index, raised) in replay(&series, &earlier, errors, later) {
             alarms.extend(raised.into_iter().map(|(at, excess)| (index, at, !excess.is_lasting)));
         }
     }
-    Learnt { levels: aim.levels(&peaks, |peaks, rung| peaks.in_parts(rung, 0..PARTS)), faults, alarms }
+    Learnt { levels: aim.levels(&peaks), faults, alarms }
 }
 
 /// Each series that `check` would raise alarms on in some snapshots, with those alarms.
 fn replay(
     series: &[Vec<Sample>],
-    peaks: &[Peaks],
     levels: &[Option<Level>],
     errors: Errors,
     snapshots: Range<usize>,
 ) -> Vec<(usize, Vec<(usize, Excess)>)> {
-    let raised = (series, peaks, levels).into_par_iter().enumerate().filter_map(|(index, (samples, peaks, level))| {
-        let test = Test { level: level.as_ref().filter(|level| !peaks.are_within(level))?, errors };
+    let raised = (series, levels).into_par_iter().enumerate().filter_map(|(index, (samples, level))| {
+        let test = Test { level: level.as_ref()?, errors };
         let mut track = Track::default();
         let raised = snapshots.clone().filter_map(|at| Some((at, track.take(&test, samples, at)?))).collect_vec();
         (!raised.is_empty()).then_some((index, raised))
@@ -81,12 +80,12 @@ fn find_faults(
     spare: usize,
 ) -> Vec<(usize, Range<usize>)> {
     let snapshots = series[0].len();
-    let usual = aim.levels(peaks, |peaks, rung| {
+    let usual = aim.passed_levels(peaks, |peaks, rung| {
         let (largest, count) = peaks.in_middle_part(rung);
         (GROSS * largest, count)
     });
     let (mut faults, mut brief) = (Vec::new(), Vec::new());
-    for (index, raised) in replay(series, peaks, &usual, errors, 0..snapshots) {
+    for (index, raised) in replay(series, &usual, errors, 0..snapshots) {
         let spells = raised.chunk_by(|(earlier, _), (later, _)| later - earlier <= QUIET).map(|spell| {
             let ((first, excess), (last, _)) = (spell[0], spell[spell.len() - 1]);
             (first + 1 - excess.age..last + 1, spell.len(), excess.gap.abs() / excess.limit)

@@ -110,12 +110,18 @@ fn choose(scope: &GroundScope, block: &Block, snapshots: u64, share: usize) -> V
         return order().collect();
     }
     let moves = |row: &Row| {
+        if row.iter().fold(true, |is_same, value| is_same & (*value == row[0])) {
+            return false;
+        }
         let present = snapshots & mask(|at| row[at].is_finite());
         bits(present).next().is_some_and(|first| present & mask(|at| row[at] != row[first]) != 0)
     };
     let moving = (&scope.leaves, &scope.reads).into_par_iter().map(|(leaf, reads)| {
-        let present = order().filter(|binding| !reads.at(*binding).is_empty());
-        present.filter(|binding| moves(&value(leaf, reads.at(*binding), block))).take(share).collect_vec()
+        let moves_at =
+            |binding: &usize| !reads.at(*binding).is_empty() && moves(&value(leaf, reads.at(*binding), block));
+        // To find that a leaf moves nowhere takes every binding, which is faster in the order of memory.
+        let wanted = if (0..count).any(|binding| moves_at(&binding)) { share } else { 0 };
+        order().filter(moves_at).take(wanted).collect_vec()
     });
     let moving: Vec<_> = moving.collect();
     let in_turn = (0..share).flat_map(|turn| moving.iter().filter_map(move |own| own.get(turn).copied()));

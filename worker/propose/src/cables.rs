@@ -11,8 +11,8 @@ use crate::traffic::Flows;
 const APART: f64 = 0.05;
 /// Ends that are further apart than this carry different traffic. Ports whose mean traffic is are not compared.
 const DIFFERENT: f64 = 0.2;
-/// A match must be this many times closer than its ports' own movement.
-const MARGIN: f64 = 3.0;
+/// A match must be this many times closer than its ports' own movement. Unrelated ports are further apart than that.
+const MARGIN: f64 = 2.0;
 /// Any third port must be this many times further off.
 const CLEAR: f64 = 2.0;
 /// Errors and movements are taken at this quantile of the windows, so that a short fault does not hide a cable.
@@ -68,6 +68,10 @@ pub(crate) fn find(flows: &[Flows], devices: &[Option<Entity>]) -> Matched {
     let pairs =
         clear.into_iter().map(|(_, ends)| ends.map(|end| ports[end].position)).map(|[a, b]| [a.min(b), a.max(b)]);
     Matched { pairs: pairs.sorted_unstable().collect(), undecided: 2 * unclear.len() }
+}
+
+pub(crate) fn agree(near: &Flows, far: &Flows) -> bool {
+    error(near, far).is_some_and(|error| error <= APART)
 }
 
 /// Whether the two ends of a supposed cable plainly carry different traffic.

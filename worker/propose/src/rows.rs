@@ -1,6 +1,8 @@
 //! The rows on which one column is explained by the others: those of the bindings at which it moves.
 
+use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use itertools::Itertools;
 
@@ -12,13 +14,35 @@ const ROWS: usize = 1024;
 const MANY_COLUMNS: usize = 300;
 const FEW_ROWS: usize = 64;
 const FEWEST_A_BINDING: usize = 8;
+/// The sets of rows whose values are kept.
+const KEPT: usize = 8;
 
 pub(crate) struct Rows {
     /// For each binding, its rows.
     pub(crate) segments: Vec<Range<usize>>,
     pub(crate) target: Vec<f64>,
     /// The other columns that move at one of these bindings, each with its values.
-    pub(crate) others: Vec<(usize, Vec<f64>)>,
+    pub(crate) others: Vec<(usize, Arc<[f64]>)>,
+}
+
+/// The columns that move on some rows, with their values there. Most targets have the same rows as many others.
+#[derive(Default)]
+pub(crate) struct Gathered(Mutex<VecDeque<(Vec<usize>, Columns)>>);
+
+type Columns = Arc<[(usize, Arc<[f64]>)]>;
+
+impl Gathered {
+    fn get_or_make(&self, rows: &[usize], make: impl FnOnce() -> Columns) -> Columns {
+        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, columns)) = kept().iter().find(|(own, _)| own == rows) {
+            return Arc::clone(columns);
+        }
+        let columns = make();
+        let mut kept = kept();
+        kept.truncate(KEPT - 1);
+        kept.push_front((rows.into(), Arc::clone(&columns)));
+        columns
+    }
 }
 
 impl Rows {
@@ -47,10 +71,16 @@ impl Rows {
             // From the first to the last, so that the changes between them miss no step.
             rows.extend((0..count).map(|index| usable[index * (usable.len() - 1) / (count - 1).max(1)]));
         }
-        let values = |column: usize| rows.iter().map(|row| table.moving[column].levels[*row]).collect();
-        let moves_here = |column: usize| bindings.iter().any(|binding| table.moving[column].moves[*binding]);
-        let others = (0..table.moving.len()).filter(|column| *column != target && moves_here(*column));
-        Self { segments, target: values(target), others: others.map(|column| (column, values(column))).collect() }
+        let values = |column: usize| {
+            let levels = &table.moving[column].levels[..];
+            rows.iter().map(move |row| levels[*row])
+        };
+        let moves_here = |column: &usize| bindings.iter().any(|binding| table.moving[*column].moves[*binding]);
+        let all = table.gathered.get_or_make(&rows, || {
+            (0..table.moving.len()).filter(moves_here).map(|column| (column, values(column).collect())).collect()
+        });
+        let others = all.iter().filter(|(column, _)| *column != target).cloned().collect();
+        Self { segments, target: values(target).collect(), others }
     }
 
     /// Some values on these rows in a view, times `weights`. What is missing adds nothing.

@@ -8,6 +8,8 @@ use autogram_common::tuning::TUNING;
 use autogram_kernel::Sample;
 use itertools::Itertools;
 
+use crate::rows::Gathered;
+
 /// The share of rows at which a sum must be exact for a leaf to take the place of its constant.
 pub(crate) const NEARLY_ALL: f64 = 0.95;
 
@@ -44,6 +46,7 @@ pub(crate) struct Table<'a> {
     pub(crate) steady: Vec<&'a Column>,
     /// For each binding, the rows that lack fewest values.
     pub(crate) complete: Vec<Vec<usize>>,
+    pub(crate) gathered: Gathered,
 }
 
 impl Column {
@@ -121,7 +124,7 @@ impl<'a> Table<'a> {
             missing.iter().positions(|count| *count <= lower_quartile).collect()
         });
         let steady = steady.into_iter().filter(|column| column.levels.iter().any(|value| value.abs() > 0.0));
-        Self { rows, complete: complete.collect(), steady: steady.collect(), moving }
+        Self { rows, complete: complete.collect(), steady: steady.collect(), moving, gathered: Gathered::default() }
     }
 
     /// A sum of moving columns at each row.

@@ -114,6 +114,9 @@ impl<'a> Traffic<'a> {
         let flows: Vec<_> = busiest.flows.par_iter().map(|flows| self.fit_half(flows, window.unwrap_or(1))).collect();
         let mut devices = self.ports.iter().map(|port| Some(port[0])).collect_vec();
         stacks.iter().for_each(|(port, _)| devices[*port] = None);
+        // The ends of a given cable that the data bears out need no other partner.
+        let confirmed: Vec<_> = given.par_iter().filter(|[a, b]| cables::agree(&flows[*a], &flows[*b])).collect();
+        confirmed.iter().copied().flatten().for_each(|port| devices[*port] = None);
         let matched = cables::find(&flows, &devices);
         let cable = |[near, far]: [usize; 2]| Cable {
             near: self.ports[near].map(name).into(),
