@@ -314,11 +314,14 @@ impl Track {
             let least = if window.rung == 0 { allowed } else { allowed / 2.0 };
             (seen < expected / 2.0 && is_clear) || (window.rung + 1 == level.limits.len() && seen <= least)
         };
-        [&[], ahead].into_iter().any(|later| {
-            let since = later.len() + 1..=later.len() + 1 + raised.held as usize;
-            let windows = test.windows(later.iter().rev().chain(&self.recent));
-            windows.filter(|window| since.contains(&(1 << window.rung))).any(falls_short)
-        })
+        // A brief error leaves no trace in later windows, and is only thinned out by them.
+        let has_faded = size < ENDING * level.limit((raised.age as usize).next_power_of_two());
+        (has_faded && !raised.shows_in(test, self.recent[0]))
+            || [&[], ahead].into_iter().any(|later| {
+                let since = later.len() + 1..=later.len() + 1 + raised.held as usize;
+                let windows = test.windows(later.iter().rev().chain(&self.recent));
+                windows.filter(|window| since.contains(&(1 << window.rung))).any(falls_short)
+            })
     }
 }
 
@@ -368,6 +371,17 @@ mod tests {
     #[test]
     fn a_small_loss_adds_up_and_its_alarm_ends_with_it() {
         assert_eq!(alarms(Timing::Rates, &[[6.0; 8], [0.0; 8]].concat()), "...+++++........");
+    }
+
+    #[test]
+    fn an_alarm_by_luck_ends_though_the_errors_after_it_are_never_clearly_smaller() {
+        let level = Level { usual: 100.0, noise: 0.07, limits: vec![0.08, 0.06, 0.045, 0.035, 0.024, 0.02] };
+        let errors = Errors { noise: 0.0, leeway: 0.0, timing: Timing::Gauges, has_partial_ends: false };
+        let luck = [6.5, 6.5].into_iter().chain([2.0, 0.0].into_iter().cycle().take(40));
+        let samples: Vec<_> = luck.map(|error| Sample { error, traffic: 100.0 }).collect();
+        let (test, mut track) = (Test { level: &level, errors }, Track::default());
+        let raised = (0..samples.len()).filter(|at| track.take(&test, &samples, *at).is_some()).count();
+        assert!((1..8).contains(&raised), "{raised}");
     }
 
     #[test]

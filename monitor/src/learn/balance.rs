@@ -14,7 +14,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::limits::Aim;
+use super::limits::{ANY_TAIL, Aim, NORMAL_TAIL};
 use super::moves::Moves;
 use super::series::{self, Learnt};
 use crate::alarms::{Alarms, ByBinding, Level, MIN_SHIFT_BINDINGS, Shift};
@@ -86,6 +86,7 @@ impl<'a> History<'a> {
             chance: task.false_alarms / (task.rules * self.rule.scope.bindings.len().max(1)) as f64 / CHANCES,
             least_sum: (probe.band / (1.0 - probe.band)).max(brief),
             least_mean: ROUNDING,
+            tail: ANY_TAIL,
             // Among levels, a constant beside other terms fits another load less well for as long as that lasts.
             rungs: if probe.leeway().is_some() && !probe.of_rates { 1 } else { RUNGS },
         };
@@ -98,17 +99,12 @@ impl<'a> History<'a> {
         let all = self.shift().map(|shift| {
             // One or two bad bindings move the middle a little, and more so among few.
             let least_mean = (spread * (4.0 / f64::from(shift.sampled)).clamp(0.25, 0.5)).max(ROUNDING);
-            let chance = task.false_alarms / task.rules as f64 / CHANCES;
+            // Its alarms come from long windows, and last about twice as long as others.
+            let chance = task.false_alarms / task.rules as f64 / (2.0 * CHANCES);
             let samples = self.moments.iter().map(|moment| shift.sample(moment)).collect();
-            (
-                shift,
-                series::learn(
-                    vec![samples],
-                    errors.of_all(),
-                    Aim { chance, least_sum: brief, least_mean, ..aim },
-                    spare,
-                ),
-            )
+            // The middle of many errors is about normal, whatever theirs are.
+            let aim = Aim { chance, least_sum: brief, least_mean, tail: NORMAL_TAIL, ..aim };
+            (shift, series::learn(vec![samples], errors.of_all(), aim, spare))
         });
         self.lesson(grounding, each, aligned, all)
     }

@@ -14,7 +14,8 @@ use crate::track::{Errors, RUNGS, Sample, Timing};
 /// The history is cut into so many parts, so that levels can be had from some of them without another pass.
 pub(super) const PARTS: usize = 9;
 /// The largest of `n` errors grows as `ln(n)` if their tail is exponential, and as its root if it is normal.
-const TAIL_POWER: f64 = 0.75;
+pub(super) const ANY_TAIL: f64 = 0.75;
+pub(super) const NORMAL_TAIL: f64 = 0.5;
 const LEAST_MARGIN: f64 = 1.25;
 /// No window looks for a smaller share than this, unless single snapshots are that precise. A trickle that is not
 /// measured, or a value that is rounded the same way each time, adds up just as a loss does.
@@ -135,6 +136,8 @@ pub(super) struct Aim {
     /// No limit is on less than this share of one snapshot's traffic in all, or on less than this mean.
     pub(super) least_sum: f64,
     pub(super) least_mean: f64,
+    /// The power of `ln(n)` with which the largest of `n` errors grows.
+    pub(super) tail: f64,
     /// The most windows to have.
     pub(super) rungs: usize,
 }
@@ -210,7 +213,7 @@ impl Aim {
     /// From the largest of so many windows that lie end to end, to what is passed with [`Self::chance`]. Windows that
     /// overlap count as about twice as many.
     fn margin(self, windows: f64) -> f64 {
-        (-self.chance.ln() / (2.0 * windows).ln()).powf(TAIL_POWER).max(LEAST_MARGIN)
+        (-self.chance.ln() / (2.0 * windows).ln()).powf(self.tail).max(LEAST_MARGIN)
     }
 }
 
@@ -235,7 +238,7 @@ mod tests {
     fn limits(snapshots: usize, error: impl Fn(usize) -> f32) -> Vec<f64> {
         let samples = (0..snapshots).map(|at| Sample { error: error(at), traffic: 1000.0 }).collect_vec();
         let errors = Errors { noise: 1.0, leeway: 0.0, timing: Timing::Rates, has_partial_ends: false };
-        let aim = Aim { chance: 1e-6, least_sum: 1e-5, least_mean: 0.0, rungs: RUNGS };
+        let aim = Aim { chance: 1e-6, least_sum: 1e-5, least_mean: 0.0, tail: ANY_TAIL, rungs: RUNGS };
         let levels = aim.levels(&[Peaks::of(&samples, errors)]);
         levels[0].clone().unwrap().limits
     }

@@ -232,7 +232,10 @@ impl Local {
 
     fn read(&self, index: usize, needed: &[bool], previous: bool, block: &mut Block) -> Result<()> {
         let ids = &self.ids;
-        block.rows.resize(ids.len(), [f64::NAN; BLOCK]);
+        // Fresh memory is slow to touch, so all threads do.
+        let lacking = ids.len().saturating_sub(block.rows.len());
+        block.rows.par_extend(rayon::iter::repeat_n([f64::NAN; BLOCK], lacking).with_min_len(1 << 12));
+        block.rows.truncate(ids.len());
         self.blocks.rows(index, ids, needed, &mut block.rows)?;
         block.previous.clear();
         if previous && index > 0 {
