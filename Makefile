@@ -19,8 +19,7 @@ build:
 
 ## A wheel in $(TARGET)/wheels, which holds the command and Z3's library.
 wheel:
-	@deploy/setup.sh wheel
-	PATH="$$(deploy/setup.sh path)/../maturin/bin:$$PATH" maturin build --release --out $(TARGET)/wheels
+	deploy/wheel.sh $(TARGET)/wheels
 
 ## Every test, with real etcd, object store, Prometheus, OTLP and browser processes on loopback.
 test:

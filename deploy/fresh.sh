@@ -54,9 +54,10 @@ try_wheel() {
   cp "$1" "$root/"
   mount -t proc proc "$root/proc"
   mount --rbind /dev "$root/dev"
-  inside 'rm -rf /usr/local/bin /usr/local/lib && apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-venv > /dev/null
+  inside 'rm -rf /usr/local/bin /usr/local/lib && apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-venv python3-pip > /dev/null
     if ldconfig -p | grep libz3; then exit 1; fi
     python3 -m venv /env && /env/bin/pip install --quiet /*.whl && /env/bin/autogram simulate wan --out wan.csv
+    python3 -m pip install --quiet --user --break-system-packages --no-deps /*.whl && /root/.local/bin/autogram --version
     /env/bin/python -c "import autogram, pandas
 for data in [\"wan.csv\", pandas.read_csv(\"wan.csv\")]:
     assert any(autogram.mine(data).rules.rule == \"for link x, y: received[x,y] ~= sent[y,x]\")"'

@@ -6,7 +6,7 @@ mod incidents;
 mod network;
 
 use autogram_common::ground::Grounding;
-use autogram_common::rule::Op;
+use autogram_common::rule::{Op, Severity};
 use autogram_common::task::survey::Survey;
 use autogram_common::text::{counted, percent, rate, some_of, thousands};
 use autogram_common::{Error, Result, text};
@@ -20,6 +20,7 @@ use serde::Serialize;
 use self::card::{Card, Figures};
 pub use self::incidents::incidents;
 use crate::json::Report;
+use crate::listing::subject;
 use crate::{watching, words};
 
 /// With these limits the page stays under 5 MB however large the run.
@@ -52,7 +53,9 @@ struct Demoted {
 pub fn render(findings: &Findings, report: &Report<'_>, watch: &Watch, survey: &Survey) -> Result<Vec<u8>> {
     let (space, core) = (&findings.scored.space, findings.core());
     let is_basic = |index: &usize| space.speaks_for_signal(&space.forms[core[*index].candidate.form]);
-    let (basics, laws): (Vec<_>, Vec<_>) = (0..core.len()).partition(is_basic);
+    let (basics, mut laws): (Vec<_>, Vec<_>) = (0..core.len()).partition(is_basic);
+    let is_regularity = |index: &usize| core[*index].severity != Severity::Page;
+    laws.sort_by_cached_key(|index| (is_regularity(index), subject(core[*index])));
     let cards = |rules: &[usize], most| {
         rules.iter().take(most).map(|index| Card::new(findings, core[*index], watch, *index)).collect_vec()
     };
@@ -60,23 +63,24 @@ pub fn render(findings: &Findings, report: &Report<'_>, watch: &Watch, survey: &
         context! { id => probe.id(), rule => probe.body(), bindings => diagnosis.culprits(6) }
     });
     let values = context! {
-            headline => headline(laws.len(), report.data.variables),
-            subline => subline(report, &survey.times),
-            laws => cards(&laws, MOST_LAWS),
-            basics => cards(&basics, MOST_BASICS),
-            unshown => unshown(laws.len().saturating_sub(MOST_LAWS)),
-            chips => chips(&space.grounding, &basics.iter().map(|index| core[*index]).collect_vec()),
-            network => network::Network::new(&space.grounding.catalog.topology).overview(&[]),
-            attention => attention.collect_vec(),
-            watched => watch.coverage.as_ref().map(|coverage| watched(coverage, &watch.levels, Vec::new())),
-    demoted => demoted(findings),
-            known => report.known.as_ref().map(known),
-            data => data(report, survey),
-            notes => notes(report, survey),
-            signals => signals(findings),
-            search => search(report),
-            settings => settings(report, watch),
-        };
+        headline => headline(laws.len(), report.data.variables),
+        subline => subline(report, &survey.times),
+        laws => cards(&laws, MOST_LAWS),
+        first_regularity => laws.iter().position(is_regularity),
+        basics => cards(&basics, MOST_BASICS),
+        unshown => unshown(laws.len().saturating_sub(MOST_LAWS)),
+        chips => chips(&space.grounding, &basics.iter().map(|index| core[*index]).collect_vec()),
+        network => network::Network::new(&space.grounding.catalog.topology).overview(&[]),
+        attention => attention.collect_vec(),
+        watched => watch.coverage.as_ref().map(|coverage| watched(coverage, &watch.levels, Vec::new())),
+        demoted => demoted(findings),
+        known => report.known.as_ref().map(known),
+        data => data(report, survey),
+        notes => notes(report, survey),
+        signals => signals(findings),
+        search => search(report),
+        settings => settings(report, watch),
+    };
     fill(include_str!("report.html"), values)
 }
 

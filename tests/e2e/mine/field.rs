@@ -1,6 +1,9 @@
 //! Laws of measured telemetry, which is not in the repository.
 
-use crate::sandbox::{Sandbox, core, dataset};
+use std::process::Command;
+
+use crate::cluster::services::output;
+use crate::sandbox::{Sandbox, core, dataset, setting};
 
 #[test]
 fn linux_routers_give_their_laws_in_a_short_core() {
@@ -56,4 +59,16 @@ fn laws_join_the_exporters_of_proxies_and_web_servers() {
     // What clients send is about as large as the headers that Squid adds, and is no part of what it sends them.
     let sent = ["client_http_kbytes_out", "hit_kbytes_out", "server_all_kbytes_in"];
     assert_eq!([reading(&sent), reading(&[sent[0], "client_http_kbytes_in"])], [1, 0], "{found:#?}");
+}
+
+#[test]
+fn buckets_that_were_shifted_apart_have_no_order() {
+    let (Some(python), sandbox) = (setting("AUTOGRAM_PYTHON"), Sandbox::new()) else { return };
+    let benches = concat!(env!("CARGO_MANIFEST_DIR"), "/benches");
+    let mut shift = Command::new(python);
+    shift.args(["-B", "shift.py", "data/databases.json.gz"]).arg(sandbox.path("null.json")).current_dir(benches);
+    output(&mut shift);
+    let report = sandbox.mine("null.json");
+    let found = core(&report, &["equality", "multiple", "bound", "presence"]);
+    assert!(found.len() <= 2 && found.iter().all(|rule| !rule.contains("_bucket")), "{found:#?}");
 }
