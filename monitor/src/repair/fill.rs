@@ -1,10 +1,9 @@
 //! Gives the missing values of one snapshot what the laws determine.
 
+use autogram_kernel::is_gone;
 use itertools::Itertools;
 
 use super::Change;
-use autogram_kernel::is_gone;
-
 use super::equations::Equations;
 use super::solve::{Estimate, Row, solve};
 
@@ -38,6 +37,12 @@ pub(super) fn fill(equations: &Equations, values: &[f64], seen: &[Seen], usable:
             rows.push(Row { slopes, target: right - left, error: equation.largest_error(size), size });
             used.push(index);
         }
+    }
+    // As in a counter's first snapshot. All of the network would be one system, which is slow and determines nothing.
+    let has_reading =
+        |equation: &u32| equations.terms(*equation).iter().any(|term| values[term.column as usize].is_finite());
+    if !used.iter().any(has_reading) {
+        return Vec::new();
     }
     let columns = rows.iter().flat_map(|row| &row.slopes).map(|slope| slope.0).sorted_unstable().dedup().collect_vec();
     for (unknown, _) in rows.iter_mut().flat_map(|row| &mut row.slopes) {
