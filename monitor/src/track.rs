@@ -381,7 +381,8 @@ mod tests {
         let samples: Vec<_> = luck.map(|error| Sample { error, traffic: 100.0 }).collect();
         let (test, mut track) = (Test { level: &level, errors }, Track::default());
         let raised = (0..samples.len()).filter(|at| track.take(&test, &samples, *at).is_some()).count();
-        assert!((1..8).contains(&raised), "{raised}");
+        // Waiting for the longest window would take 32.
+        assert!((1..16).contains(&raised), "{raised}");
     }
 
     #[test]

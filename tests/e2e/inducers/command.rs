@@ -116,13 +116,7 @@ fn a_model_written_grammar_costs_no_law() {
     let Some(field) = dataset("field") else { return };
     let cases = [
         ("snmp", ["far(rate(ifHCOutOctets))", "rate(icmpOutMsgs) == rate(icmp"]),
-        (
-            "linux-routers",
-            [
-                "far(rate(node_network_transmit_bytes_total))",
-                "Icmp_OutDestUnreachs) + rate(node_netstat_Icmp_OutEchoReps)",
-            ],
-        ),
+        ("linux-routers", ["far(rate(node_network_transmit_bytes_total))", "Icmp_OutMsgs) == rate(node_netstat_Icmp_"]),
     ];
     for (set, laws) in cases {
         let reply = format!("--inducer command --command 'cat {field}/replies/{set}.json'");
