@@ -12,8 +12,8 @@ use autogram_common::{logic, snapshots};
 use autogram_coordinator::induce::names::Names;
 use autogram_coordinator::induce::{Inducer, Request};
 use autogram_kernel::{Block, Instructions, score, score_with};
+use autogram_read::Datasets;
 use autogram_simulate::Wan;
-use autogram_worker::input::Datasets;
 use criterion::{BatchSize, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 
 fn data() -> (Arc<Catalog>, Vec<Block>) {

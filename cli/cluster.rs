@@ -198,6 +198,9 @@ pub(crate) struct ClusterArgs {
     /// How often one task may fail, or lose its worker, before the job fails
     #[arg(long, value_name = "N", default_value_t = 5, requires = "listen", value_parser = value_parser!(u32).range(1..))]
     attempts: u32,
+    /// Exit with status 4, not 3, when a restart cannot help, so that a Kubernetes Job ends with the cause
+    #[arg(long, requires = "listen")]
+    pub(crate) fail_for_good: bool,
     #[command(flatten)]
     shared: SharedArgs,
 }

@@ -91,6 +91,14 @@ enum Schema {
 }
 
 impl Command {
+    fn fails_for_good(&self) -> bool {
+        match self {
+            Self::Mine(args) => args.cluster.fail_for_good,
+            Self::Calibrate(args) => args.cluster.fail_for_good,
+            _ => false,
+        }
+    }
+
     fn heeds_signals(&self) -> bool {
         matches!(self, Self::Worker(_) | Self::Watch(_)) || matches!(self, Self::Mine(args) if args.coordinates())
     }
@@ -116,9 +124,14 @@ fn main() -> ExitCode {
     let flags = command.get_subcommands().flat_map(clap::Command::get_arguments).filter_map(clap::Arg::get_long);
     terminal::FLAGS.get_or_init(|| flags.map(String::from).collect());
     let cli = Cli::from_arg_matches(&command.get_matches()).unwrap_or_else(|usage| usage.exit());
+    let fails_for_good = cli.command.fails_for_good();
     run(cli).unwrap_or_else(|error| {
         terminal::failure(&error);
-        ExitCode::from(if error.is_bad_input() { 2 } else { 3 })
+        ExitCode::from(match error {
+            Error::Fatal(_) if fails_for_good => 4,
+            Error::Fatal(_) | Error::Retryable(_) => 3,
+            _ => 2,
+        })
     })
 }
 

@@ -72,7 +72,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     inducer: InducerArgs,
     #[command(flatten)]
-    cluster: ClusterArgs,
+    pub(crate) cluster: ClusterArgs,
 }
 
 impl Args {

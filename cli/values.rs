@@ -44,7 +44,7 @@ impl Moment {
 
 /// A time is written as in the data, but with the year first.
 pub(crate) fn moment(text: &str) -> Result<Moment, &'static str> {
-    let time = || autogram_worker::time_of(text).map(Moment::At);
+    let time = || autogram_read::time_of(text).map(Moment::At);
     let ago = || duration(text).ok().map(Moment::Ago);
     time().or_else(ago).ok_or("give a time such as 2026-03-21T14:00Z or 1774101600, or a duration such as 24h")
 }

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 fn main() -> Result<()> {
     let mut files = Vec::new();
-    for folder in ["../common/src", "../simulate/src", "../worker/src", "../worker/kernel/src", "../worker/propose/src"]
-    {
+    for package in ["common", "monitor", "read", "read/sql", "simulate", "worker", "worker/kernel", "worker/propose"] {
+        let folder = format!("../{package}/src");
         println!("cargo::rerun-if-changed={folder}");
-        sources(Path::new(folder), &mut files)?;
+        sources(Path::new(&folder), &mut files)?;
     }
     files.sort();
     // FNV-1a, since the standard hasher may change with the compiler.

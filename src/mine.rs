@@ -134,10 +134,14 @@ fn stages(
     let known = options.known.as_ref().map(|known| KnownFile::new(known.text(), reinductions));
     if let Some(out) = out {
         progress.stage("writing");
-        let report = Report::new(&findings, recall.as_ref());
+        let (report, local) = (Report::new(&findings, recall.as_ref()), workers.local);
         let ((stored, watched), (page, report)) = rayon::join(
-            || (run::scored_files(&findings.scored), watch.files()),
-            || (page::render(&findings, &report, &watch, &survey), report.bytes()),
+            || rayon::join(|| run::scored_files(&findings.scored), || watch.files()),
+            || {
+                // Freeing the staged values takes as long as writing does.
+                local.inspect(|worker| worker.datasets.release());
+                (page::render(&findings, &report, &watch, &survey), report.bytes())
+            },
         );
         let mut files = Vec::from(stored?);
         files.extend([run::model_file(&calls), (run::KNOWN, known.as_ref().map(run::json))]);

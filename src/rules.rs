@@ -28,7 +28,7 @@ impl Rules {
     }
 
     pub(crate) fn parse(text: &str, place: Location) -> Result<Self> {
-        let file = RulesFile::parse(text, autogram_worker::time_of).map_err(|fault| fault.at(&place))?;
+        let file = RulesFile::parse(text, autogram_read::time_of).map_err(|fault| fault.at(&place))?;
         Ok(Self { place, file })
     }
 

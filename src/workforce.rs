@@ -64,7 +64,7 @@ pub(crate) fn survey(
     task_size: u64,
     progress: &mut Progress<'_>,
 ) -> Result<Survey> {
-    let of_files = |task| autogram_worker::survey(executor, &task, task_size);
+    let of_files = |task| autogram_read::survey(executor, &task, task_size);
     let Some(server) = task.prometheus.clone() else { return of_files(task) };
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::Fatal(format!("cannot make a scratch folder: {cause}")))?;

@@ -69,12 +69,12 @@ parallelism: {{ $own.parallelism | default 1 }}
 backoffLimit: {{ $own.backoffLimit }}
 podFailurePolicy:
   rules:
-    {{- /* An eviction is not the job's fault, and bad input will be as bad next time. */}}
+    {{- /* An eviction is not the job's fault, and bad input or a task that keeps failing will be as bad next time. */}}
     - action: Ignore
       onPodConditions:
         - { type: DisruptionTarget, status: "True" }
     - action: FailJob
-      onExitCodes: { containerName: {{ .component }}, operator: In, values: [2] }
+      onExitCodes: { containerName: {{ .component }}, operator: In, values: [2, 4] }
 {{ include "autogram.pod" . }}
 {{- end -}}
 

@@ -17,6 +17,7 @@ args:
   {{- end }}
   - {{ required "set out to the run's folder" .Values.out | printf "--out=%s" | quote }}
   - --listen=$(POD_IP):{{ $port }}
+  - --fail-for-good
   {{- include "autogram.clusterArgs" . | nindent 2 }}
   {{- include "autogram.rulesArgs" . | nindent 2 }}
   {{- if .Values.tls.secretName }}

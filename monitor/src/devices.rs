@@ -1,5 +1,6 @@
 //! Which device each variable comes from, and what kind of value it has.
 
+use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use autogram_common::catalog::Variable;
@@ -9,6 +10,7 @@ use autogram_common::task::survey::Reading;
 use autogram_kernel::Block;
 use itertools::Itertools;
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
@@ -50,15 +52,16 @@ impl Devices {
             }
         }
         let described = catalog.variables.par_iter().zip(keyed).map(|(name, keyed)| {
-            let labelled = labels::parse(name);
-            let target = labelled.as_ref().and_then(|name| Some((name.get("instance")?.to_owned(), name.measure)));
+            let labelled = name.contains("instance=").then(|| labels::parse(name)).flatten();
+            let target =
+                labelled.as_ref().and_then(|name| Some((Cow::from(name.get("instance")?.to_owned()), name.measure)));
             let role = match &target {
                 Some((_, measure)) if *measure == "up" || measure.starts_with("scrape_") => Role::Scrape,
                 _ if reading.is_state(name) => Role::State,
                 _ if reading.is_counter(name) => Role::Counter,
                 _ => Role::Gauge,
             };
-            (role, target.or_else(|| keyed.map(|(entity, signal)| (entity.clone(), signal.as_str()))))
+            (role, target.or_else(|| keyed.map(|(entity, signal)| (Cow::from(entity), signal.as_str()))))
         });
         let (roles, named): (Vec<_>, Vec<_>) = described.unzip();
         let members = named.iter().zip(0..).filter(|(_, variable)| roles[*variable as usize] != Role::Scrape);
@@ -66,11 +69,13 @@ impl Devices {
             named.as_ref().map(|(name, kind)| (name, (*kind, variable)))
         });
         let (mut all, mut owners) = (Vec::new(), vec![None; roles.len()]);
-        for (name, members) in members.into_group_map().into_iter().sorted() {
+        let mut devices = FxHashMap::<_, Vec<_>>::default();
+        members.for_each(|(name, member)| devices.entry(name).or_default().push(member));
+        for (name, members) in devices.into_iter().sorted_unstable_by_key(|device| device.0) {
             let variables = members.iter().map(|(_, variable)| *variable).collect_vec();
             variables.iter().for_each(|variable| owners[*variable as usize] = Some(all.len() as u32));
             let has_counters = variables.iter().any(|variable| roles[*variable as usize] == Role::Counter);
-            all.push(Device { name: name.clone(), kind: members[0].0.into(), variables, has_counters });
+            all.push(Device { name: name.to_string(), kind: members[0].0.into(), variables, has_counters });
         }
         let ends = catalog.topology.iter().filter_map(|cable| cable.near.first().zip(cable.far.first()));
         let cables = ends.flat_map(|(near, far)| [[near.clone(), far.clone()], [far.clone(), near.clone()]]);

@@ -15,7 +15,7 @@ use autogram_common::task::{Executor, Outcome, Task};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::learn::{Lesson, MOST_BINDINGS};
+use crate::learn::{Learnt, Lesson, MOST_BINDINGS};
 use crate::silence::Habits;
 
 /// A task reads no more values than this, unless one block has more.
@@ -81,32 +81,32 @@ impl Profiler<'_> {
         let bindings = |rule: &Profiled| rule.scope.bindings.len().clamp(1, MOST_BINDINGS);
         let (end, widest) = (self.dataset.snapshots, balances.iter().map(|rule| bindings(rule)).max().unwrap_or(1));
         let latest = end.saturating_sub(MAX_POINTS / widest) / BLOCK * BLOCK..end;
-        // The first task has no rule, and so learns the devices' habits.
-        let (mut groups, mut points) = (vec![Vec::new()], MAX_POINTS);
+        let (mut groups, mut points) = (vec![Vec::new()], 0);
         for rule in balances {
             let more = bindings(rule) * latest.len();
-            if points + more > MAX_POINTS {
+            if points > 0 && points + more > MAX_POINTS {
                 groups.push(Vec::new());
                 points = 0;
             }
             points += more;
             groups.last_mut().into_iter().for_each(|group| group.push(rule.probe.clone()));
         }
-        let tasks = groups.into_iter().map(|probes| {
-            let profile = self.task(probes, latest.clone());
-            Task::Learn(LearnTask { profile, reading: Box::new(reading.clone()), false_alarms, rules: balances.len() })
+        let tasks = groups.into_iter().enumerate().map(|(index, probes)| {
+            let (profile, reading) = (self.task(probes, latest.clone()), Box::new(reading.clone()));
+            Task::Learn(LearnTask { profile, habits: index == 0, reading, false_alarms, rules: balances.len() })
         });
-        let (mut lessons, mut habits) = (BTreeMap::<usize, Vec<Lesson>>::new(), Habits::default());
+        let (mut lessons, mut habits) = (BTreeMap::new(), None);
         self.executor.run(&tasks.collect_vec(), &mut |index, outcome| {
             let Outcome::Learn(bytes) = outcome else { return Err(Outcome::mismatch()) };
-            match index {
-                0 => postcard::from_bytes(&bytes).map(|learnt| habits = learnt),
-                _ => postcard::from_bytes(&bytes).map(|learnt| drop(lessons.insert(index, learnt))),
-            }
-            .map_err(|_| Outcome::mismatch())
+            let learnt: Learnt = postcard::from_bytes(&bytes).map_err(|_| Outcome::mismatch())?;
+            let own = learnt.lessons.par_iter().map(|lesson| postcard::from_bytes(lesson).ok());
+            lessons.insert(index, own.collect::<Option<Vec<Lesson>>>().ok_or_else(Outcome::mismatch)?);
+            habits = habits.take().or(learnt.habits);
+            Ok(())
         })?;
         let lessons = lessons.into_values().flatten().collect_vec();
-        if lessons.len() == balances.len() { Ok((lessons, habits, latest)) } else { Err(Outcome::mismatch()) }
+        let habits = habits.filter(|_| lessons.len() == balances.len()).ok_or_else(Outcome::mismatch)?;
+        Ok((lessons, habits, latest))
     }
 
     fn task(&self, probes: Vec<Probe>, snapshots: Range<usize>) -> ProfileTask {

@@ -7,7 +7,7 @@ use autogram_common::catalog::Catalog;
 use autogram_common::task::survey::{Polls, Prometheus};
 use autogram_common::{Result, bad_input};
 use autogram_monitor::{Checker, News};
-use autogram_worker::Live;
+use autogram_read::Live;
 
 use super::Run;
 

@@ -13,9 +13,9 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::input::Datasets;
 use crate::sample::History;
 use crate::spaces::Spaces;
+use autogram_read::Datasets;
 
 /// Of a sum that is said to be constant, so many members are tried as its terms.
 const MOST_MEMBERS: usize = 64;

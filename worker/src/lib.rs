@@ -1,10 +1,8 @@
-//! Turns a task into its outcome. This is the only code that reads measurements, and it knows
-//! neither the settings for acceptance nor any model.
+//! Turns a task into its outcome. It knows neither file formats, nor the settings for acceptance, nor any model.
 //!
 //! This crate is internal to Autogram and has no stable interface.
 
 mod control;
-pub mod input;
 mod profile;
 mod propose;
 mod proxy;
@@ -19,12 +17,11 @@ use autogram_common::Result;
 use autogram_common::space::Scopes;
 use autogram_common::task::survey::Dataset;
 use autogram_common::task::{Outcome, Task, Work};
-
-pub use crate::input::{Live, survey, time_of};
+use autogram_read::Datasets;
 
 #[derive(Default)]
 pub struct Worker {
-    pub datasets: input::Datasets,
+    pub datasets: Datasets,
     spaces: spaces::Spaces,
 }
 
@@ -38,9 +35,8 @@ impl Worker {
 impl Work for Worker {
     fn run(&self, task: &Task) -> Result<Outcome> {
         Ok(match task {
-            Task::Survey(task) if task.stage.is_some() => input::begin(task)?,
-            Task::Survey(task) => Outcome::Survey(self.datasets.survey(task)?),
-            Task::Read(task) => Outcome::Read(input::step(task)?),
+            Task::Survey(task) => self.datasets.begin(task)?,
+            Task::Read(task) => Outcome::Read(self.datasets.step(task)?),
             Task::Wire(subject) => Outcome::Wire(wire::run(subject, &self.datasets, &self.spaces)?),
             Task::Propose(task) => Outcome::Propose(propose::run(task, &self.datasets, &self.spaces)?),
             Task::Control(task) => Outcome::Control(control::run(task, &self.datasets, &self.spaces)?),

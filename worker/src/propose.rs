@@ -13,9 +13,9 @@ use autogram_propose::{Pool, Suspects};
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
 
-use crate::input::Datasets;
 use crate::sample::History;
 use crate::spaces::Spaces;
+use autogram_read::Datasets;
 
 pub(crate) fn run(task: &ProposeTask, datasets: &Datasets, spaces: &Spaces) -> Result<Proposals> {
     let staged = datasets.open(&task.subject.dataset)?;

@@ -5,7 +5,7 @@ use autogram_common::{Result, snapshots};
 use autogram_kernel::{Block, Sample, sampled_blocks};
 use rayon::prelude::*;
 
-use crate::input::Staged;
+use autogram_read::Staged;
 
 #[derive(Clone, Copy)]
 pub(crate) enum History<'a> {

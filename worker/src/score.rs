@@ -9,8 +9,8 @@ use autogram_common::task::score::{Middles, ScoreTask, Scores};
 use autogram_common::{Error, Result, logic, snapshots};
 use rayon::prelude::*;
 
-use crate::input::{Datasets, Staged};
 use crate::spaces::Spaces;
+use autogram_read::{Datasets, Staged};
 
 fn open(task: &ScoreTask, staged: &Staged, spaces: &Spaces) -> Result<Arc<Space>> {
     let space = spaces.space(&task.search, staged)?;

@@ -9,7 +9,7 @@ use autogram_common::space::{Scopes, Space};
 use autogram_common::task::score::{Search, Subject};
 use autogram_common::task::survey::Dataset;
 
-use crate::input::Staged;
+use autogram_read::Staged;
 
 #[derive(Default)]
 pub(crate) struct Spaces {
@@ -48,13 +48,13 @@ impl Spaces {
         self.scopes.keep(Subject::new(dataset, &scopes.grounding), scopes);
     }
 
-    /// The scopes of this subject, if the latest task had them.
-    pub(crate) fn kept(&self, subject: &Subject) -> Option<Arc<Scopes>> {
-        self.scopes.get(subject)
-    }
-
     pub(crate) fn scopes(&self, subject: &Subject, staged: &Staged) -> Result<Arc<Scopes>> {
         self.scopes.get_or_make(subject.clone(), || {
+            // The ports are looked at before anything else is known, and that grounding still serves.
+            let unobserved = self.scopes.get(&Subject { observed: None, ..subject.clone() });
+            if let Some((scopes, observed)) = unobserved.zip(subject.observed.as_deref()) {
+                return scopes.observing(observed.clone(), None);
+            }
             let grounding = Grounding::new(Grammar::from_json(&subject.grammar)?, Arc::clone(staged.catalog()))?;
             Scopes::new(grounding.observing(subject.observed.clone()))
         })

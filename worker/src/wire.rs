@@ -5,9 +5,9 @@ use autogram_common::ground::Grounding;
 use autogram_common::task::score::{Subject, Wiring};
 use autogram_propose::Traffic;
 
-use crate::input::Datasets;
 use crate::sample::History;
 use crate::spaces::Spaces;
+use autogram_read::Datasets;
 
 pub(crate) fn run(subject: &Subject, datasets: &Datasets, spaces: &Spaces) -> Result<Wiring> {
     let staged = datasets.open(&subject.dataset)?;

@@ -13,7 +13,7 @@ use crate::words::vocabulary::RUNG_LABELS;
 
 /// Gives each scope its leaves, and drops the scopes that are left with none, and with no buckets to propose rules on.
 pub(super) fn furnish(grounding: &Grounding, bare: &[GroundScope]) -> Vec<GroundScope> {
-    let furnished = bare.iter().map(|scope| {
+    let furnished = bare.par_iter().map(|scope| {
         let declared = &grounding.grammar.scopes[scope.declared];
         let mut scope = scope.clone();
         let listed = declared.leaves.iter().filter_map(|text| parse_leaf(text, &scope.over.variables).ok());

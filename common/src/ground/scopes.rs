@@ -1,6 +1,7 @@
 //! Gives the grammar's scopes, or one rule's, their bindings and leaves.
 
 use itertools::Itertools;
+use rayon::prelude::*;
 
 use super::{GroundScope, Grounding, bindings, leaves};
 use crate::rule::{Argument, Leaf, Quantifier, Rule};
@@ -10,7 +11,7 @@ use crate::{Result, bad_input};
 impl Grounding {
     /// The grammar's scopes that have a binding and a leaf, and then their guarded parts.
     pub fn scopes(&self) -> Vec<GroundScope> {
-        let bare: Vec<_> = (0..self.grammar.scopes.len()).map(|scope| self.bare_scope(scope)).collect();
+        let bare: Vec<_> = (0..self.grammar.scopes.len()).into_par_iter().map(|scope| self.bare_scope(scope)).collect();
         let mut scopes = leaves::furnish(self, &bare);
         let parts =
             scopes.iter().flat_map(|scope| bindings::guards(self, scope).into_iter().map(move |guard| (scope, guard)));

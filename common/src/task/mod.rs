@@ -41,14 +41,14 @@ pub enum Task {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
     Survey(survey::Survey),
-    Read(Vec<u8>),
+    Read(#[serde(with = "serde_bytes")] Vec<u8>),
     Wire(score::Wiring),
     Propose(Proposals),
     Fit(score::Middles),
     Score(score::Scores),
     Control(Vec<(usize, Control)>),
     Profile(Vec<profile::RuleTotals>),
-    Learn(Vec<u8>),
+    Learn(#[serde(with = "serde_bytes")] Vec<u8>),
     Proxy(proxy::Proxy),
 }
 

@@ -10,6 +10,7 @@ pub struct ReadTask {
     /// Counts the times that reading has begun anew because that folder was damaged.
     pub attempt: u32,
     /// Encoded by the readers, as the outcome is. No other code needs to understand either.
+    #[serde(with = "serde_bytes")]
     pub request: Vec<u8>,
 }
 

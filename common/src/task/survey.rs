@@ -7,7 +7,6 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::catalog::Catalog;
-use crate::labels;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SurveyTask {
@@ -184,7 +183,9 @@ impl Reading {
 
 fn lists(sorted: &[String], name: &str) -> bool {
     let listed = |name: &str| sorted.binary_search_by(|other| other.as_str().cmp(name)).is_ok();
-    listed(name) || labels::parse(name).is_some_and(|labelled| listed(labelled.measure))
+    let measure =
+        || name.bytes().position(|byte| byte == b'{').filter(|_| name.ends_with("\"}")).map(|end| &name[..end]);
+    !sorted.is_empty() && (measure().is_some_and(listed) || listed(name))
 }
 
 /// The columns of the user's table, or of all its files together.

@@ -142,11 +142,11 @@ pub const COUNTED: &[&str] = &[
 /// With one of these in its name, a family is no counter, unless all of it rises very often.
 #[rustfmt::skip]
 pub const NEVER: &[&str] = &[
-    "uptime", "age", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent", "percentage", "pct", "ratio",
+    "uptime", "rate", "bps", "kbps", "mbps", "gbps", "pps", "percent", "percentage", "pct", "ratio",
     "utilization", "utilisation", "temperature",
 ];
-/// With one of these in its name, a value says when something happened.
-pub const MOMENTS: &[&str] = &["last", "lastchange", "timestamp", "epoch", "discontinuity"];
+/// With one of these in its name, a value says when something happened, or how long ago.
+pub const MOMENTS: &[&str] = &["last", "lastchange", "timestamp", "epoch", "discontinuity", "age"];
 
 /// Among counters, a family of these that never moves is idle, unless its name also has one of [`SETTINGS`].
 pub const EVENTS: &[&str] =

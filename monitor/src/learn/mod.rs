@@ -12,29 +12,46 @@ use autogram_common::{Error, Result};
 use autogram_kernel::Block;
 use autogram_kernel::sweep::Grounded;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use self::balance::History;
 pub(crate) use self::balance::{Lesson, MOST_BINDINGS};
 pub(crate) use self::series::{SHORTEST_FAULT, tried};
-use crate::silence::HabitLearner;
+use crate::silence::{HabitLearner, Habits};
 
 /// Visits the task's blocks in order, with the variables that some scopes read.
 pub type EachBlock<'a> = &'a dyn Fn(&[&GroundScope], &mut dyn FnMut(&Block)) -> Result<()>;
 
+/// What a task gives.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Learnt {
+    /// Each [`Lesson`] is encoded by itself, so that threads can share that work.
+    pub(crate) lessons: Vec<ByteBuf>,
+    pub(crate) habits: Option<Habits>,
+}
+
 /// A worker's answer to a task, whose probes are `rules`.
 pub fn answer(task: &LearnTask, grounding: &Grounding, rules: &[Grounded], each_block: EachBlock) -> Result<Vec<u8>> {
-    let encoded = if rules.is_empty() {
-        let mut learner = HabitLearner::new(grounding, &task.reading);
-        let all = GroundScope::reading((0..).take(grounding.catalog.variables.len()).collect());
-        each_block(&[&all], &mut |block| learner.take(block))?;
-        postcard::to_stdvec(&learner.habits())
-    } else {
-        let snapshots = task.profile.snapshots.len();
-        let mut histories: Vec<_> = rules.par_iter().map(|rule| History::new(rule, snapshots)).collect();
-        let scopes: Vec<_> = rules.iter().map(|rule| &rule.scope).collect();
-        each_block(&scopes, &mut |block| histories.par_iter_mut().for_each(|history| history.take(block)))?;
-        let lessons: Vec<Lesson> = histories.into_par_iter().map(|history| history.learn(task, grounding)).collect();
-        postcard::to_stdvec(&lessons)
-    };
-    encoded.map_err(|cause| Error::Fatal(format!("cannot encode alarm levels: {cause}")))
+    let (snapshots, all) =
+        (task.profile.snapshots.len(), GroundScope::reading((0..).take(grounding.catalog.variables.len()).collect()));
+    let (mut learner, mut histories) = rayon::join(
+        || task.habits.then(|| HabitLearner::new(grounding, &task.reading)),
+        || rules.par_iter().map(|rule| History::new(rule, snapshots)).collect::<Vec<_>>(),
+    );
+    let scopes: Vec<_> = rules.iter().map(|rule| &rule.scope).chain(task.habits.then_some(&all)).collect();
+    each_block(&scopes, &mut |block| {
+        rayon::join(
+            || learner.as_mut().map(|learner| learner.take(block)),
+            || histories.par_iter_mut().for_each(|history| history.take(block)),
+        );
+    })?;
+    let lessons = histories
+        .into_par_iter()
+        .map(|history| postcard::to_stdvec(&history.learn(task, grounding)).map(ByteBuf::from));
+    let learnt =
+        lessons.collect::<Result<_, _>>().map(|lessons| Learnt { lessons, habits: learner.map(HabitLearner::habits) });
+    learnt
+        .and_then(|learnt| postcard::to_stdvec(&learnt))
+        .map_err(|cause| Error::Fatal(format!("cannot encode alarm levels: {cause}")))
 }

@@ -178,14 +178,14 @@ fn the_store_may_fail_for_some_seconds() {
 fn a_task_that_kills_every_worker_fails_the_job() {
     let job = Job::new();
     let relay = Relay::allowing(EARLY_REPORTS, &job.address);
-    let mut coordinator = job.coordinator("--attempts 3");
+    let mut coordinator = job.coordinator("--attempts 3 --fail-for-good");
     for attempt in 1..=3 {
         let mut worker = job.worker(&relay.address);
         relay.holds(attempt);
         worker.kill();
         coordinator.until("it is missed", |coordinator| coordinator.events("worker lost").len() == attempt);
     }
-    coordinator.exits(3, &["score task 4 of", "failed 3 times", "was lost while running it", "memory"]);
+    coordinator.exits(4, &["score task 4 of", "failed 3 times", "was lost while running it", "memory"]);
     assert_eq!(job.stored().len(), READING + HEAD_START);
 }
 

@@ -2,5 +2,6 @@
 
 mod fetch;
 mod outages;
+mod parity;
 pub(crate) mod servers;
 mod watch;

@@ -187,7 +187,11 @@ impl<'a> Grounded<'a> {
     ) -> Piece<T> {
         let mut piece = Piece { ungraded: [0; BLOCK], failing: [0; BLOCK], sample: Vec::new(), found: Vec::new() };
         let stride = self.stride();
-        for binding in bindings.filter(|binding| !self.plainly_holds(block, live, *binding)) {
+        for binding in bindings {
+            if let Some(missing) = self.plainly_holds(block, live, binding) {
+                bits(missing).for_each(|at| piece.ungraded[at] += 1);
+                continue;
+            }
             let points = self.points(block, live, binding as u32);
             bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);
             bits(points.failing).for_each(|at| piece.failing[at] += 1);
@@ -201,20 +205,19 @@ impl<'a> Grounded<'a> {
         piece
     }
 
-    /// Whether a sign or a zero holds throughout a binding, read in place. They have most of a run's points.
-    fn plainly_holds(&self, block: &Block, live: u64, binding: usize) -> bool {
+    /// If a sign or a zero holds wherever a binding has a value, the `live` snapshots at which it has none. Those rules
+    /// have most of a run's points, so they are read in place.
+    fn plainly_holds(&self, block: &Block, live: u64, binding: usize) -> Option<u64> {
         let is_plain = self.blind.is_empty() && self.window == 1;
-        let ([leaf], true) = (&self.scope.leaves[..], is_plain && self.probe.rule.right.is_zero()) else {
-            return false;
-        };
-        let ([variable], false) = (self.scope.reads[0].at(binding), leaf.looks_back()) else { return false };
+        let ([leaf], true) = (&self.scope.leaves[..], is_plain && self.probe.rule.right.is_zero()) else { return None };
+        let ([variable], false) = (self.scope.reads[0].at(binding), leaf.looks_back()) else { return None };
         let row = &block.rows[*variable as usize];
         let holding = match (self.probe.kind, self.probe.rule.op) {
             (Kind::Sign, Op::AtLeast) => mask(|at| (row[at] >= 0.0) & (row[at] < f64::INFINITY)),
             (Kind::Zero, Op::Equal | Op::Near) => mask(|at| row[at] == 0.0),
-            _ => return false,
+            _ => return None,
         };
-        holding & live == live
+        Some(live & !holding).filter(|others| bits(*others).all(|at| row[at].is_nan()))
     }
 }
 

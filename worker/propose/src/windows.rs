@@ -36,7 +36,7 @@ pub(crate) struct Search<'a> {
     pub(crate) window: usize,
 }
 
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 enum Need {
     /// It holds at single snapshots.
     NoWindow,
@@ -52,12 +52,13 @@ impl Search<'_> {
         rows.others.retain(|other| table.moving[target].agrees_with(table.moving[other.0]));
         let near = rows.others.iter().filter(|(other, values)| *other > target && is_near(&rows.target, values));
         let pairs = near.map(|(other, _)| vec![(target, 1.0), (*other, -1.0)]);
-        let mut found = pairs
-            .filter(|pair| explained(table, pair, View::Changes) > 0.0 && self.need(pair) == Need::ThisWindow)
-            .collect_vec();
+        let pairs =
+            pairs.filter(|pair| explained(table, pair, View::Changes) > 0.0).map(|pair| (self.need(&pair), pair));
+        let pairs = pairs.collect_vec();
+        let mut found = pairs.iter().filter(|pair| pair.0 == Need::ThisWindow).map(|pair| pair.1.clone()).collect_vec();
         for _ in 0..=MOST_PASSED_OVER {
             let Some(terms) = explain(table, target, &rows, View::Levels) else { break };
-            match self.need(&terms) {
+            match pairs.iter().find(|pair| pair.1 == terms).map_or_else(|| self.need(&terms), |pair| pair.0) {
                 // A law among the target's neighbours hides any that joins it to what is read elsewhere.
                 Need::NoWindow => rows.others.retain(|other| other.0 != terms[1].0),
                 need => {

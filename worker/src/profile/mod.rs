@@ -11,8 +11,8 @@ use autogram_common::{Error, Result};
 use autogram_kernel::sweep::{self, Grounded};
 use rayon::prelude::*;
 
-use crate::input::Datasets;
 use crate::spaces::Spaces;
+use autogram_read::Datasets;
 
 pub(crate) fn profile(task: &ProfileTask, datasets: &Datasets, spaces: &Spaces) -> Result<Vec<RuleTotals>> {
     grounded(task, datasets, spaces, |_, rules| {
@@ -57,7 +57,7 @@ fn grounded<T>(
     let staged = datasets.open(&task.dataset)?;
     let subject =
         Subject { dataset: task.dataset.clone(), grammar: task.grammar.clone(), observed: task.observed.clone() };
-    let kept = spaces.kept(&subject).filter(|_| task.wiring.is_none());
+    let kept = task.wiring.is_none().then(|| spaces.scopes(&subject, &staged)).transpose()?;
     let fresh;
     let grounding = match &kept {
         Some(kept) => &*kept.grounding,

@@ -29,8 +29,10 @@ pub struct ProfileTask {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LearnTask {
-    /// Equalities to learn alarm levels for. With none, the task learns what silences are usual for the devices.
+    /// Equalities to learn alarm levels for.
     pub profile: ProfileTask,
+    /// Whether to learn too what silences are usual for the devices.
+    pub habits: bool,
     pub reading: Box<Reading>,
     /// The share of sound snapshots that may raise an alarm, and how many rules share that.
     pub false_alarms: f64,

@@ -132,7 +132,8 @@ fn tables<'a>(layout: &mut Families, catalog: &'a Catalog, variables: &[Variable
             .par_iter()
             .filter_map(|variable| Some((*variable, labels::parse(catalog.name(*variable))?)))
             .collect();
-        let labels: BTreeSet<&str> = names.iter().flat_map(|(_, name)| &name.labels).map(|label| label.0).collect();
+        let spelt = names.iter().map(|(_, name)| name.labels.iter().map(|label| label.0));
+        let labels: BTreeSet<&str> = spelt.dedup_by(|a, b| a.clone().eq(b.clone())).flatten().collect();
         let table = tables.entry(labels.iter().copied().collect()).or_insert_with(|| {
             let slots = labels.iter().map(|label| Slot::new(Origin::Label((*label).into()), Vec::new())).collect();
             Table { measures: Vec::new(), variables: Vec::new(), slots }
