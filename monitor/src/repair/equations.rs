@@ -52,6 +52,11 @@ impl Equation<'_> {
         self.level.noise.max(LEAST_ERROR) * size
     }
 
+    /// A share of that.
+    pub(super) fn usual_error(&self, size: f64, share: f64) -> f64 {
+        (share * self.level.noise).max(LEAST_ERROR) * size
+    }
+
     /// Whether one snapshot with these sides would raise an alarm.
     pub(super) fn is_broken(&self, sides: [f64; 2]) -> bool {
         (sides[0] - sides[1]).abs() > self.level.limit(1).max(LEAST_ERROR) * self.size(sides)
@@ -178,6 +183,10 @@ impl<'a> Equations<'a> {
         }
         let (level, noise) = (watched.level(point), rule.probe.noise);
         self.all.push(Equation { point, terms: start..self.terms.len(), constants, level, noise });
+    }
+
+    pub(super) fn find(&self, point: Point) -> Option<u32> {
+        self.all.binary_search_by_key(&point, |equation| equation.point).ok().map(|index| index as u32)
     }
 
     pub(super) fn terms(&self, equation: u32) -> &[Term] {

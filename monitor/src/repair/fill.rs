@@ -5,6 +5,7 @@ use itertools::Itertools;
 
 use super::Change;
 use super::equations::Equations;
+use super::noise::Noise;
 use super::solve::{Estimate, Row, solve};
 
 /// A sum with more unknowns, such as a total over the network, costs much and tells little.
@@ -21,20 +22,33 @@ pub(super) struct Seen {
 }
 
 /// The `values` that are missing, as far as the `usable` equations determine them, in order of column.
-pub(super) fn fill(equations: &Equations, values: &[f64], seen: &[Seen], usable: impl Fn(u32) -> bool) -> Vec<Change> {
+pub(super) fn fill(
+    equations: &Equations,
+    noise: &Noise,
+    values: &[f64],
+    seen: &[Seen],
+    usable: impl Fn(u32) -> bool,
+) -> Vec<Change> {
     let is_unknown = |column: u32| !values[column as usize].is_finite() && !is_gone(values[column as usize]);
     let start = |column: u32| if is_unknown(column) { seen[column as usize].usual } else { values[column as usize] };
+    let sound = |equation: u32| {
+        let sides = equations.sides(equation, |column| values[column as usize]);
+        (usable(equation) && !equations.all[equation as usize].is_broken(sides)).then_some(sides)
+    };
     let missing = (0..values.len() as u32).filter(|column| is_unknown(*column));
     let needed = missing.flat_map(|column| equations.uses(column)).map(|(equation, _)| *equation);
 
     let (mut used, mut rows) = (Vec::new(), Vec::new());
     for index in needed.sorted_unstable().dedup().filter(|equation| usable(*equation)) {
+        let (factor, share) = noise.expect(equations, index, sound);
         let unknown = equations.terms(index).iter().filter(|term| is_unknown(term.column) && term.slope() != 0.0);
-        let slopes = unknown.map(|term| (term.column as usize, term.slope())).collect_vec();
+        let slopes =
+            unknown.map(|term| (term.column as usize, term.factors[0] - factor * term.factors[1])).collect_vec();
         let (equation, [left, right]) = (&equations.all[index as usize], equations.sides(index, start));
         if slopes.len() <= MOST_UNKNOWNS && (left - right).is_finite() {
             let size = equation.size([left.abs().max(right.abs()); 2]);
-            rows.push(Row { slopes, target: right - left, error: equation.largest_error(size), size });
+            let (error, usual_error) = (equation.largest_error(size), equation.usual_error(size, share));
+            rows.push(Row { slopes, target: factor * right - left, error, usual_error, size });
             used.push(index);
         }
     }

@@ -4,6 +4,7 @@ mod equations;
 mod evaluate;
 mod fill;
 mod mend;
+mod noise;
 mod solve;
 
 use std::ops::RangeInclusive;
@@ -23,6 +24,7 @@ use serde::Serialize;
 use self::equations::{Columns, Equations};
 pub use self::evaluate::{Evaluation, Evaluator, Quantiles};
 use self::fill::Seen;
+use self::noise::Noise;
 use crate::alarms::position;
 use crate::devices::Role;
 use crate::names::Changes;
@@ -66,6 +68,7 @@ pub struct Repairer<'a> {
     watched: Watched<'a>,
     columns: Columns,
     equations: Equations<'a>,
+    noise: Noise,
     /// For each column.
     seen: Vec<Seen>,
     /// The snapshots that `check` calls violations, from 1. No other is mended.
@@ -102,7 +105,8 @@ impl<'a> Repairer<'a> {
             ..Totals::default()
         };
         let seen = vec![Seen::default(); totals.variables];
-        Ok(Self { watched, columns, equations, seen, violations: Vec::new(), spared: Vec::new(), totals })
+        let noise = Noise::new(levels.rules.len());
+        Ok(Self { watched, columns, equations, noise, seen, violations: Vec::new(), spared: Vec::new(), totals })
     }
 
     /// The data's variables, and then any that it lacks and a law may give.
@@ -141,6 +145,7 @@ impl<'a> Repairer<'a> {
     /// Repairs the next block of the data, which then has a row for each column. Returns each snapshot's changes.
     pub fn repair(&mut self, block: &mut Block, times: &[i64]) -> Vec<Vec<Change>> {
         self.take_in(block);
+        self.noise.learn(&self.watched, &self.equations, block);
         let snapshots = (0..block.len).into_par_iter().map(|at| {
             let values = block.rows.iter().map(|row| row[at]).collect();
             self.snapshot(values, block.index * BLOCK + at + 1, times.get(at).copied())
@@ -196,7 +201,7 @@ impl<'a> Repairer<'a> {
         let wrong = suspects.wrong.iter().map(|column| std::mem::replace(&mut values[*column as usize], f64::NAN));
         let readings = wrong.collect_vec();
         let is_usable = |equation: u32| is_in_force(equation) && suspects.broken.binary_search(&equation).is_err();
-        let mut changes = fill::fill(&self.equations, &values, &self.seen, is_usable);
+        let mut changes = fill::fill(&self.equations, &self.noise, &values, &self.seen, is_usable);
         for change in &mut changes {
             change.reading = suspects.wrong.binary_search(&(change.column as u32)).ok().map(|found| readings[found]);
         }

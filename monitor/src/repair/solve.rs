@@ -9,12 +9,14 @@ const RIDGE: f64 = 1e-12;
 /// An unknown is determined if less than this share of it lies in the directions that only the ridge holds.
 const FREE: f64 = 1e-5;
 
-/// The sum of some unknowns, each times its slope, is `target`, give or take `error`.
+/// The sum of some unknowns, each times its slope, is `target`, give or take `error` at worst.
 pub(super) struct Row {
     /// No slope is zero.
     pub(super) slopes: Vec<(usize, f64)>,
     pub(super) target: f64,
     pub(super) error: f64,
+    /// It weighs the row against the others.
+    pub(super) usual_error: f64,
     /// The size of its sides.
     pub(super) size: f64,
 }
@@ -22,7 +24,7 @@ pub(super) struct Row {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Estimate {
     pub(super) value: f64,
-    /// On the scale of the rows' errors.
+    /// On the scale of the rows' worst errors.
     pub(super) error: f64,
 }
 
@@ -45,9 +47,10 @@ fn estimates(unknowns: usize, rows: &[Row]) -> Option<Vec<Option<Estimate>>> {
 
     factor.refactor(normal(rows, &place, |row| row.error).0.values()).ok()?;
     let (variances, mut values) = (diagonal_of_inverse(factor.l()), DVector::zeros(unknowns));
+    factor.refactor(normal(rows, &place, |row| row.usual_error).0.values()).ok()?;
     for row in rows {
         for (unknown, slope) in &row.slopes {
-            values[place[*unknown]] += (slope / row.error) * (row.target / row.error);
+            values[place[*unknown]] += (slope / row.usual_error) * (row.target / row.usual_error);
         }
     }
     factor.solve_mut(&mut values);
@@ -100,7 +103,13 @@ mod tests {
     type Given<'a> = (&'a [(usize, f64)], f64, f64);
 
     fn solved(unknowns: usize, rows: &[Given<'_>]) -> Vec<Option<[f64; 2]>> {
-        let rows = rows.iter().map(|&(slopes, target, error)| Row { slopes: slopes.into(), target, error, size: 10.0 });
+        let rows = rows.iter().map(|&(slopes, target, error)| Row {
+            slopes: slopes.into(),
+            target,
+            error,
+            usual_error: error / 4.0,
+            size: 10.0,
+        });
         let rounded = |estimate: Estimate| [estimate.value, estimate.error].map(|number| (number * 1e3).round() / 1e3);
         solve(unknowns, &Vec::from_iter(rows)).into_iter().map(|estimate| estimate.map(rounded)).collect()
     }
