@@ -4,6 +4,7 @@ use std::f64::consts::LOG2_E;
 
 use autogram_common::control::{Control, Failures, MOST_BITS, TermControl};
 use autogram_common::space::Kind;
+use autogram_common::text::AS_GOOD_AS_EXACT;
 use autogram_common::tuning::TUNING;
 
 use super::case::Case;
@@ -38,7 +39,12 @@ impl Case<'_> {
             None if self.finding.kind.is_balance() => {
                 let others = self.scored.space.windows_of(self.form).filter(|_| self.form.window > 1);
                 let controls = self.control.into_iter().chain(others.filter_map(|form| self.scored.controls.of(form)));
-                let saved = controls.map(|control| of_terms(control, self.has_many_bindings() && !self.is_fitted()));
+                // Levels that mostly stand still must match exactly: near ones match at any time.
+                let is_exact = self.finding.figures.tolerance <= AS_GOOD_AS_EXACT;
+                let levels_count = |control: &Control| {
+                    self.has_many_bindings() && !self.is_fitted() && (is_exact || !control.terms.iter().all(is_steady))
+                };
+                let saved = controls.map(|control| of_terms(control, levels_count(control)));
                 let least = |(distant, near): &(f64, Option<f64>)| distant.min(near.unwrap_or(f64::INFINITY));
                 saved.max_by(|a, b| least(a).total_cmp(&least(b)))?
             }
@@ -60,6 +66,11 @@ impl Case<'_> {
     fn may_last(&self) -> bool {
         self.finding.rule.when.is_some() || self.finding.kind == Kind::Presence
     }
+}
+
+/// Whether a term has the same value at another time more often than not.
+pub(super) fn is_steady(term: &TermControl) -> bool {
+    2 * term.other_time.points < term.dropped.points
 }
 
 /// A law ties at least two terms together, so the second best speaks for it. Where `levels_count`, another binding is a

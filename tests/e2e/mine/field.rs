@@ -70,6 +70,5 @@ fn buckets_that_were_shifted_apart_have_no_order() {
     output(&mut shift);
     let report = sandbox.mine("null.json");
     let found = core(&report, &["equality", "multiple", "bound", "presence"]);
-    // What is left holds at any time, as that one bucket is empty and the next is not.
-    assert!(found.len() <= 3 && found.iter().all(|rule| !rule.contains("seconds_bucket")), "{found:#?}");
+    assert!(found.len() <= 2 && found.iter().all(|rule| !rule.contains("_bucket")), "{found:#?}");
 }
