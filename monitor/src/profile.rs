@@ -22,9 +22,12 @@ use crate::silence::Habits;
 const MAX_VALUES: usize = 1 << 24;
 /// Rules times snapshots in a task, which keeps its outcome to some megabytes.
 const MAX_MOMENTS: usize = 1 << 19;
-/// A task that learns levels holds about this many errors at once. With many bindings, that is only the latest part
-/// of a long history.
+/// A rule's levels are learnt from about this many errors. With many bindings, that is only the latest part of a long history.
 const MAX_POINTS: usize = 1 << 23;
+/// A task holds about so many of those at once. A lone worker takes many, since each task reads the history again,
+/// and a cluster few, so that its workers can share them.
+const POINTS_ALONE: usize = 5 << 22;
+const POINTS_SHARED: usize = 1 << 22;
 
 /// A rule, and what it did at each binding and snapshot.
 #[derive(Clone)]
@@ -84,7 +87,7 @@ impl Profiler<'_> {
         let (mut groups, mut points) = (vec![Vec::new()], 0);
         for rule in balances {
             let more = bindings(rule) * latest.len();
-            if points > 0 && points + more > MAX_POINTS {
+            if points > 0 && points + more > if self.dataset.stage.is_some() { POINTS_SHARED } else { POINTS_ALONE } {
                 groups.push(Vec::new());
                 points = 0;
             }

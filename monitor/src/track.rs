@@ -36,11 +36,13 @@ impl Sample {
     pub(crate) const MISSING: Self = Self { error: f32::NAN, traffic: 0.0 };
     pub(crate) const IDLE: Self = Self { error: 0.0, traffic: 0.0 };
 
+    #[inline(always)]
     pub(crate) fn new(left: f64, right: f64) -> Self {
         let narrowed = |value: f64| (value as f32).clamp(f32::MIN, f32::MAX);
         Self { error: narrowed(left - right), traffic: narrowed(left.abs().min(right.abs())) }
     }
 
+    #[inline(always)]
     pub(crate) fn if_known(left: f64, right: f64) -> Self {
         if left.is_finite() & right.is_finite() { Self::new(left, right) } else { Self::MISSING }
     }

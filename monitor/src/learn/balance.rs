@@ -9,7 +9,7 @@ use autogram_common::snapshots::BLOCK;
 use autogram_common::stats::quantile;
 use autogram_common::task::profile::{LearnTask, Moment};
 use autogram_kernel::sweep::Grounded;
-use autogram_kernel::{Block, mask};
+use autogram_kernel::{Block, mask, vectorised};
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -72,7 +72,12 @@ impl<'a> History<'a> {
     pub(super) fn take(&mut self, block: &Block) {
         self.series.par_iter_mut().enumerate().with_min_len(BLOCK).for_each(|(series, samples)| {
             let (left, right) = self.rule.sides(block, (series * self.stride) as u32);
-            samples.extend(left[..block.len].iter().zip(&right).map(|(left, right)| Sample::if_known(*left, *right)));
+            let mut row = [Sample::MISSING; BLOCK];
+            vectorised(
+                #[inline(always)]
+                || (0..BLOCK).for_each(|at| row[at] = Sample::if_known(left[at], right[at])),
+            );
+            samples.extend_from_slice(&row[..block.len]);
         });
         self.moments.extend(self.rule.sampled_moments(block, mask(|at| at < block.len)));
         self.moves.take(self.rule, block);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use autogram_common::histogram::EXACT;
 use autogram_common::text::significant;
+use autogram_kernel::vectorised;
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -48,20 +49,26 @@ impl Peaks {
         // The middle residual is a share already.
         let usual = if errors.noise == 0.0 { 1.0 } else { usual_traffic(samples) };
         let mut peaks = Self { usual, largest: Default::default(), counts: Default::default() };
-        let mut run = Vec::with_capacity(samples.len());
-        for (at, sample) in samples.iter().enumerate() {
-            if sample.is_missing() && errors.timing != Timing::Gauges {
-                peaks.add(&run, samples, errors);
-                run.clear();
-            } else if !sample.is_missing() && !sample.is_idle() && !errors.is_partial(samples, at) {
-                run.push(at);
+        let (mut run, mut start) = (Vec::with_capacity(samples.len()), 0);
+        let partial = usize::from(errors.has_partial_ends);
+        for unbroken in samples.split(|sample| sample.is_missing() && errors.timing != Timing::Gauges) {
+            let whole = start + partial..(start + unbroken.len()).saturating_sub(partial);
+            run.clear();
+            run.extend(whole);
+            if unbroken.iter().fold(false, |any, sample| any | sample.is_missing() | sample.is_idle()) {
+                run.retain(|at| !samples[*at].is_missing() && !samples[*at].is_idle());
             }
+            vectorised(
+                #[inline(always)]
+                || peaks.add(&run, samples, errors),
+            );
+            start += unbroken.len() + 1;
         }
-        peaks.add(&run, samples, errors);
         peaks
     }
 
     /// `run` are the positions of samples that a window may span.
+    #[inline(always)]
     fn add(&mut self, run: &[usize], samples: &[Sample], errors: Errors) {
         if run.is_empty() {
             return;
@@ -119,12 +126,10 @@ impl Peaks {
 /// The median size of the larger side, or 0 for a series that was never busy.
 fn usual_traffic(samples: &[Sample]) -> f64 {
     // Numbers that are not negative have the order of their bits, which are much faster to select among.
-    let mut sizes = samples.iter().map(|sample| (sample.traffic + sample.error.abs()).to_bits()).collect_vec();
-    sizes.retain(|size| f32::from_bits(*size) > 0.0);
-    if let step @ 2.. = sizes.len() / ENOUGH_FOR_A_MEDIAN {
-        // An odd step falls into line with few cycles.
-        sizes = sizes.into_iter().step_by(step | 1).collect();
-    }
+    let sizes = samples.iter().map(|sample| sample.traffic + sample.error.abs());
+    let (count, sizes) = (sizes.clone().filter(|size| *size > 0.0).count(), sizes.filter(|size| *size > 0.0));
+    // An odd step falls into line with few cycles.
+    let mut sizes = sizes.step_by((count / ENOUGH_FOR_A_MEDIAN) | 1).map(f32::to_bits).collect_vec();
     let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
     f32::from_bits(*sizes.select_nth_unstable(last / 2).1).min(f32::MAX).into()
 }

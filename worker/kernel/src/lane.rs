@@ -2,11 +2,18 @@
 
 use autogram_common::histogram::WIDEST;
 use autogram_common::snapshots::BLOCK;
+use fearless_simd::{Level, dispatch};
 
 use crate::Row;
 
 /// Rough values are clamped to this, so that their differences are finite.
 const ROUGH_MAX: f32 = f32::MAX / 4.0;
+
+/// Does some `work` with the widest vectors that the processor has. It must be marked to be inlined, as must what it calls.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    dispatch!(Level::new(), _simd => work())
+}
 
 #[derive(Clone)]
 #[repr(C, align(64))]

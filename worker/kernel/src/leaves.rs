@@ -190,6 +190,12 @@ pub(crate) fn sides(
     own: f64,
 ) -> (Row, Row) {
     let row = |leaf: u16| value(&scope.leaves[usize::from(leaf)], scope.reads[usize::from(leaf)].at(binding), block);
+    // Bindings are taken in order, and the far ends of links are scattered over the block.
+    for reads in scope.reads.iter().filter(|_| binding + 1 < scope.bindings.len()) {
+        if let [variable] = reads.at(binding + 1) {
+            (0..BLOCK).step_by(VALUES_A_LINE).for_each(|at| prefetch_index(&block.rows[*variable as usize], at));
+        }
+    }
     let (mut left, mut right) = (MISSING, MISSING);
     evaluate(&sides[0], row, own, &mut left);
     evaluate(&sides[1], row, own, &mut right);

@@ -21,7 +21,7 @@ pub use block::{Block, GONE, Row, is_gone};
 pub use control::{controls, tells_time, ticks};
 pub use fit::middles;
 pub use history::History;
-pub use lane::{bits, mask};
+pub use lane::{bits, mask, vectorised};
 pub use leaves::{live, value};
 pub use sample::{Sample, sampled_blocks};
 pub use score::{Instructions, score, score_with};

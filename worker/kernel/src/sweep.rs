@@ -9,7 +9,7 @@ use autogram_common::task::profile::{MIN_QUARTILE_BINDINGS, Moment, Probe, resid
 use rayon::prelude::*;
 
 use crate::evaluate::evaluate;
-use crate::{Block, Row, bits, leaves, mask, window};
+use crate::{Block, Row, bits, leaves, mask, vectorised, window};
 
 /// Bindings that one thread takes at a time.
 const PIECE: usize = 4096;
@@ -99,8 +99,15 @@ impl<'a> Grounded<'a> {
         }
         let (mut graded, mut failing) = (0, 0);
         if self.blind.binary_search(&binding).is_err() {
-            graded = mask(|at| self.probe.grades(left[at], right[at]));
-            failing = mask(|at| self.probe.fails(left[at], right[at]));
+            (graded, failing) = vectorised(
+                #[inline(always)]
+                || {
+                    (
+                        mask(|at| self.probe.grades(left[at], right[at])),
+                        mask(|at| self.probe.fails(left[at], right[at])),
+                    )
+                },
+            );
         }
         Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
     }
