@@ -22,14 +22,14 @@ use crate::findings::{Finding, Findings, Status};
 pub(super) fn assign(findings: &mut Findings, related: &[Candidate], words: &Words<'_>) {
     let groups = Groups::new(findings, related);
     let core = findings.core();
-    let exact_sums =
+    let exact_laws =
         core.iter().filter(|law| is_exact(law) && law.kind == Kind::Equality).map(|law| &law.rule).collect_vec();
     let products = findings.core().into_iter().filter(|finding| finding.rule.right.linear().is_none()).collect_vec();
     let severities = findings.accepted.iter().map(|finding| match finding.status {
         Status::Core
             if is_law(&Case::new(findings, finding, words), &groups, &products)
                 && !takes_a_member_for_its_family(findings, finding)
-                && !misquotes(finding, &exact_sums) =>
+                && !misquotes(finding, &exact_laws) =>
         {
             Severity::Page
         }
@@ -100,16 +100,16 @@ fn takes_a_member_for_its_family(findings: &Findings, finding: &Finding) -> bool
         })
 }
 
-/// Whether it is a loose sum that has the terms of an exact one, but for one that stands in for another.
-fn misquotes(finding: &Finding, exact_sums: &[&Rule]) -> bool {
-    let leaves = finding.rule.leaves();
+/// Whether it is a loose rule that has the terms of an exact one, but for one that stands in for another.
+fn misquotes(finding: &Finding, exact_laws: &[&Rule]) -> bool {
+    let leaves = finding.rule.leaves().into_iter().unique().collect_vec();
     let is_quoted = |exact: &&Rule| {
-        let others = exact.leaves();
+        let others = exact.leaves().into_iter().unique().collect_vec();
         exact.over == finding.rule.over
             && others.len() == leaves.len()
             && leaves.iter().filter(|leaf| !others.contains(leaf)).count() == 1
     };
-    finding.kind == Kind::Equality && !is_exact(finding) && leaves.len() > 2 && exact_sums.iter().any(is_quoted)
+    finding.kind == Kind::Equality && !is_exact(finding) && leaves.len() > 2 && exact_laws.iter().any(is_quoted)
 }
 
 /// An amount that is held and an amount a second have no sum.
@@ -143,10 +143,7 @@ fn leans_on_a_steady_term(case: &Case<'_>, products: &[&Finding]) -> bool {
     // In decibels, a constant is a gain.
     let is_level = |leaf: &&Leaf| lower_words(&leaf.signal).last().is_some_and(|unit| among(unit, DECIBELS));
     let is_fixed = is_exact && case.finding.figures.hold_rate >= STRICT_HOLD;
-    let has_leftover = case.form.shape.has_constant()
-        && !case.form.right.is_empty()
-        && !is_fixed
-        && !rule.leaves().iter().any(is_level);
+    let has_leftover = case.form.shape.has_constant() && !is_fixed && !rule.leaves().iter().any(is_level);
     // Any clock can take the place of another, so one whose name has nothing to do with the rest is likely not the one.
     let has_clock = case.control.is_some_and(|control| control.ticking > 0)
         && (!is_exact || case.words.shared(case.form).is_empty());

@@ -226,7 +226,7 @@ fn vote(names: &[&str], trends: &[Trend]) -> Vec<bool> {
         .collect()
 }
 
-/// The measures that rise without ending in `_total`, in a subsystem where nearly all that could be counters do end so.
+/// The plurals that rise without ending in `_total`, in a subsystem where nearly all that could be counters do end so.
 /// A subsystem is the first two words of a name, as in `prometheus_tsdb_head_chunks`.
 fn unmarked_among_marked<'a>(names: &[&'a str], trends: &[Trend]) -> FxHashSet<&'a str> {
     let all = names.iter().zip(trends).map(|(name, trend)| (measure(name), matches!(trend, Trend::Rising(_)))).dedup();
@@ -239,7 +239,7 @@ fn unmarked_among_marked<'a>(names: &[&'a str], trends: &[Trend]) -> FxHashSet<&
         let (marked, others): (Vec<_>, Vec<_>) = measures.into_iter().partition(|measure| is_marked(measure));
         if marked.len() >= MARKED_TO_ONE * others.len() { others } else { Vec::new() }
     });
-    unmarked.filter(|measure| !flows_or_happens(measure)).collect()
+    unmarked.filter(|measure| is_counted(measure) && !flows_or_happens(measure)).collect()
 }
 
 /// A guess at what [`decide`] will say, from one series alone and whether its name [`is_counted`].
