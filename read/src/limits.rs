@@ -1,5 +1,7 @@
 //! The largest input that is read. Input is refused as soon as it passes a limit.
 
+use std::io::{self, Read};
+
 use autogram_common::text::thousands;
 use autogram_common::{Result, bad_input};
 
@@ -50,6 +52,24 @@ pub(crate) fn check_document(bytes: u64) -> Result<()> {
         "over the limit of {} MiB for what is read whole; split it, or save it as a CSV file",
         DOCUMENT_BYTES >> 20
     ))
+}
+
+/// Adds the rest of a document to its `start`. It is read in pieces, since a buffer that grows takes several times the
+/// limit before that is met.
+pub(crate) fn read_document(start: &mut Vec<u8>, mut rest: impl Read) -> io::Result<Result<()>> {
+    const PIECE_BYTES: usize = 4 << 20;
+    let (mut pieces, mut bytes) = (Vec::new(), start.len());
+    while pieces.last().is_none_or(|piece: &Vec<u8>| piece.len() == PIECE_BYTES) {
+        let mut piece = Vec::with_capacity(PIECE_BYTES);
+        bytes += rest.by_ref().take(PIECE_BYTES as u64).read_to_end(&mut piece)?;
+        pieces.push(piece);
+        if let refusal @ Err(_) = check_document(bytes as u64) {
+            return Ok(refusal);
+        }
+    }
+    start.reserve_exact(bytes - start.len());
+    pieces.into_iter().for_each(|piece| start.extend_from_slice(&piece));
+    Ok(Ok(()))
 }
 
 pub(crate) fn check_variables(count: usize) -> Result<()> {

@@ -97,8 +97,7 @@ impl Source {
             _ => return Ok(None),
         };
         let mut bytes = Vec::new();
-        let size = pipe.take(limits::DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64;
-        limits::check_document(size).map_err(|error| error.at(location))?;
+        limits::read_document(&mut bytes, pipe).map_err(unreadable)?.map_err(|error| error.at(location))?;
         Ok(Some(Self::in_memory(location.clone(), bytes.into())))
     }
 

@@ -140,3 +140,22 @@ fn raw_counters_of_real_routers_agree_across_cables_and_within_routers() {
         assert!(!(text.contains("bytes") && text.contains("packets")), "{text}");
     }
 }
+
+#[test]
+fn a_document_over_the_limit_is_refused_under_a_cap_on_memory() {
+    // A zstd frame: its header, a block that is stored as it is, and 1.1 GiB of spaces in blocks that repeat one byte.
+    let block = |kind: u32, size: u32| (size << 3 | kind << 1).to_le_bytes()[..3].to_vec();
+    let start = br#"[{"time":1774051200,"a":1},"#;
+    let spaces = [block(1, 1 << 17), vec![b' ']].concat().repeat(9000);
+    let frame = [&[0x28, 0xb5, 0x2f, 0xfd, 0, 0x38], &block(0, start.len() as u32)[..], start, &spaces, &[1, 0, 0]];
+    let sandbox = Sandbox::new();
+    sandbox.write("large.json.zst", frame.concat());
+    for script in ["\"$0\" mine large.json.zst --threads 2", "head -c 1200000000 /dev/zero | \"$0\" mine - --threads 2"]
+    {
+        let mut capped = std::process::Command::new("sh");
+        capped.args(["-c", &format!("ulimit -v 4000000 && {script}"), env!("CARGO_BIN_EXE_autogram")]);
+        let ran =
+            crate::sandbox::Ran::of(capped.current_dir(sandbox.path("")).env_clear().env("PATH", "/usr/bin:/bin"));
+        assert!(ran.status == Some(2) && ran.stderr.contains("over the limit of 1024 MiB"), "{}", ran.stderr);
+    }
+}

@@ -175,18 +175,12 @@ impl<'a> Chunks<'a> {
     /// All that is left, whatever the length of its lines.
     pub(crate) fn whole(&mut self) -> Result<Chunk> {
         self.is_whole = true;
-        loop {
-            let least = self.source.meta.size.max(self.pending.len() as u64);
-            limits::check_document(least).map_err(|error| error.at(&self.source.location))?;
-            if self.ended {
-                break;
-            }
-            // Left to double, the buffer would take twice the limit just before that is met.
-            if self.pending.capacity() - self.pending.len() < 2 * CHUNK_BYTES {
-                self.pending.reserve_exact(self.pending.len() / 8 + 2 * CHUNK_BYTES);
-            }
-            self.read_more()?;
-        }
+        let (source, start) = (self.source, self.pending.len());
+        limits::check_document(source.meta.size).map_err(|error| error.at(&source.location))?;
+        let read = limits::read_document(&mut self.pending, &mut self.stream).map_err(|cause| source.failure(cause))?;
+        read.map_err(|error| error.at(&source.location))?;
+        self.ended = true;
+        self.mend_line_ends(start);
         Ok(self.next()?.unwrap_or_default())
     }
 
@@ -197,18 +191,23 @@ impl<'a> Chunks<'a> {
     }
 
     fn read_more(&mut self) -> Result<()> {
-        let start = self.pending.len().saturating_sub(1);
+        let start = self.pending.len();
         self.pending.reserve(CHUNK_BYTES.min(self.source.meta.size as usize));
         let read = self.stream.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut self.pending);
         self.ended = read.map_err(|cause| self.source.failure(cause))? < CHUNK_BYTES;
-        let mut at = start;
+        self.mend_line_ends(start);
+        Ok(())
+    }
+
+    /// Turns each lone carriage return into a line feed, in what was read from `start` on.
+    fn mend_line_ends(&mut self, start: usize) {
+        let mut at = start.saturating_sub(1);
         while let Some(found) = memchr(b'\r', &self.pending[at..]) {
             at += found + 1;
             if self.pending.get(at).map_or(self.ended, |next| *next != b'\n') {
                 self.pending[at - 1] = b'\n';
             }
         }
-        Ok(())
     }
 
     /// After the last line break outside quotes, or after the last of all if a stray quote hides them.
