@@ -36,7 +36,8 @@ lint:
 
 ## The comparisons in docs/performance.md. ONLY=wide,kernel picks some.
 bench: build
-	"$(PYTHON)" benches/compare.py --binary $(AUTOGRAM) --data $(TARGET)/bench-data $(if $(ONLY),--only $(ONLY))
+	@deploy/setup.sh test
+	PATH="$$(deploy/setup.sh path):$$PATH" "$(PYTHON)" benches/compare.py --binary $(AUTOGRAM) --data $(TARGET)/bench-data $(if $(ONLY),--only $(ONLY))
 
 ## The README's commands in a minimal root. It is too slow for CI: run it when set-up or dependencies change.
 fresh:

@@ -158,6 +158,11 @@ def build(bench: Bench) -> None:
     print(f"  {seconds[0] / seconds[1]:.0%} of the time")
 
 
+def live(bench: Bench) -> None:
+    """watch with its fetching, against check, on 3,000 series of a real Prometheus"""
+    print(run([sys.executable, HERE / "live.py", bench.binary]).output)
+
+
 def detection(bench: Bench) -> None:
     """What check flags on simulated GEANT"""
     print(run([sys.executable, HERE / "detection.py", bench.binary]).output)
@@ -179,11 +184,13 @@ def main() -> None:
         build,
         production.day,
         production.days,
+        production.wraps,
         production.month,
         production.repair,
         production.workers,
         production.projection,
         production.watch,
+        live,
         detection,
     ]
     comparisons = {each.__name__: each for each in every}

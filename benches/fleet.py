@@ -29,6 +29,7 @@ def main() -> None:
     parser.add_argument("--format", choices=["parquet", "csv"], default="parquet")
     parser.add_argument("--missing", type=float, default=0, help="the share of counters that lack each four hours")
     parser.add_argument("--cache", type=float, default=0, help="the share of a step by which a reading may be off")
+    parser.add_argument("--wrap", action="store_true", help="counters have 32 bits, and wrap")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     rng, n = np.random.default_rng(args.seed), args.routers
@@ -48,6 +49,9 @@ def main() -> None:
     level = (
         rng.lognormal(0, 1, shape[1:]) * np.array([8e10, 1e8, 2e7, 5e6])[:, None, None] * rng.uniform(0.6, 1.4, shape)
     )
+    if args.wrap:
+        # No counter can be read that passes through its whole range between two polls.
+        level = np.minimum(level / 400, 1e8)
     drift, offset = rng.normal(0, 0.3, shape), rng.uniform(0, 0.1, n)
     counters = {way: rng.uniform(0, 1e13, shape).round() for way in ("In", "Out")}
     for hour in range(args.hours):
@@ -74,6 +78,8 @@ def main() -> None:
                 columns |= {f"ifHC{way}Octets": read[0], f"ifHC{way}Pkts": read[1:].sum(0)}
                 columns |= {f"ifHC{way}{part}": values for part, values in zip(PARTS, read[1:])}
                 columns |= {f"if{way}{idle}": np.zeros(n * PORTS, np.int64) for idle in ("Errors", "Discards")}
+            if args.wrap:
+                columns |= {name: values % 2**32 for name, values in columns.items() if name.startswith("ifHC")}
             for number, name in enumerate(list(columns)[3:] if args.missing else []):
                 lots = np.random.default_rng([args.seed, hour // 4, number]).random(n * PORTS)
                 columns[name] = pa.array(columns[name], mask=lots < args.missing)

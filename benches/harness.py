@@ -67,12 +67,12 @@ class Bench:
             part.rename(file)
         return file
 
-    def fleet(self, hours: int = 24, form: str = "parquet", missing: float = 0) -> Path:
+    def fleet(self, hours: int = 24, form: str = "parquet", missing: float = 0, wrap: bool = False) -> Path:
         """A folder with `polls` and `links.csv`, for 1,000 routers."""
-        folder = self.data / f"fleet-{hours}-{form}{f'-holed-{missing:.0%}' if missing else ''}"
+        folder = self.data / f"fleet-{hours}-{form}{f'-holed-{missing:.0%}' if missing else ''}{'-wrapping' * wrap}"
         if not folder.exists():
             part = folder.with_suffix(".part")
-            flags = ["--hours", str(hours), "--format", form, "--missing", str(missing)]
+            flags = ["--hours", str(hours), "--format", form, "--missing", str(missing), *["--wrap"] * wrap]
             run([sys.executable, HERE / "fleet.py", part, *flags])
             part.rename(folder)
         return folder

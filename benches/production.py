@@ -42,6 +42,16 @@ def days(bench: Bench) -> None:
         print(f"  {what}: {cost.seconds / one.seconds:.2f}x the time, {cost.mib / one.mib:.2f}x the memory")
 
 
+def wraps(bench: Bench) -> None:
+    """Ten days of 32-bit counters against one"""
+    one, ten = bench.side_by_side({
+        "one day": bench.mine(*job(bench.fleet(wrap=True))),
+        "ten days": bench.mine(*job(bench.fleet(240, wrap=True))),
+    })  # fmt: skip
+    print(f"  {ten.seconds / one.seconds:.2f}x the time, {ten.mib / one.mib:.2f}x the memory")
+    bench.describe_run()
+
+
 def repair(bench: Bench) -> None:
     """Filling a day that lacks 5% of its counters, against mining the whole one; and the errors of repair.py"""
     holed, out = bench.fleet(missing=0.05) / "polls", bench.data / "repaired.parquet"
