@@ -193,7 +193,8 @@ pub(crate) fn sides(
     // Bindings are taken in order, and the far ends of links are scattered over the block.
     for reads in scope.reads.iter().filter(|_| binding + 1 < scope.bindings.len()) {
         if let [variable] = reads.at(binding + 1) {
-            (0..BLOCK).step_by(VALUES_A_LINE).for_each(|at| prefetch_index(&block.rows[*variable as usize], at));
+            let next = block.rows[*variable as usize].as_slice();
+            (0..BLOCK).step_by(VALUES_A_LINE).for_each(|at| prefetch_index(next, at));
         }
     }
     let (mut left, mut right) = (MISSING, MISSING);
