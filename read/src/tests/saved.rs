@@ -43,6 +43,7 @@ fn encodings() {
         Case::of(encoding.encode(&format!("{}\n1,2\n", names.join(","))).0).gives(&[(names[0], "1"), (names[1], "2")]);
     }
     Case::of("AAA,progname,nmon\nAAA,command,nmon -f\n").is_refused(&["recording of nmon"]);
+    Case::of("```json\n[{\"a\": 1}]\n```\n").is_refused(&["Markdown"]);
     let cyrillic = Case::of(encoding_rs::WINDOWS_1251.encode("вход\n1\n").0);
     cyrillic.with(|flags| flags.encoding = Some("windows-1251".into())).gives(&[("вход", "1")]);
 }

@@ -35,7 +35,7 @@ pub(super) fn decode(bytes: &[u8], legacy: &'static Encoding) -> String {
 
 /// `None` where neither the file nor the user says.
 pub(super) fn stated(start: &[u8], named: Option<&str>) -> Result<Option<&'static Encoding>> {
-    let unreadable: [(&[u8], &str); 13] = [
+    let unreadable: [(&[u8], &str); 14] = [
         (b"PK\x03\x04", "a compressed zip archive or workbook; unpack it"),
         (b"\xd0\xcf\x11\xe0", "an old or encrypted workbook; save it as .xlsx or CSV"),
         (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
@@ -43,6 +43,7 @@ pub(super) fn stated(start: &[u8], named: Option<&str>) -> Result<Option<&'stati
         (b"PAR1\x15", "Parquet where text was expected; unpack it if it is compressed"),
         (b"SQLite format", "an SQLite database; export its table as CSV"),
         (b"AAA,progname,", "a recording of nmon, which is not read; convert it to CSV with a row for each time"),
+        (b"```", "a block of Markdown; remove the lines of backticks around the data"),
         (b"RRD\0", "an RRD file; export it as CSV"),
         (b"\xd4\xc3\xb2\xa1", "a packet capture; give counters or gauges over time"),
         (b"%PDF-", "a PDF document; export the data as CSV"),
