@@ -65,6 +65,7 @@ class Case:
 
 
 def cases(wanted: list[str], scratch: Path) -> list[Case]:
+    scratch.mkdir(parents=True, exist_ok=True)
     found, data = [], os.environ.get("AUTOGRAM_DATASETS")
     for name, labels in tomllib.loads((ROOT / "benches/selection.toml").read_text()).items():
         if wanted and name not in wanted:
@@ -83,7 +84,7 @@ def cases(wanted: list[str], scratch: Path) -> list[Case]:
 
 def switches() -> dict[str, tuple[list[Tuning], bool]]:
     """Each check and constant, with the tunings that try it and whether those need the data again."""
-    checks = sorted((ROOT / "coordinator/src/select/checks").glob("*.rs"))
+    checks = sorted((ROOT / "coordinator/src/select").rglob("*.rs"))
     ids = [found for check in checks for found in re.findall(r'id: "([a-z-]+)"', check.read_text())]
     found: dict[str, tuple[list[Tuning], bool]] = {check: ([{"without": [check]}], False) for check in ids}
     source = (ROOT / "common/src/tuning.rs").read_text()

@@ -49,21 +49,19 @@ tuning! {
     doubt = 6.0,
     /// A fitted factor must be right to within this share, at most points.
     tight = 0.01,
+    /// The share of points that must be near a bound, or at a ceiling.
+    approached = 0.05,
 
     // Proposals.
 
     /// A fitted coefficient this near to a whole number is taken for it.
     near_whole = 0.4,
-    /// Of two fits, the longer must gain this much for each further term.
-    longer_fit = 0.25,
     /// What a sum must gain over its subject alone, in changes.
     gain_in_changes = 1.5,
     /// And in levels, which any series of the same size matches somewhat.
     gain_in_levels = 4.0,
     /// A sum whose error is mostly within this share of its terms overrules the units that names suggest.
     overrules_units = 0.0001,
-    /// The share of points that must be at a ceiling.
-    pile = 0.05,
 
     // Selection.
 
@@ -77,8 +75,6 @@ tuning! {
     failure_ratio = 5.0,
     /// The share of points at which a rule holds well.
     mostly = 0.9,
-    /// The share of points at which the sides of a bound must be near each other.
-    approached = 0.05,
     /// What a term costs at each point, when rules are put in order.
     term_cost = 2.0,
     /// A longer law must be this much closer than its part.

@@ -8,6 +8,7 @@ use autogram_common::rule::{Rule, Severity};
 use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Fitted, Kind};
 use autogram_common::task::profile::{LEAST_NOISE, Probe, Shown};
+use autogram_common::text::AS_GOOD_AS_EXACT;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -64,6 +65,13 @@ pub struct Finding {
     pub because: Vec<Candidate>,
     /// Why it has its status, in words. Empty for most of the core.
     pub reason: String,
+}
+
+impl Finding {
+    /// Whether its band only leaves room for rounding.
+    pub fn has_exact_band(&self) -> bool {
+        self.figures.tolerance <= AS_GOOD_AS_EXACT
+    }
 }
 
 /// The part of a rule's entry in `report.json` that selection wrote.

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use autogram_common::rule::{Aggregate, Op, Rule, Severity, Side};
 use autogram_common::space::{Kind, Space};
-use autogram_common::text::{AS_GOOD_AS_EXACT, counted, percent, printable, rate, some_of, thousands};
+use autogram_common::text::{counted, percent, printable, rate, some_of, thousands};
 use autogram_coordinator::{Finding, Findings, Status};
 use autogram_monitor::Watch;
 use console::style;
@@ -152,7 +152,7 @@ fn chains(rules: Vec<(String, &Finding)>) -> Vec<(String, &Finding)> {
         let (rule, figures) = (&finding.written, finding.figures);
         let [low, high] = [&rule.left, &rule.right].map(|side| side.text(&rule.over.variables));
         let is_step = matches!(rule.leaves()[..], [low, high] if low.signal == high.signal) && rule.op == Op::AtMost;
-        let is_exact = figures.hold_rate == 1.0 && figures.tolerance <= AS_GOOD_AS_EXACT;
+        let is_exact = figures.hold_rate == 1.0 && finding.has_exact_band();
         (is_step && is_exact && rule.when.is_none() && rule.window.is_none()).then_some((low, high))
     };
     let mut steps = rules.iter().filter_map(|(_, finding)| step(finding)).collect_vec();
@@ -176,7 +176,7 @@ fn rows(text: &str, finding: &Finding) -> Vec<Vec<String>> {
     let figures = finding.figures;
     let band = match finding.kind {
         Kind::Presence | Kind::Separation => String::new(),
-        _ if figures.tolerance <= AS_GOOD_AS_EXACT => "exact".into(),
+        _ if finding.has_exact_band() => "exact".into(),
         _ => percent(figures.tolerance),
     };
     let offset = figures

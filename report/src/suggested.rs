@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use autogram_common::rule::Severity;
-use autogram_common::text::{AS_GOOD_AS_EXACT, counted, significant};
+use autogram_common::text::{counted, significant};
 use autogram_coordinator::{Finding, Findings};
 use autogram_monitor::Levels;
 use autogram_monitor::alarms::Alarms;
@@ -47,7 +47,7 @@ fn entry(text: &mut String, finding: &Finding, alarms: &Alarms) {
         Some(level) if finding.kind.is_balance() => format!(" The smallest loss that it sees: {}.", sight(&level)),
         Some(_) => String::new(),
     };
-    let band = if figures.tolerance <= AS_GOOD_AS_EXACT { 0.0 } else { significant(figures.tolerance, 2) };
+    let band = if finding.has_exact_band() { 0.0 } else { significant(figures.tolerance, 2) };
     let _ = write!(
         text,
         "\n  # {}: tested on {}.{sees}\n  - rule: {}\n    severity: {}\n    seen: {{holds: {}, band: {band}}}\n",

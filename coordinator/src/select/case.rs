@@ -7,7 +7,8 @@ use autogram_common::scored::Scored;
 use autogram_common::space::{Candidate, Form, Kind, Shape};
 use autogram_common::text::AS_GOOD_AS_EXACT;
 use autogram_common::tuning::TUNING;
-use autogram_common::words::{Ladder, Name};
+use autogram_common::words::vocabulary::RUNG_LABELS;
+use autogram_common::words::{Ladder, Name, among};
 use itertools::Itertools;
 
 use super::words::Words;
@@ -90,6 +91,17 @@ impl<'a> Case<'a> {
             || self.scored.space.shared_bindings(self.form).take(TUNING.many_bindings.ceil() as usize).count() as u32;
         let tried = self.control.filter(|_| self.finding.kind.is_balance()).map(|control| control.bindings);
         f64::from(tried.unwrap_or_else(shared)) >= TUNING.many_bindings
+    }
+
+    /// Whether its bindings are the buckets of a histogram, or percentiles. Those are as one, however many they are.
+    pub(super) fn is_by_rung(&self) -> bool {
+        let (space, grammar) = (&self.scored.space, &self.scored.space.grounding.grammar);
+        grammar.kinds(&grammar.scopes[space.scope(self.form).declared]).iter().any(|kind| among(kind, RUNG_LABELS))
+    }
+
+    /// Whether its number is 1 or 100. Any other limit or total is a setting.
+    pub(super) fn is_of_a_whole(&self) -> bool {
+        self.finding.rule.number().is_some_and(|number| [1.0, 100.0].contains(&number.at(f64::NAN)))
     }
 
     /// The names of its two sides, if each is one leaf.

@@ -6,6 +6,7 @@
 mod case;
 mod checks;
 mod copies;
+mod doubts;
 mod equation;
 mod graph;
 mod peers;

@@ -4,7 +4,6 @@ use std::f64::consts::LOG2_E;
 
 use autogram_common::control::{Control, Failures, MOST_BITS, TermControl};
 use autogram_common::space::Kind;
-use autogram_common::text::AS_GOOD_AS_EXACT;
 use autogram_common::tuning::TUNING;
 
 use super::case::Case;
@@ -40,7 +39,7 @@ impl Case<'_> {
                 let others = self.scored.space.windows_of(self.form).filter(|_| self.form.window > 1);
                 let controls = self.control.into_iter().chain(others.filter_map(|form| self.scored.controls.of(form)));
                 // Levels that mostly stand still must match exactly: near ones match at any time.
-                let is_exact = self.finding.figures.tolerance <= AS_GOOD_AS_EXACT;
+                let is_exact = self.finding.has_exact_band();
                 let levels_count = |control: &Control| {
                     self.has_many_bindings() && !self.is_fitted() && (is_exact || !control.terms.iter().all(is_steady))
                 };

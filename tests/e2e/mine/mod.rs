@@ -1,6 +1,7 @@
 //! `mine` and `rescore`: the right rules, the same bytes, and clean refusals.
 
 mod checks;
+mod doubts;
 mod field;
 mod formats;
 pub(crate) mod forms;

@@ -99,13 +99,15 @@ fn decimals(column: &Column) -> Option<u8> {
 /// The factor with the fewest digits, in itself or as a divisor, that fits rows of a subject and a value about as well
 /// as their median ratio does. An error under `unit` is none.
 fn roundest(rows: &[(f64, f64)], unit: f64) -> Option<f64> {
+    /// In bits: a rounder factor may leave about a tenth more error.
+    const ROUNDING_COST: f64 = 0.125;
     let median = quantile(rows.iter().map(|(subject, value)| subject / value).filter(|ratio| ratio.is_normal()), 0.5)?;
     let error = |factor: f64| {
         let errors =
             rows.iter().map(|(subject, value)| (subject - factor * value).abs().max(unit).max(rounding(subject.abs())));
         errors.map(bits).sum::<f64>() / rows.len() as f64
     };
-    let allowed = error(median) + TUNING.longer_fit / 2.0;
+    let allowed = error(median) + ROUNDING_COST;
     let rounded = |digits| [significant(median, digits), significant(median.recip(), digits).recip()];
     // Sizes are given in units of 1024.
     let binary = libm::exp2(libm::log2(median.abs()).round()).copysign(median);

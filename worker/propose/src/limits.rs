@@ -29,7 +29,7 @@ pub(crate) fn ceiling(column: &Column) -> Option<f64> {
     let steps = below.iter().filter(|value| !is_count || is_whole(value)).count();
     // An idle entity may be at zero more often still.
     let is_pile = below.iter().all(|(count, value)| *count < at_top || *value == 0.0);
-    (steps >= FEWEST_VALUES && is_pile && at_top as f64 >= TUNING.pile * column.moving_values().count() as f64)
+    (steps >= FEWEST_VALUES && is_pile && at_top as f64 >= TUNING.approached * column.moving_values().count() as f64)
         .then_some(top)
 }
 

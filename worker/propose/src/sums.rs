@@ -55,9 +55,8 @@ fn fit(table: &Table<'_>, target: usize, rows: &Rows, view: View) -> Option<Sign
             let error =
                 |row: usize| own[row] + rounded.iter().map(|(column, sign)| sign * columns[*column][row]).sum::<f64>();
             let mean = active.clone().map(|row| bits(error(row).abs() + FLOOR)).sum::<f64>() / active.count() as f64;
-            let cost = mean + TUNING.longer_fit * rounded.len() as f64;
-            if best.as_ref().is_none_or(|best| cost < best.0) {
-                best = Some((cost, rounded.clone()));
+            if best.as_ref().is_none_or(|best| mean < best.0) {
+                best = Some((mean, rounded.clone()));
             }
         }
         previous = rounded;

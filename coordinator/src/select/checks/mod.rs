@@ -69,8 +69,13 @@ pub(super) const TOGETHER: [Together; 9] = [
 
 impl<Judge> Check<Judge> {
     pub(super) fn applies(&self, scored: &Scored) -> bool {
-        self.since <= scored.format() && !TUNING.without.iter().any(|id| id == self.id)
+        self.since <= scored.format() && is_on(self.id)
     }
+}
+
+/// Whether the benchmark has left the check or the doubt with this id switched on.
+pub(super) fn is_on(id: &str) -> bool {
+    !TUNING.without.iter().any(|off| off == id)
 }
 
 /// The ids of the checks that a run has no evidence for.
