@@ -86,8 +86,10 @@ def recording(source: Path, counters: str, scratch: Path) -> Network:
 
 
 def measure(binary: str, network: Network, scratch: Path) -> None:
+    laws: dict[str, int] = {}
+
     def repair(data: Path, *flags: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """What was read, and what it became."""
+        """What was read, and what it became. Filling also shows how many laws read a counter."""
         out, listed = scratch / "out.parquet", scratch / "changes.csv"
         command = [binary, "repair", str(scratch / "run"), str(data), "--out", str(out), "--changes", str(listed)]
         subprocess.run([*command, *flags], check=True, capture_output=True)
@@ -96,6 +98,8 @@ def measure(binary: str, network: Network, scratch: Path) -> None:
         before[changes["snapshot"].to_numpy(int) - 1, after.columns.get_indexer(changes["variable"])] = changes[
             "reading"
         ]
+        for name, rules in zip(changes["variable"], changes["rules"]):
+            laws[name] = max(laws.get(name, 0), len(rules.split()))
         return pd.DataFrame(before, after.index, after.columns), after
 
     def trial(share: float, factor: float, *flags: str) -> list[Values]:
@@ -124,11 +128,16 @@ def measure(binary: str, network: Network, scratch: Path) -> None:
             f"empty value as 100% off: laws {quantiles(filled[lost], true[lost])},",
             f"interpolation {quantiles(line[lost], true[lost])}",
         )
+    # One that was never filled counts as read twice.
+    twice = np.broadcast_to([laws.get(name, 2) >= 2 for name in truth.columns], truth.shape)
+    is_read_twice = np.tile(twice[truth.to_numpy() > 0], len(SEEDS))
     for factor in (0, 2):
         true, seen, mended, _ = trial(0.05, factor, "--mend")
         wrong, sound = np.abs(seen / true - 1) > 0.1, np.abs(seen / true - 1) < 1e-6
+        is_right = np.abs(mended / true - 1) <= 0.1
         print(
-            f"  5% times {factor}: {(np.abs(mended / true - 1) <= 0.1)[wrong].mean():.1%} mended to within 10%,",
+            f"  5% times {factor}: {is_right[wrong].mean():.1%} mended to within 10%,",
+            f"or {is_right[wrong & is_read_twice].mean():.1%} of those that two laws read;",
             f"{(mended != seen)[sound].mean():.3%} of sound readings changed",
         )
 

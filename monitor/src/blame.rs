@@ -13,6 +13,7 @@ use autogram_kernel::{Block, Row, value};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
+use crate::equations::moved;
 use crate::watched::{Breach, Point, Series, Watched, reads};
 
 pub(super) const MOST_SUSPECTS: usize = 5;
@@ -218,8 +219,4 @@ impl<'a> Inquiry<'a> {
 fn mean(row: &Row, snapshots: &Range<usize>) -> f64 {
     let known = || row[snapshots.clone()].iter().filter(|value| value.is_finite());
     known().sum::<f64>() / known().count() as f64
-}
-
-fn moved(sides: [f64; 2], slopes: [f64; 2], change: f64) -> [f64; 2] {
-    [sides[0] + slopes[0] * change, sides[1] + slopes[1] * change]
 }

@@ -12,6 +12,8 @@ use serde::Serialize;
 
 use crate::align::is_link;
 use crate::blame::{Inquiry, Remedies, Suspect};
+use crate::misread;
+use crate::recent::CONTEXT;
 use crate::watched::{Breach, Watched};
 
 /// More causes at once than this are one fault that reaches everywhere.
@@ -24,7 +26,7 @@ const DOMINANT: f64 = 4.0;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Place {
-    /// Another value for it alone would mend every broken rule, and other rules vouch for the rest.
+    /// Another value for it would mend the broken rules that read it, and other rules vouch for the rest.
     Variable {
         name: String,
     },
@@ -66,30 +68,80 @@ pub(super) struct Cause {
     pub(super) signals: Vec<String>,
 }
 
-/// Of the violations in a block's snapshot `at`.
-pub(super) fn causes(watched: &Watched, block: &Block, at: usize, violations: &[Breach]) -> Vec<Cause> {
-    let causes = groups(watched, violations).into_iter().map(|members| {
-        let mut own = members.iter().map(|member| violations[*member]).collect_vec();
-        let signals = shifted_signals(watched, &own);
-        if is_echo(watched, &own) {
-            own.retain(|violation| !violation.is_shift());
+/// Of the violations in a block's snapshot `at`, which has that `time`.
+pub(super) fn causes(
+    watched: &Watched,
+    block: &Block,
+    at: usize,
+    time: Option<i64>,
+    violations: &[Breach],
+) -> Vec<Cause> {
+    let causes = groups(watched, violations).into_iter().flat_map(|members| {
+        let whole = cause(watched, block, at, violations, members);
+        if !matches!(whole.place, Place::Link { .. } | Place::Entity { .. }) {
+            return vec![whole];
         }
-        let inquiry = || Inquiry::new(watched, block, at, &own);
-        let is_shifted = |rule: usize| own.iter().any(|other| other.is_shift() && other.rule() == rule);
-        let is_all_shift = own.iter().all(|violation| is_shifted(violation.rule()));
-        Cause {
-            violations: members,
-            place: match &signals[..] {
-                _ if !own[0].is_shift() => Place::of(watched, &own, inquiry().remedies(&own)),
-                [] => Place::Widespread,
-                names => Place::Signal { names: names.into() },
-            },
-            suspects: inquiry().suspects(&own, if is_all_shift { &signals } else { &[] }),
-            devices: own.iter().flat_map(|violation| watched.devices_at(violation)).sorted().dedup().collect(),
-            signals,
+        // Before a link or a device is blamed, several wrong readings are tried together.
+        let wrong = misread_among(watched, block, at, time, whole.violations.iter().map(|own| &violations[*own]));
+        let parts = whole.violations.iter().copied().zip(wrong).into_group_map_by(|(_, wrong)| wrong.clone());
+        if parts.keys().all(Vec::is_empty) {
+            return vec![whole];
         }
+        let part = |(wrong, members): (Vec<Variable>, Vec<(usize, _)>)| {
+            let mut part = cause(watched, block, at, violations, members.into_iter().map(|own| own.0).collect());
+            part.suspects.sort_by_key(|suspect| !wrong.contains(&suspect.variable));
+            part.place = Place::at_any_of(watched, &wrong).unwrap_or(part.place);
+            part
+        };
+        parts.into_iter().map(part).sorted_by_key(|part| part.violations[0]).collect()
     });
     causes.collect()
+}
+
+/// That of the violations at these positions.
+fn cause(watched: &Watched, block: &Block, at: usize, violations: &[Breach], members: Vec<usize>) -> Cause {
+    let mut own = members.iter().map(|member| violations[*member]).collect_vec();
+    let signals = shifted_signals(watched, &own);
+    if is_echo(watched, &own) {
+        own.retain(|violation| !violation.is_shift());
+    }
+    let inquiry = || Inquiry::new(watched, block, at, &own);
+    let is_shifted = |rule: usize| own.iter().any(|other| other.is_shift() && other.rule() == rule);
+    let is_all_shift = own.iter().all(|violation| is_shifted(violation.rule()));
+    Cause {
+        violations: members,
+        place: match &signals[..] {
+            _ if !own[0].is_shift() => Place::of(watched, &own, inquiry().remedies(&own)),
+            [] => Place::Widespread,
+            names => Place::Signal { names: names.into() },
+        },
+        suspects: inquiry().suspects(&own, if is_all_shift { &signals } else { &[] }),
+        devices: own.iter().flat_map(|violation| watched.devices_at(violation)).sorted().dedup().collect(),
+        signals,
+    }
+}
+
+/// For each violation, the variables of a wrong reading that accounts for it, if any. They are looked for in the
+/// latest snapshots that all of the violations have lasted for.
+fn misread_among<'a>(
+    watched: &Watched,
+    block: &Block,
+    at: usize,
+    time: Option<i64>,
+    violations: impl Iterator<Item = &'a Breach> + Clone,
+) -> Vec<Vec<Variable>> {
+    let window = violations.clone().map(|violation| violation.excess.age).fold(CONTEXT.min(at + 1), usize::min).max(1);
+    let equations = watched.equations();
+    let is_in_force = |equation: u32| watched.is_in_force(equations.all[equation as usize].point, time);
+    let found = misread::find(equations, &block.rows, at + 1 - window..at + 1, &[], is_in_force);
+    let account = |violation: &Breach| {
+        let is_broken = equations.find(violation.point).is_some_and(|own| found.broken.binary_search(&own).is_ok());
+        let is_read = |wrong: &&Vec<Variable>| watched.variables(violation.point).any(|read| wrong.contains(&read));
+        found.wrong.iter().find(is_read).filter(|_| !is_broken).cloned().unwrap_or_default()
+    };
+    // A shift is only the echo of the clearest fault.
+    let clearest = violations.clone().find(|violation| !violation.is_shift());
+    violations.map(|violation| account(clearest.filter(|_| violation.is_shift()).unwrap_or(violation))).collect()
 }
 
 /// Whether the shifts among some violations only follow from a far larger fault at one place.
@@ -185,6 +237,20 @@ fn groups(watched: &Watched, violations: &[Breach]) -> Vec<Vec<usize>> {
 }
 
 impl Place {
+    /// `None` for no variables.
+    fn at_any_of(watched: &Watched, variables: &[Variable]) -> Option<Self> {
+        match variables {
+            [] => None,
+            [only] => Some(Self::Variable { name: watched.grounding.catalog.name(*only).into() }),
+            _ => Some(Self::among(watched, variables)),
+        }
+    }
+
+    fn among(watched: &Watched, variables: &[Variable]) -> Self {
+        let names = variables.iter().take(MOST_NAMED).map(|variable| watched.grounding.catalog.name(*variable).into());
+        Self::Among { names: names.collect(), more: variables.len().saturating_sub(MOST_NAMED) }
+    }
+
     /// Of violations with one cause, none of which is a shift.
     fn of(watched: &Watched, violations: &[Breach], Remedies { whole, breaks_others }: Remedies) -> Self {
         let name = |variable: &Variable| watched.grounding.catalog.name(*variable).to_owned();
@@ -196,10 +262,7 @@ impl Place {
         let is_vouched_for = violations.len() > 1;
         match &whole[..] {
             [only] if is_vouched_for => Self::Variable { name: name(only) },
-            _ if whole.len() > 1 || (whole.len() == 1 && places[0].is_empty()) => Self::Among {
-                names: whole.iter().take(MOST_NAMED).map(name).collect(),
-                more: whole.len().saturating_sub(MOST_NAMED),
-            },
+            _ if whole.len() > 1 || (whole.len() == 1 && places[0].is_empty()) => Self::among(watched, &whole),
             _ if is_one_link => {
                 let (near, far) = places[0].split_at(places[0].len() / 2);
                 let mut ends = [near.join(" "), far.join(" ")];

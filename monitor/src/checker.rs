@@ -205,13 +205,14 @@ impl<'a> Checker<'a> {
         let graded = judge::grade(&self.watched, &self.recent, live, due.clone(), &mut self.memory);
         let mut findings = due.clone().zip(graded).map(|(at, graded)| self.findings(at, graded)).collect_vec();
         findings.par_iter_mut().zip(due.clone()).for_each(|(found, at)| {
-            found.causes = cause::causes(&self.watched, &self.recent.block, at, &found.violations.breaches);
+            found.causes = cause::causes(&self.watched, &self.recent.block, at, found.time, &found.violations.breaches);
         });
         let mut traced = FxHashMap::default();
         for (at, found) in due.zip(findings) {
             let (mut verdict, causes) = found.verdict(&self.watched, self.min_coverage);
+            let places = causes.iter().map(|(_, placed)| placed.place.clone()).collect_vec();
             for (members, placed) in causes {
-                self.incidents.add(&mut verdict, &members, placed, |snapshot| self.recent.when(snapshot));
+                self.incidents.add(&mut verdict, &members, placed, &places, |snapshot| self.recent.when(snapshot));
             }
             let (now, is_graded) = (verdict.when(), verdict.verdict != Grade::Ungraded);
             verdict.notices = self.notices.take(

@@ -188,16 +188,24 @@ pub(super) struct Incidents {
 }
 
 impl Incidents {
-    /// Adds the violations at these positions to the incident that they go on with, or to a new one.
+    /// Adds the violations at these positions to the incident that they go on with, or to a new one. `all` are the
+    /// places of the snapshot's causes.
     pub(super) fn add(
         &mut self,
         verdict: &mut Verdict,
         members: &[usize],
         placed: Placed,
+        all: &[Place],
         when: impl Fn(usize) -> When,
     ) {
         let violations = members.iter().map(|member| &verdict.violations[*member]).collect_vec();
-        let known = self.open.iter().position(|incident| incident.goes_on_in(&violations, &placed.place));
+        // Two wrong counters may break one rule, and each keeps its incident.
+        let is_of_another = |incident: &Incident| {
+            let own = incident.place().0;
+            matches!(own, Place::Variable { .. }) && *own != placed.place && all.contains(own)
+        };
+        let goes_on = |incident: &Incident| !is_of_another(incident) && incident.goes_on_in(&violations, &placed.place);
+        let known = self.open.iter().position(goes_on);
         let position = known.unwrap_or_else(|| {
             self.opened += 1;
             self.open.push(Incident {

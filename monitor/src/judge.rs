@@ -279,7 +279,7 @@ impl Judge<'_> {
     fn report(&self, listed: &mut Listed, at: usize, binding: u32, series: Series, excess: Excess) {
         let (place, time) =
             ((series != Series::All).then_some(binding as usize), self.recent.time(self.recent.before + at + 1));
-        if !self.watched.tests[self.rule].snoozes.iter().any(|snooze| snooze.covers(place, time)) {
+        if !self.watched.tests[self.rule].is_snoozed(place, time) {
             listed.add(Breach { point: (self.rule as u32, binding), series, excess, window: 1, sides: [0.0; 2] });
         }
     }

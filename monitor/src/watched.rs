@@ -16,6 +16,7 @@ use crate::alarms::{Alarms, ByBinding, Level};
 use crate::align::Ends;
 use crate::coverage;
 use crate::devices::Devices;
+use crate::equations::{Columns, Equations};
 use crate::levels::Levels;
 use crate::names::{Changes, incomplete, regrounded};
 use crate::rules::{Snooze, Snoozed};
@@ -31,6 +32,7 @@ pub(super) struct Watched<'a> {
     pub(super) tests: Vec<Tests<'a>>,
     /// Made at the first violation.
     uses: OnceLock<Uses>,
+    equations: OnceLock<Equations>,
 }
 
 /// A rule's [`Alarms`] on the bindings that it has here.
@@ -43,6 +45,13 @@ pub(super) struct Tests<'a> {
     /// If `aligned` is.
     pub(super) ends: Option<Ends>,
     pub(super) snoozes: Vec<Snoozed<'a>>,
+}
+
+impl Tests<'_> {
+    /// At one binding, or for `None` in the test of all together.
+    pub(super) fn is_snoozed(&self, binding: Option<usize>, time: Option<i64>) -> bool {
+        self.snoozes.iter().any(|snooze| snooze.covers(binding, time))
+    }
 }
 
 impl<'a> Watched<'a> {
@@ -75,7 +84,7 @@ impl<'a> Watched<'a> {
             }
         });
         let tests = tests.collect();
-        Ok(Self { grounding, devices, rules, tests, uses: OnceLock::new() })
+        Ok(Self { grounding, devices, rules, tests, uses: OnceLock::new(), equations: OnceLock::new() })
     }
 
     /// One that has all that the rules look back to.
@@ -95,6 +104,11 @@ impl<'a> Watched<'a> {
             .map(|(_, point, _)| &levels.alarms[point.0 as usize]);
         covers(&levels.snoozes)
             || reading.filter(|alarms| alarms.severity == Severity::Page).all(|alarms| covers(&alarms.snoozes))
+    }
+
+    /// Whether no rules file silences a point at that time.
+    pub(super) fn is_in_force(&self, (rule, binding): Point, time: Option<i64>) -> bool {
+        !self.tests[rule as usize].is_snoozed(Some(binding as usize), time)
     }
 
     /// For each variable, whether a rule reads it.
@@ -154,6 +168,14 @@ impl<'a> Watched<'a> {
 
     pub(super) fn uses(&self) -> &Uses {
         self.uses.get_or_init(|| Uses::new(&self.rules))
+    }
+
+    /// With a column for each variable, in their order.
+    pub(super) fn equations(&self) -> &Equations {
+        self.equations.get_or_init(|| {
+            let count = self.grounding.catalog.variables.len();
+            Equations::new(self, &mut Columns::new((0..count as Variable).collect(), vec![false; count]), |_| 0.0)
+        })
     }
 }
 

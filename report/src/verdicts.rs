@@ -134,7 +134,7 @@ pub(crate) fn shown_suspects(place: &Place) -> usize {
 pub(crate) fn finding(incident: &Incident) -> (String, &'static str) {
     match incident.place().0 {
         Place::Variable { name } => {
-            (format!("{name} reads wrong"), "Another value for it alone would mend all that is broken.")
+            (format!("{name} reads wrong"), "Another value for it would mend the rules that read it.")
         }
         Place::Link { ends: [near, far], losing } => (
             format!("The link between {near} and {far} {}", if *losing { "is losing traffic" } else { "is at fault" }),

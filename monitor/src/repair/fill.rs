@@ -4,9 +4,9 @@ use autogram_kernel::is_gone;
 use itertools::Itertools;
 
 use super::Change;
-use super::equations::Equations;
 use super::noise::Noise;
 use super::solve::{Estimate, Row, solve};
+use crate::equations::Equations;
 
 /// A sum with more unknowns, such as a total over the network, costs much and tells little.
 const MOST_UNKNOWNS: usize = 256;

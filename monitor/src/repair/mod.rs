@@ -1,12 +1,12 @@
 //! Fills missing values and mends wrong readings by the laws, a block at a time.
 
-mod equations;
 mod evaluate;
 mod fill;
 mod mend;
 mod noise;
 mod solve;
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -21,15 +21,16 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use self::equations::{Columns, Equations};
 pub use self::evaluate::{Evaluation, Evaluator, Quantiles};
 use self::fill::Seen;
 use self::noise::Noise;
 use crate::alarms::position;
 use crate::devices::Role;
+use crate::equations::{Columns, Equations};
+use crate::misread::Misread;
 use crate::names::Changes;
-use crate::watched::Watched;
-use crate::{Diagnostics, Grade, Levels, News, Place};
+use crate::watched::{Point, Watched};
+use crate::{Alarm, Diagnostics, Grade, Levels, News, Place, Violation};
 
 /// A value that was filled or mended.
 pub struct Change {
@@ -67,12 +68,13 @@ pub struct Totals {
 pub struct Repairer<'a> {
     watched: Watched<'a>,
     columns: Columns,
-    equations: Equations<'a>,
+    equations: Equations,
     noise: Noise,
     /// For each column.
     seen: Vec<Seen>,
-    /// The snapshots that `check` calls violations, from 1. No other is mended.
-    violations: Vec<usize>,
+    /// The snapshots that `check` calls violations, from 1, each with the sorted equations that are in alarm, or `None`
+    /// if they are too many to list. No other reading is mended, since one that only came late is no fault.
+    violations: BTreeMap<usize, Option<Vec<u32>>>,
     /// The snapshots and the sorted columns of each incident at a link or a device.
     spared: Vec<(RangeInclusive<usize>, Vec<u32>)>,
     pub totals: Totals,
@@ -106,7 +108,7 @@ impl<'a> Repairer<'a> {
         };
         let seen = vec![Seen::default(); totals.variables];
         let noise = Noise::new(levels.rules.len());
-        Ok(Self { watched, columns, equations, noise, seen, violations: Vec::new(), spared: Vec::new(), totals })
+        Ok(Self { watched, columns, equations, noise, seen, violations: BTreeMap::new(), spared: Vec::new(), totals })
     }
 
     /// The data's variables, and then any that it lacks and a law may give.
@@ -118,21 +120,20 @@ impl<'a> Repairer<'a> {
     pub fn heed(&mut self, news: News) {
         let incident = match news {
             News::Verdict(verdict) if verdict.verdict == Grade::Violation => {
-                return self.violations.push(verdict.snapshot);
+                let points = verdict.violations.iter().filter_map(|violation| self.point(violation));
+                let alarmed = points.filter_map(|point| self.equations.find(point)).sorted_unstable().collect();
+                self.violations.insert(verdict.snapshot, (verdict.unlisted == 0).then_some(alarmed));
+                return;
             }
             News::Incident(incident) => incident,
             _ => return,
         };
-        let Watched { grounding, rules, devices, .. } = &self.watched;
         let variables = match incident.place().0 {
             Place::Silent { name, .. } => {
-                devices.named(name).map(|device| device.variables.clone()).unwrap_or_default()
+                self.watched.devices.named(name).map(|device| device.variables.clone()).unwrap_or_default()
             }
             Place::Link { .. } | Place::Entity { .. } => {
-                let points = incident.broken.iter().filter_map(|broken| {
-                    let rule = broken.typical.position;
-                    Some((rule as u32, position(grounding, &rules[rule].scope, &broken.typical.entities)? as u32))
-                });
+                let points = incident.broken.iter().filter_map(|broken| self.point(&broken.typical));
                 points.flat_map(|point| self.watched.variables(point)).collect()
             }
             _ => return,
@@ -142,13 +143,25 @@ impl<'a> Repairer<'a> {
         self.totals.spared += 1;
     }
 
+    /// `None` for a silent device.
+    fn point(&self, violation: &Violation) -> Option<Point> {
+        let rule = self.watched.rules.get(violation.position).filter(|_| !matches!(violation.alarm, Alarm::Silent))?;
+        Some((violation.position as u32, position(&self.watched.grounding, &rule.scope, &violation.entities)? as u32))
+    }
+
     /// Repairs the next block of the data, which then has a row for each column. Returns each snapshot's changes.
     pub fn repair(&mut self, block: &mut Block, times: &[i64]) -> Vec<Vec<Change>> {
         self.take_in(block);
         self.noise.learn(&self.watched, &self.equations, block);
-        let snapshots = (0..block.len).into_par_iter().map(|at| {
+        let snapshot = |at: usize| block.index * BLOCK + at + 1;
+        let is_in_force = |equation: u32, at: usize| {
+            self.watched.is_in_force(self.equations.all[equation as usize].point, times.get(at).copied())
+        };
+        let is_violation = |at: usize| self.violations.contains_key(&snapshot(at));
+        let misread = mend::misread(&self.equations, block, is_violation, is_in_force);
+        let snapshots = misread.into_par_iter().enumerate().map(|(at, misread)| {
             let values = block.rows.iter().map(|row| row[at]).collect();
-            self.snapshot(values, block.index * BLOCK + at + 1, times.get(at).copied())
+            self.snapshot(values, snapshot(at), misread, |equation| is_in_force(equation, at))
         });
         let (changes, unclear): (Vec<_>, Vec<_>) = snapshots.unzip();
         for (at, change) in changes.iter().enumerate().flat_map(|(at, own)| own.iter().map(move |change| (at, change)))
@@ -187,25 +200,32 @@ impl<'a> Repairer<'a> {
     }
 
     /// The changes to a snapshot, which is counted from 1, and whether a law stays broken for no known cause.
-    fn snapshot(&self, mut values: Vec<f64>, snapshot: usize, time: Option<i64>) -> (Vec<Change>, bool) {
-        let is_in_force = |equation: u32| {
-            let (rule, binding) = self.equations.all[equation as usize].point;
-            !self.watched.tests[rule as usize].snoozes.iter().any(|snooze| snooze.covers(Some(binding as usize), time))
-        };
+    fn snapshot(
+        &self,
+        mut values: Vec<f64>,
+        snapshot: usize,
+        misread: Misread,
+        is_in_force: impl Fn(u32) -> bool,
+    ) -> (Vec<Change>, bool) {
         let spared = self.spared.iter().filter(|(snapshots, _)| snapshots.contains(&snapshot)).collect_vec();
-        let is_free = |column: u32| spared.iter().all(|(_, columns)| columns.binary_search(&column).is_err());
-        let suspects = match self.violations.binary_search(&snapshot) {
-            Ok(_) => mend::suspects(&self.equations, &values, is_in_force, is_free),
-            Err(_) => mend::Suspects::default(),
+        let is_free = |column: &u32| spared.iter().all(|(_, columns)| columns.binary_search(column).is_err());
+        let is_alarmed = |column: &u32| {
+            let alarmed = self.violations.get(&snapshot).and_then(Option::as_ref);
+            alarmed.is_none_or(|all| self.equations.uses(*column).iter().any(|used| all.binary_search(&used.0).is_ok()))
         };
-        let wrong = suspects.wrong.iter().map(|column| std::mem::replace(&mut values[*column as usize], f64::NAN));
-        let readings = wrong.collect_vec();
-        let is_usable = |equation: u32| is_in_force(equation) && suspects.broken.binary_search(&equation).is_err();
+        let may_change = |fault: &Vec<u32>| fault.iter().all(is_free) && fault.iter().any(is_alarmed);
+        let (wrong, left): (Vec<_>, Vec<_>) = misread.wrong.into_iter().partition(may_change);
+        let left = left.into_iter().flatten().flat_map(|column| self.equations.uses(column)).map(|used| used.0);
+        let broken = misread.broken.into_iter().chain(left).sorted_unstable().collect_vec();
+        let wrong = wrong.into_iter().flatten().sorted_unstable().dedup().collect_vec();
+        let readings = wrong.iter().map(|column| std::mem::replace(&mut values[*column as usize], f64::NAN));
+        let readings = readings.collect_vec();
+        let is_usable = |equation: u32| is_in_force(equation) && broken.binary_search(&equation).is_err();
         let mut changes = fill::fill(&self.equations, &self.noise, &values, &self.seen, is_usable);
         for change in &mut changes {
-            change.reading = suspects.wrong.binary_search(&(change.column as u32)).ok().map(|found| readings[found]);
+            change.reading = wrong.binary_search(&(change.column as u32)).ok().map(|found| readings[found]);
         }
-        let is_unexplained = |equation: &u32| self.equations.terms(*equation).iter().all(|term| is_free(term.column));
-        (changes, suspects.broken.iter().any(is_unexplained))
+        let is_unexplained = |equation: &u32| self.equations.terms(*equation).iter().all(|term| is_free(&term.column));
+        (changes, broken.iter().any(is_unexplained))
     }
 }

@@ -8,7 +8,7 @@ use autogram_kernel::Block;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::equations::Equations;
+use crate::equations::Equations;
 use crate::watched::Watched;
 
 /// A law is looked at in so many of its bindings, evenly spaced.

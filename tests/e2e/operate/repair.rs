@@ -121,6 +121,41 @@ fn wrong_counters_are_mended_only_when_asked_and_sound_data_never() {
 }
 
 #[test]
+fn two_wrong_counters_of_one_router_are_placed_and_mended_each() {
+    let sandbox = Sandbox::new();
+    let truth = mined_wan(&sandbox, 12, 500, 100);
+    let first = truth.busiest("_sent_to_");
+    let second = truth.scaled(0.0, |name| name == first).busiest(&first[..first.rfind('_').unwrap()]);
+    let (out, changes, totals) =
+        repaired(&sandbox, &truth.scaled(2.0, |name| name == first || name == second), "--mend");
+    let changed = changes.iter().map(|change| &change["variable"]).unique().sorted().collect_vec();
+    assert_eq!((changed, &totals["spared"]), ([&first, &second].into_iter().sorted().collect(), &0.into()));
+    let said = sandbox.run("check run new.csv").stdout;
+    for name in [&first, &second] {
+        assert!(median_error(out.column(name), truth.column(name)) < 0.02);
+        assert!(said.contains(&format!("{name} reads wrong")), "{said}");
+    }
+}
+
+#[test]
+fn nine_in_ten_of_many_wrong_counters_are_mended() {
+    let sandbox = Sandbox::new();
+    let truth = mined_wan(&sandbox, 20, 500, 64);
+    let counters = truth.columns.iter().map(|column| &column.0).filter(|name| name.contains("_sent_to_"));
+    let chosen = counters.step_by(10).collect_vec();
+    for factor in [0.0, 2.0] {
+        let wrong = truth.scaled(factor, |name| chosen.iter().any(|own| *own == name));
+        let (out, changes, _) = repaired(&sandbox, &wrong, "--mend");
+        let values = chosen.iter().flat_map(|name| out.column(name).iter().zip(truth.column(name)));
+        let errors =
+            values.filter(|pair| *pair.1 > 0.0).map(|(found, truth)| (found / truth - 1.0).abs()).collect_vec();
+        let right = errors.iter().filter(|error| **error <= 0.1).count();
+        assert!(chosen.len() > 4 && 10 * right >= 9 * errors.len(), "{right} of {}", errors.len());
+        assert!(changes.iter().filter(|change| !chosen.contains(&&change["variable"])).count() < 20);
+    }
+}
+
+#[test]
 fn a_reading_that_one_law_alone_contradicts_is_left_and_that_is_said() {
     let sandbox = Sandbox::new();
     mined_sum(&sandbox, "total").scaled(2.0, |name| name == "unicast").write(&sandbox, "new.csv");

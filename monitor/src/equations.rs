@@ -1,11 +1,13 @@
-//! The laws that may page, as one sparse linear system over the columns of the repaired table.
+//! The laws that may page, as one sparse linear system over the columns of a table.
 
 use std::ops::Range;
 
 use autogram_common::catalog::Variable;
 use autogram_common::rule::{self, Aggregate, Leaf, Linear, Severity, Side};
+use autogram_common::space::Kind;
 use autogram_common::task::profile::Probe;
 use autogram_kernel::is_gone;
+use autogram_kernel::sweep::Grounded;
 use itertools::Itertools;
 
 use crate::alarms::Level;
@@ -16,82 +18,90 @@ const LEAST_ERROR: f64 = 1e-5;
 
 /// One variable of an equation.
 #[derive(Clone, Copy)]
-pub(super) struct Term {
-    pub(super) column: u32,
+pub(crate) struct Term {
+    pub(crate) column: u32,
     /// Its factor on each side.
-    pub(super) factors: [f64; 2],
+    pub(crate) factors: [f64; 2],
     /// Whether it is a member of a sum, which does without one that no longer exists.
     is_member: bool,
 }
 
 impl Term {
     /// How fast the equation's error moves with it.
-    pub(super) fn slope(&self) -> f64 {
+    pub(crate) fn slope(&self) -> f64 {
         self.factors[0] - self.factors[1]
     }
 }
 
 /// A law at one binding, with its usual offset taken out.
-pub(super) struct Equation<'a> {
-    pub(super) point: Point,
+pub(crate) struct Equation {
+    pub(crate) point: Point,
     terms: Range<usize>,
     constants: [f64; 2],
-    level: &'a Level,
+    level: Level,
     /// As [`Probe::noise`].
     noise: f64,
 }
 
-impl Equation<'_> {
+impl Equation {
     /// What its errors are shares of, as in the test for alarms.
-    pub(super) fn size(&self, [left, right]: [f64; 2]) -> f64 {
+    pub(crate) fn size(&self, [left, right]: [f64; 2]) -> f64 {
         left.abs().min(right.abs()).max(self.level.usual) + self.noise
     }
 
     /// The largest error of one snapshot in the history, at this size. A law that needs a window has a large one.
-    pub(super) fn largest_error(&self, size: f64) -> f64 {
+    pub(crate) fn largest_error(&self, size: f64) -> f64 {
         self.level.noise.max(LEAST_ERROR) * size
     }
 
     /// A share of that.
-    pub(super) fn usual_error(&self, size: f64, share: f64) -> f64 {
+    pub(crate) fn usual_error(&self, size: f64, share: f64) -> f64 {
         (share * self.level.noise).max(LEAST_ERROR) * size
     }
 
+    /// The largest error in the history of `sides` that are the means of so many snapshots.
+    pub(crate) fn largest_mean_error(&self, sides: [f64; 2], snapshots: usize) -> f64 {
+        let closer = if snapshots > 1 { (self.level.limit(snapshots) / self.level.limit(1)).min(1.0) } else { 1.0 };
+        self.usual_error(self.size(sides), closer)
+    }
+
     /// Whether one snapshot with these sides would raise an alarm.
-    pub(super) fn is_broken(&self, sides: [f64; 2]) -> bool {
+    pub(crate) fn is_broken(&self, sides: [f64; 2]) -> bool {
         (sides[0] - sides[1]).abs() > self.level.limit(1).max(LEAST_ERROR) * self.size(sides)
     }
 }
 
 #[derive(Default)]
-pub(super) struct Equations<'a> {
-    pub(super) all: Vec<Equation<'a>>,
+pub(crate) struct Equations {
+    pub(crate) all: Vec<Equation>,
     terms: Vec<Term>,
     /// For each column, the equations that read it and its factors there.
     uses: Vec<Vec<(u32, [f64; 2])>>,
+    /// For each column, whether a rule says that it is never negative.
+    never_negative: Vec<bool>,
     /// The rules that gave some, and the equalities that may page but are not linear.
-    pub(super) rules: Vec<usize>,
-    pub(super) unused: Vec<usize>,
+    pub(crate) rules: Vec<usize>,
+    pub(crate) unused: Vec<usize>,
 }
 
 /// Which variable each column of the table has.
-pub(super) struct Columns {
+pub(crate) struct Columns {
     /// Those of the data come first, in its order. After them come those that only the run had.
-    pub(super) variables: Vec<Variable>,
-    pub(super) in_data: usize,
+    pub(crate) variables: Vec<Variable>,
+    pub(crate) in_data: usize,
     by_variable: Vec<Option<u32>>,
     /// For each variable, whether it is missing, and not gone, where it has no series.
-    pub(super) is_expected: Vec<bool>,
+    pub(crate) is_expected: Vec<bool>,
 }
 
 impl Columns {
-    pub(super) fn new(variables: Vec<Variable>, is_expected: Vec<bool>) -> Self {
+    pub(crate) fn new(variables: Vec<Variable>, is_expected: Vec<bool>) -> Self {
         let mut by_variable = vec![None; is_expected.len()];
         variables.iter().zip(0..).for_each(|(variable, column)| by_variable[*variable as usize] = Some(column));
         Self { in_data: variables.len(), variables, by_variable, is_expected }
     }
 
-    pub(super) fn of(&self, variable: Variable) -> Option<u32> {
+    pub(crate) fn of(&self, variable: Variable) -> Option<u32> {
         self.by_variable[variable as usize]
     }
 
@@ -107,9 +117,9 @@ impl Columns {
     }
 }
 
-impl<'a> Equations<'a> {
+impl Equations {
     /// `offset` gives a rule's usual residual.
-    pub(super) fn new(watched: &Watched<'a>, columns: &mut Columns, offset: impl Fn(&Probe) -> f64) -> Self {
+    pub(crate) fn new(watched: &Watched, columns: &mut Columns, offset: impl Fn(&Probe) -> f64) -> Self {
         let mut equations = Self::default();
         for (index, (rule, tests)) in watched.rules.iter().zip(&watched.tests).enumerate() {
             let probe = rule.probe;
@@ -139,13 +149,22 @@ impl<'a> Equations<'a> {
                 equations.uses[term.column as usize].push((index, term.factors));
             }
         }
+        equations.never_negative = vec![false; columns.variables.len()];
+        let is_floor = |rule: &&Grounded| rule.probe.kind == Kind::Sign && rule.probe.fails(-1.0, 0.0);
+        for rule in watched.rules.iter().filter(is_floor) {
+            let bindings = 0..rule.scope.bindings.len();
+            let variables = bindings.flat_map(|at| rule.scope.reads.iter().flat_map(move |reads| reads.at(at)));
+            for column in variables.filter_map(|variable| columns.of(*variable)) {
+                equations.never_negative[column as usize] = true;
+            }
+        }
         equations
     }
 
     /// Each side comes with its scale, and `own` is the binding's number. It adds nothing if it lacks a term.
     fn add(
         &mut self,
-        watched: &Watched<'a>,
+        watched: &Watched,
         columns: &mut Columns,
         point: Point,
         sides: &[(Vec<Linear<Leaf>>, f64); 2],
@@ -181,24 +200,28 @@ impl<'a> Equations<'a> {
             let is_member = same.iter().all(|term| term.2);
             self.terms.push(Term { column: columns.add(same[0].0), factors, is_member });
         }
-        let (level, noise) = (watched.level(point), rule.probe.noise);
+        let (level, noise) = (watched.level(point).clone(), rule.probe.noise);
         self.all.push(Equation { point, terms: start..self.terms.len(), constants, level, noise });
     }
 
-    pub(super) fn find(&self, point: Point) -> Option<u32> {
+    pub(crate) fn find(&self, point: Point) -> Option<u32> {
         self.all.binary_search_by_key(&point, |equation| equation.point).ok().map(|index| index as u32)
     }
 
-    pub(super) fn terms(&self, equation: u32) -> &[Term] {
+    pub(crate) fn terms(&self, equation: u32) -> &[Term] {
         &self.terms[self.all[equation as usize].terms.clone()]
     }
 
-    pub(super) fn uses(&self, column: u32) -> &[(u32, [f64; 2])] {
+    pub(crate) fn uses(&self, column: u32) -> &[(u32, [f64; 2])] {
         &self.uses[column as usize]
     }
 
+    pub(crate) fn is_never_negative(&self, column: u32) -> bool {
+        self.never_negative[column as usize]
+    }
+
     /// Where `value` gives each column's. They are not finite if one is missing.
-    pub(super) fn sides(&self, equation: u32, value: impl Fn(u32) -> f64) -> [f64; 2] {
+    pub(crate) fn sides(&self, equation: u32, value: impl Fn(u32) -> f64) -> [f64; 2] {
         self.terms(equation).iter().fold(self.all[equation as usize].constants, |sides, term| {
             let value = value(term.column);
             if term.is_member && is_gone(value) { sides } else { moved(sides, term.factors, value) }
@@ -206,7 +229,7 @@ impl<'a> Equations<'a> {
     }
 }
 
-pub(super) fn moved(sides: [f64; 2], factors: [f64; 2], by: f64) -> [f64; 2] {
+pub(crate) fn moved(sides: [f64; 2], factors: [f64; 2], by: f64) -> [f64; 2] {
     [sides[0] + factors[0] * by, sides[1] + factors[1] * by]
 }
 
