@@ -1,5 +1,6 @@
 //! One variable's polls.
 
+use autogram_kernel::vectorised;
 use itertools::Itertools;
 
 use crate::cells::number::Number;
@@ -13,11 +14,19 @@ pub(crate) fn is_absent(value: f64) -> bool {
     value.to_bits() == ABSENT.to_bits()
 }
 
-/// This and [`is_finite`] gather sign bits, a loop that any processor vectorises.
-fn is_ascending(times: &[i64]) -> bool {
-    times.iter().zip(times.iter().skip(1)).fold(0, |signs, (a, b)| signs | (b - a - 1)) >= 0
+/// Each item with the next. Unlike a loop over windows, one over these is vectorised.
+#[inline(always)]
+pub(crate) fn pairs<T>(items: &[T]) -> impl Iterator<Item = (&T, &T)> {
+    items.iter().zip(items.get(1..).unwrap_or_default())
 }
 
+/// This and [`is_finite`] gather sign bits, a loop that any processor vectorises.
+#[inline(always)]
+fn is_ascending(times: &[i64]) -> bool {
+    pairs(times).fold(0, |signs, (a, b)| signs | (b - a - 1)) >= 0
+}
+
+#[inline(always)]
 fn is_finite(values: &[f64]) -> bool {
     let exponent = f64::INFINITY.to_bits();
     values.iter().fold(0, |signs, value| signs | ((value.to_bits() & exponent) + (1 << 52))) >> 63 == 0
@@ -66,14 +75,10 @@ impl Series {
         self.values.extend(values);
     }
 
-    #[inline]
-    pub(crate) fn add(&mut self, Polls { times, values, rests, .. }: Polls) {
-        if !rests.is_empty() {
-            self.rests.resize(self.values.len(), 0);
-            self.rests.extend_from_slice(rests);
-        }
-        self.times.extend_from_slice(times);
-        self.values.extend_from_slice(values);
+    /// With one for each value so far, ready for those of the next values.
+    pub(crate) fn padded_rests(&mut self) -> &mut Vec<i32> {
+        self.rests.resize(self.values.len(), 0);
+        &mut self.rests
     }
 
     pub(crate) fn polls(&self, id: SeriesId) -> Polls<'_> {
@@ -82,8 +87,7 @@ impl Series {
 
     pub(crate) fn push(&mut self, time: i64, number: Number) {
         if number.rest != 0 {
-            self.rests.resize(self.values.len(), 0);
-            self.rests.push(number.rest);
+            self.padded_rests().push(number.rest);
         }
         self.times.push(time);
         self.values.push(number.value);
@@ -96,7 +100,10 @@ impl Series {
     /// Sorts the polls and settles repeats. Two values for one time make it missing, since any
     /// choice between them would depend on the order of the rows.
     pub(crate) fn tidy(&mut self) {
-        if is_ascending(&self.times) && is_finite(&self.values) {
+        if vectorised(
+            #[inline(always)]
+            || is_ascending(&self.times) && is_finite(&self.values),
+        ) {
             return;
         }
         let read = (0..self.times.len()).filter(|poll| !is_absent(self.values[*poll]));
@@ -144,11 +151,13 @@ impl Series {
 
     /// Whether no value is below the one before, or too large for a double to hold it exactly. Most counters are so.
     pub(crate) fn never_falls(&self) -> bool {
-        let pairs = self.values.iter().zip(self.values.iter().skip(1));
         // A gauge shows itself within the first few, and the rest is a loop that any processor vectorises.
         self.rests.is_empty()
-            && pairs.clone().take(8).all(|(a, b)| a <= b)
-            && pairs.fold(true, |all, (a, b)| all & (a <= b))
+            && pairs(&self.values).take(8).all(|(a, b)| a <= b)
+            && vectorised(
+                #[inline(always)]
+                || pairs(&self.values).fold(true, |all, (a, b)| all & (a <= b)),
+            )
     }
 
     /// The times between polls, shortest first.

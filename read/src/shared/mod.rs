@@ -16,9 +16,8 @@ use autogram_common::task::read::{ReadTask, Step};
 use autogram_common::task::survey::{Survey, SurveyTask};
 use autogram_common::task::{Executor, Outcome, Task};
 use autogram_common::{Error, Result};
-use autogram_store::Location;
+use autogram_store::{Location, runtime};
 use itertools::Itertools;
-use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -221,8 +220,8 @@ impl Keeper for Shared<'_> {
     }
 
     fn release(&mut self) {
-        // What is left behind goes with the whole folder, when the job ends.
-        let shards = self.lists.iter().flat_map(|list| &list.1).collect_vec();
-        shards.into_par_iter().for_each(|shard| drop(shard.remove(self.folder)));
+        // No task has to wait for this. What is left behind goes with the whole folder, when the job ends.
+        let files = self.lists.iter().flat_map(|list| &list.1).map(|shard| shard.file(self.folder)).collect_vec();
+        runtime().spawn_blocking(move || files.iter().for_each(|file| drop(file.remove())));
     }
 }

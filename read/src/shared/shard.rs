@@ -7,8 +7,7 @@ use std::ops::Range;
 
 use autogram_common::{Error, Result};
 use autogram_store::{Awaited, Location};
-use bytemuck::{Pod, cast_slice};
-use bytes::Bytes;
+use bytemuck::cast_slice;
 use futures::StreamExt;
 use itertools::Itertools;
 use object_store::coalesce_ranges;
@@ -17,7 +16,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::files::{NEAR_BYTES, Part, Source};
 use crate::names::SeriesId;
-use crate::series::polls::Polls;
 use crate::staging::packed::{Packer, covering, unpack};
 use crate::staging::polls::{Gathered, PollWriter, StagedPolls};
 
@@ -71,7 +69,7 @@ pub(super) fn write(
         let (mut shards, mut held, mut gathered) = (Vec::new(), Packer::default(), Gathered::default());
         let (own, band) = (Part { index, of: threads }.share(ranks.len()), band.clamp(1, BAND_VALUES) as usize);
         let mut polled = 0;
-        held.words.reserve((2 * staged.values / threads as u64).min(2 * SHARD_VALUES) as usize);
+        held.bytes.reserve((staged.values / threads as u64).min(SHARD_VALUES) as usize * size_of::<f64>());
         for start in own.clone().step_by(band) {
             let end = own.end.min(start + band);
             let band = staged.gather_as_read(start as SeriesId..end as SeriesId, &mut gathered)?;
@@ -88,43 +86,32 @@ pub(super) fn write(
     Ok((shards.into_iter().flatten().collect(), polled.into_iter().sum()))
 }
 
-/// Without copying them.
-pub(super) fn bytes_of<T: Pod + Send>(numbers: Vec<T>) -> Bytes {
-    struct Numbers<T>(Vec<T>);
-    impl<T: Pod> AsRef<[u8]> for Numbers<T> {
-        fn as_ref(&self) -> &[u8] {
-            cast_slice(&self.0)
-        }
-    }
-    Bytes::from_owner(Numbers(numbers))
-}
-
 impl Shard {
     /// It is named by its `task` and its content, so two workers may write it at once.
     fn write(folder: &Location, task: &[u8], held: &Packer, ranks: &[SeriesId]) -> Result<Self> {
         let (mut all, mut packer) = (Vec::new(), Packer::default());
-        unpack(&held.words, |polls| all.push(Polls { id: ranks[polls.id as usize], ..polls }));
-        all.sort_by_key(|polls| polls.id);
-        packer.words.reserve(held.words.len() * 9 / 8);
-        all.into_iter().for_each(|polls| packer.push(polls));
-        let Packer { words, fences, .. } = packer;
+        unpack(&held.bytes, |packed| all.push(packed));
+        let mut order = all.iter().zip(0_u32..).map(|(packed, place)| (ranks[packed.id as usize], place)).collect_vec();
+        order.sort_unstable_by_key(|(rank, _)| *rank);
+        packer.bytes.reserve(held.bytes.len() * 9 / 8);
+        order.into_iter().for_each(|(rank, place)| packer.push_packed(all[place as usize].numbered(rank)));
+        let Packer { bytes, fences, .. } = packer;
         let fences = fences.iter().step_by(SEGMENT_FENCES);
-        let ends = fences.clone().skip(1).map(|fence| fence.word).chain([words.len()]);
-        let offset = |word: usize| (word * size_of::<u64>()) as u64;
+        let ends = fences.clone().skip(1).map(|fence| fence.byte).chain([bytes.len()]);
         let segments = fences.zip(ends).map(|(fence, end)| Segment {
             first: fence.first,
-            bytes: offset(fence.word)..offset(end),
-            checksum: crc32fast::hash(cast_slice(&words[fence.word..end])),
+            bytes: fence.byte as u64..end as u64,
+            checksum: crc32fast::hash(&bytes[fence.byte..end]),
         });
         let segments = segments.collect_vec();
         let checksums = segments.iter().map(|segment| segment.checksum).collect_vec();
         let digest = blake3::hash(&[task, cast_slice(&checksums)].concat());
-        let (name, size) = (format!("shard-{}", &digest.to_hex()[..32]), offset(words.len()));
-        folder.join(&name).write(bytes_of(words)).map(|()| Self { name, size, segments })
+        let (name, size) = (format!("shard-{}", &digest.to_hex()[..32]), bytes.len() as u64);
+        folder.join(&name).write(bytes).map(|()| Self { name, size, segments })
     }
 
-    pub(super) fn remove(&self, folder: &Location) -> Result<()> {
-        folder.join(&self.name).remove()
+    pub(super) fn file(&self, folder: &Location) -> Location {
+        folder.join(&self.name)
     }
 
     /// `None` if it has none of them.
@@ -164,10 +151,12 @@ pub(super) fn load(folder: &Location, excerpts: &[Excerpt]) -> Result<StagedPoll
         let Shard { name, size, segments } = &excerpt.shard;
         let source = Source::known(folder.join(name), *size, None);
         let ranges = segments.iter().map(|segment| segment.bytes.clone()).collect_vec();
-        (coalesce_ranges(&ranges, |range| source.fetch(range), NEAR_BYTES).await, source.location)
+        // A request to a local file costs too little to be worth the bytes between two segments.
+        let near = if folder.local().is_some() { 0 } else { NEAR_BYTES };
+        (coalesce_ranges(&ranges, |range| source.fetch(range), near).await, source.location)
     });
     let fetched = Awaited::new(futures::stream::iter(fetches).buffered(REQUESTS));
-    let (writer, mut words) = (PollWriter::new()?, Vec::new());
+    let writer = PollWriter::new()?;
     for (Excerpt { shard, stretches }, (pieces, file)) in excerpts.iter().zip(fetched) {
         let damaged = |cause: String| Error::Damaged { file: file.to_string(), cause };
         let is_lost = |error: &Error| error.is_bad_input() || *error == file.changed();
@@ -177,15 +166,12 @@ pub(super) fn load(folder: &Location, excerpts: &[Excerpt]) -> Result<StagedPoll
             if crc32fast::hash(&bytes) != segment.checksum {
                 return Err(damaged("a checksum is wrong".into()));
             }
-
-            words.clear();
-            words.extend(bytes.as_chunks().0.iter().map(|word| u64::from_ne_bytes(*word)));
-            unpack(&words, |polls| {
-                let stretch = stretches.get(stretches.partition_point(|own| own.series.end <= polls.id));
-                if let Some(Stretch { series, position }) = stretch.filter(|own| own.series.contains(&polls.id)) {
-                    pushed = pushed
-                        .clone()
-                        .and_then(|()| packs.push(Polls { id: position + (polls.id - series.start), ..polls }));
+            unpack(&bytes, |packed| {
+                let stretch = stretches.get(stretches.partition_point(|own| own.series.end <= packed.id));
+                if let Some(Stretch { series, position }) = stretch.filter(|own| own.series.contains(&packed.id))
+                    && pushed.is_ok()
+                {
+                    pushed = packs.push_packed(packed.numbered(position + (packed.id - series.start)));
                 }
             });
         }

@@ -139,7 +139,7 @@ impl Blocks {
         if places.iter().any(Option::is_some) {
             let first = snapshots.start / BLOCK * BLOCK;
             let cells = self.scratch.read(extent, first * places.len()..snapshots.end * places.len(), buffer)?;
-            deal(cells, snapshots, places);
+            deal(cells.chunks_exact(snapshots.end - first), snapshots, places);
         }
         Ok(())
     }
@@ -159,10 +159,14 @@ pub(crate) fn places<'a, T>(
     places
 }
 
-/// Fills some places and takes them away. `cells` has each one's values in the block that ends with the `snapshots`.
-pub(crate) fn deal<const N: usize>(cells: &[f64], snapshots: &Range<usize>, places: &mut [Option<&mut [f64; N]>]) {
+/// Fills some places and takes them away. `rows` has each one's values in the block that ends with the `snapshots`.
+pub(crate) fn deal<'a, const N: usize>(
+    rows: impl Iterator<Item = &'a [f64]>,
+    snapshots: &Range<usize>,
+    places: &mut [Option<&mut [f64; N]>],
+) {
     let first = snapshots.start / BLOCK * BLOCK;
-    for (place, values) in places.iter_mut().zip(cells.chunks_exact(snapshots.end - first)) {
+    for (place, values) in places.iter_mut().zip(rows) {
         let Some(place) = place.take() else { continue };
         place[..snapshots.len()].copy_from_slice(&values[snapshots.start - first..]);
         place[snapshots.len()..].fill(f64::NAN);

@@ -1,52 +1,60 @@
 //! Values that fill no rectangle of series and times, packed in the order of their series.
 //!
-//! A pack is a list of 64-bit words, in groups. A group has neighbouring series that were polled at the same
-//! times, as the counters of one port are: a header, the times, and then each series' values.
+//! A pack is a list of groups. A group has neighbouring series that were polled at the same times, as the counters of
+//! one port are: a header, the times, and then each series' values. Times and values are lists of [`deltas`].
 
 use std::ops::Range;
 
 use autogram_common::Result;
-use bytemuck::cast_slice;
+use bytemuck::{bytes_of, cast_slice, pod_read_unaligned};
 
+use super::deltas;
 use super::scratch::{Extent, Scratch};
 use crate::names::SeriesId;
 use crate::series::Series;
 use crate::series::polls::Polls;
 
-/// Words from one entry of a pack's index to the next, at least.
-const FENCE_WORDS: usize = 512;
+/// Bytes from one entry of a pack's index to the next, at least.
+const FENCE_BYTES: usize = 2048;
 /// A group is read whole, so it takes no further series beyond this size.
-const GROUP_WORDS: usize = 1 << 14;
-/// What a header has room for.
-const MOST_POLLS: usize = (1 << 24) - 1;
-const MOST_MEMBERS: usize = (1 << 7) - 1;
+const GROUP_BYTES: usize = 1 << 16;
+const GROUP_MEMBERS: u32 = 128;
 
 #[derive(Clone, Copy, Default)]
 struct Header {
     first: SeriesId,
-    polls: usize,
-    members: usize,
-    /// Whether rests follow the values. Such a group has one member.
+    polls: u32,
+    members: u32,
+    /// Whether rests follow each member's values.
     has_rests: bool,
 }
 
+type Stored = [u32; 3];
+
 impl Header {
-    fn word(self) -> u64 {
-        u64::from(self.first) << 32 | (self.polls << 8 | self.members << 1 | usize::from(self.has_rests)) as u64
+    fn stored(self) -> Stored {
+        [self.first, self.polls, self.members << 1 | u32::from(self.has_rests)]
     }
 
-    fn of(word: u64) -> Self {
-        let low = word as u32 as usize;
-        Self {
-            first: (word >> 32) as SeriesId,
-            polls: low >> 8,
-            members: low >> 1 & MOST_MEMBERS,
-            has_rests: low & 1 == 1,
-        }
+    fn of([first, polls, members]: Stored) -> Self {
+        Self { first, polls, members: members >> 1, has_rests: members & 1 == 1 }
     }
+}
 
-    fn words(self) -> usize {
-        1 + self.polls * (1 + self.members) + if self.has_rests { self.polls.div_ceil(2) } else { 0 }
+/// One series' polls as a pack has them, so that they can be moved to another without being read.
+#[derive(Clone, Copy)]
+pub(crate) struct Packed<'a> {
+    pub(crate) id: SeriesId,
+    polls: u32,
+    times: &'a [u8],
+    values: &'a [u8],
+    /// Empty if it has none.
+    rests: &'a [u8],
+}
+
+impl Packed<'_> {
+    pub(crate) fn numbered(self, id: SeriesId) -> Self {
+        Self { id, ..self }
     }
 }
 
@@ -54,75 +62,95 @@ impl Header {
 #[derive(Clone, Copy)]
 pub(crate) struct Fence {
     pub(crate) first: SeriesId,
-    pub(crate) word: usize,
+    pub(crate) byte: usize,
 }
 
-/// A pack in the making.
+/// A pack in the making. Series must come in order.
 #[derive(Default)]
 pub(crate) struct Packer {
-    pub(crate) words: Vec<u64>,
+    pub(crate) bytes: Vec<u8>,
     pub(crate) fences: Vec<Fence>,
     pub(crate) values: u64,
     /// The latest group, and where it starts.
     open: (Header, usize),
     earliest: Option<i64>,
+    /// The times last pushed, and their list. The next series' are often the same.
+    times: (Vec<i64>, Vec<u8>),
 }
 
 impl Packer {
-    /// Series must come in order.
-    #[inline]
+    /// `values` may go on with those of the next series, at the same times. Only a single series may have rests.
     pub(crate) fn push(&mut self, Polls { id, times, values, rests }: Polls) {
+        if times.is_empty() {
+            return;
+        }
+        let (mut known, mut list) = std::mem::take(&mut self.times);
+        if known != times {
+            times.clone_into(&mut known);
+            list.clear();
+            deltas::write(cast_slice(times), &mut list);
+        }
+        for (member, values) in (id..).zip(values.chunks_exact(times.len())) {
+            let header = Header { first: member, polls: times.len() as u32, members: 1, has_rests: !rests.is_empty() };
+            self.add_member(header, &list, member > id);
+            deltas::write(cast_slice(values), &mut self.bytes);
+        }
+        if !rests.is_empty() {
+            let padded = (0..times.len()).map(|poll| rests.get(poll).map_or(0, |rest| *rest as u64));
+            deltas::write(&padded.collect::<Vec<_>>(), &mut self.bytes);
+        }
+        self.times = (known, list);
+    }
+
+    #[inline]
+    pub(crate) fn push_packed(&mut self, Packed { id, polls, times, values, rests }: Packed) {
+        self.add_member(Header { first: id, polls, members: 1, has_rests: !rests.is_empty() }, times, false);
+        self.bytes.extend_from_slice(values);
+        if !rests.is_empty() {
+            self.bytes.extend_from_slice(rests);
+        }
+    }
+
+    /// Adds a series to the latest group, or starts its `own`. `is_alike` says that its times are known to be that group's.
+    #[inline(always)]
+    fn add_member(&mut self, own: Header, times: &[u8], is_alike: bool) {
         let (open, start) = &mut self.open;
-        self.values += values.len() as u64;
-        let has_room = (1..MOST_MEMBERS).contains(&open.members) && open.words() < GROUP_WORDS;
+        self.values += u64::from(own.polls);
+        let has_room = (1..GROUP_MEMBERS).contains(&open.members) && self.bytes.len() - *start < GROUP_BYTES;
         if has_room
-            && id == open.first + open.members as SeriesId
-            && !open.has_rests
-            && rests.is_empty()
-            && cast_slice::<_, i64>(&self.words[*start + 1..][..open.polls]) == times
+            && (own.first, own.polls, own.has_rests) == (open.first + open.members, open.polls, open.has_rests)
+            && (is_alike || self.bytes[*start + size_of::<Stored>()..].starts_with(times))
         {
             open.members += 1;
-            self.words[*start] = open.word();
-            return self.words.extend_from_slice(cast_slice(values));
+            return self.bytes[*start..][..size_of::<Stored>()].copy_from_slice(bytes_of(&open.stored()));
         }
-        for (part, (times, values)) in times.chunks(MOST_POLLS).zip(values.chunks(MOST_POLLS)).enumerate() {
-            let rests = rests.chunks(MOST_POLLS).nth(part).unwrap_or_default();
-            let (header, word) =
-                (Header { first: id, polls: times.len(), members: 1, has_rests: !rests.is_empty() }, self.words.len());
-            if self.fences.last().is_none_or(|last| word - last.word >= FENCE_WORDS) {
-                self.fences.push(Fence { first: id, word });
-            }
-            self.words.push(header.word());
-            self.words.extend_from_slice(cast_slice(times));
-            self.words.extend_from_slice(cast_slice(values));
-            let end = self.words.len();
-            self.words.resize(word + header.words(), 0);
-            bytemuck::cast_slice_mut(&mut self.words[end..])[..rests.len()].copy_from_slice(rests);
-            self.open = (header, word);
-            self.earliest = Some(self.earliest.map_or(times[0], |earliest| earliest.min(times[0])));
+        let (byte, time) = (self.bytes.len(), deltas::first(times) as i64);
+        if self.fences.last().is_none_or(|last| byte - last.byte >= FENCE_BYTES) {
+            self.fences.push(Fence { first: own.first, byte });
         }
+        self.bytes.extend_from_slice(bytes_of(&own.stored()));
+        self.bytes.extend_from_slice(times);
+        self.open = (own, byte);
+        self.earliest = Some(self.earliest.map_or(time, |earliest| earliest.min(time)));
     }
 
     /// Keeps its memory.
     pub(crate) fn clear(&mut self) {
-        self.words.clear();
-        *self = Self { words: std::mem::take(&mut self.words), ..Self::default() };
+        self.bytes.clear();
+        *self = Self { bytes: std::mem::take(&mut self.bytes), ..Self::default() };
     }
 }
 
 /// Hands over the series of whole groups.
 #[inline]
-pub(crate) fn unpack<'a>(mut words: &'a [u64], mut take: impl FnMut(Polls<'a>)) {
-    while let Some(header) = words.first().copied().map(Header::of) {
-        let (group, later) = words.split_at(header.words());
-        let (times, rest) = group[1..].split_at(header.polls);
-        let (values, rests) = rest.split_at(header.polls * header.members);
-        let (times, rests) =
-            (cast_slice(times), if header.has_rests { &cast_slice(rests)[..header.polls] } else { &[] });
-        for (id, values) in (header.first..).zip(cast_slice(values).chunks_exact(header.polls)) {
-            take(Polls { id, times, values, rests });
+pub(crate) fn unpack<'a>(mut bytes: &'a [u8], mut take: impl FnMut(Packed<'a>)) {
+    while let Some(stored) = bytes.split_off(..size_of::<Stored>()) {
+        let Header { first, polls, members, has_rests } = Header::of(pod_read_unaligned(stored));
+        let mut list = || deltas::split_off(&mut bytes, polls as usize);
+        let times = list();
+        for id in first..first + members {
+            take(Packed { id, polls, times, values: list(), rests: if has_rests { list() } else { &[] } });
         }
-        words = later;
     }
 }
 
@@ -143,16 +171,16 @@ pub(super) struct Pack {
 
 struct Piece {
     fences: Vec<Fence>,
-    words: usize,
+    bytes: usize,
     extent: Extent,
 }
 
 impl Pack {
     /// Goes on with what the packer holds, and empties that.
     pub(super) fn extend(&mut self, scratch: &Scratch, packer: &mut Packer) -> Result<()> {
-        if !packer.words.is_empty() {
-            let (fences, words) = (std::mem::take(&mut packer.fences), packer.words.len());
-            self.pieces.push(Piece { fences, words, extent: scratch.append(&packer.words)? });
+        if !packer.bytes.is_empty() {
+            let (fences, bytes) = (std::mem::take(&mut packer.fences), packer.bytes.len());
+            self.pieces.push(Piece { fences, bytes, extent: scratch.append(&packer.bytes)? });
             self.earliest = self.earliest.into_iter().chain(packer.earliest).min();
             self.values += packer.values;
             packer.clear();
@@ -166,16 +194,29 @@ impl Pack {
         scratch: &Scratch,
         band: &Range<SeriesId>,
         series: &mut [Series],
-        buffer: &mut Vec<u64>,
+        buffer: &mut Vec<u8>,
     ) -> Result<()> {
-        for Piece { fences, words, extent } in &self.pieces[covering(&self.pieces, |piece| piece.fences[0].first, band)]
+        let mut times = Vec::new();
+        for Piece { fences, bytes, extent } in &self.pieces[covering(&self.pieces, |piece| piece.fences[0].first, band)]
         {
             let Range { start, end } = covering(fences, |fence| fence.first, band);
-            let word = |fence: usize| fences.get(fence).map_or(*words, |fence| fence.word);
-            unpack(scratch.read(*extent, word(start)..word(end), buffer)?, |polls| {
-                if band.contains(&polls.id) {
-                    series[(polls.id - band.start) as usize].add(polls);
+            let byte = |fence: usize| fences.get(fence).map_or(*bytes, |fence| fence.byte);
+            let mut of_group: &[u8] = &[];
+            unpack(scratch.read(*extent, byte(start)..byte(end), buffer)?, |packed| {
+                if !band.contains(&packed.id) {
+                    return;
                 }
+                let (series, polls) = (&mut series[(packed.id - band.start) as usize], packed.polls as usize);
+                if !std::ptr::eq(of_group, packed.times) {
+                    of_group = packed.times;
+                    times.clear();
+                    deltas::read(packed.times, polls, &mut times, |time| time as i64);
+                }
+                if !packed.rests.is_empty() {
+                    deltas::read(packed.rests, polls, series.padded_rests(), |rest| rest as i32);
+                }
+                series.times.extend_from_slice(&times);
+                deltas::read(packed.values, polls, &mut series.values, f64::from_bits);
             });
         }
         Ok(())

@@ -150,11 +150,14 @@ impl Pending {
         let (mut start, mut packs) = (0, writer.packs());
         for (first, end) in series.zip(ends) {
             let own = std::mem::replace(&mut start, end as usize)..end as usize;
-            for (id, column) in (first..).zip(&self.columns).take_while(|_| !own.is_empty()) {
-                self.cells.clear();
-                self.cells.extend(rows[own.clone()].iter().map(|row| column[*row as usize]));
-                packs.push(Polls { id, times: &times[own.clone()], values: &self.cells, rests: &[] })?;
+            if own.is_empty() {
+                continue;
             }
+            self.cells.clear();
+            for column in &self.columns {
+                self.cells.extend(rows[own.clone()].iter().map(|row| column[*row as usize]));
+            }
+            packs.push(Polls { id: first, times: &times[own], values: &self.cells, rests: &[] })?;
         }
         packs.finish()
     }

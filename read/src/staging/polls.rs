@@ -11,7 +11,7 @@ use autogram_common::Result;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::packed::{Pack, Packer};
+use super::packed::{Pack, Packed, Packer};
 use super::rectangle::{self, Members, Rectangle, Window};
 use super::scratch::Scratch;
 use crate::cells::Numbers;
@@ -22,8 +22,8 @@ use crate::series::polls::{ABSENT, Polls};
 
 /// Tiles of one time that are read back together.
 const STACK: usize = 64;
-/// A pack is written in pieces of this many words, each while it is still in the cache.
-const PIECE_WORDS: usize = 1 << 15;
+/// A pack is written in pieces of this many bytes, each while it is still in the cache.
+const PIECE_BYTES: usize = 1 << 18;
 
 #[derive(Default)]
 struct Index {
@@ -115,15 +115,26 @@ pub(crate) struct PackWriter<'a> {
 }
 
 impl PackWriter<'_> {
-    #[inline]
+    /// As [`Packer::push`].
     pub(crate) fn push(&mut self, polls: Polls) -> Result<()> {
-        if polls.id < std::mem::replace(&mut self.latest, polls.id) {
+        let later = (polls.values.len() / polls.times.len().max(1)).saturating_sub(1);
+        self.prepare(polls.id, polls.id + later as SeriesId).map(|packer| packer.push(polls))
+    }
+
+    #[inline]
+    pub(crate) fn push_packed(&mut self, packed: Packed) -> Result<()> {
+        self.prepare(packed.id, packed.id).map(|packer| packer.push_packed(packed))
+    }
+
+    /// For the series from `first` to `last`.
+    #[inline]
+    fn prepare(&mut self, first: SeriesId, last: SeriesId) -> Result<&mut Packer> {
+        if first < std::mem::replace(&mut self.latest, last) {
             self.finish()?;
-        } else if self.packer.words.len() >= PIECE_WORDS {
+        } else if self.packer.bytes.len() >= PIECE_BYTES {
             self.pack.extend(&self.writer.scratch, &mut self.packer)?;
         }
-        self.packer.push(polls);
-        Ok(())
+        Ok(&mut self.packer)
     }
 
     /// Ends the pack.
@@ -154,7 +165,7 @@ pub(crate) struct StagedPolls {
 pub(crate) struct Gathered {
     series: Vec<Series>,
     cells: Vec<f64>,
-    words: Vec<u64>,
+    bytes: Vec<u8>,
 }
 
 /// The series of a band, each in time order and without repeats.
@@ -195,7 +206,7 @@ impl StagedPolls {
         }
         let count = |all: &[Series]| all.iter().map(|series| series.times.len()).sum::<usize>();
         let from_rectangles = count(&into.series);
-        self.packs.iter().try_for_each(|pack| pack.gather(&self.scratch, &band, &mut into.series, &mut into.words))?;
+        self.packs.iter().try_for_each(|pack| pack.gather(&self.scratch, &band, &mut into.series, &mut into.bytes))?;
         let in_place =
             count(&into.series) == from_rectangles && rectangles.iter().all(|rectangle| rectangle.start.is_some());
         Ok(Polled { series: &into.series, in_place })

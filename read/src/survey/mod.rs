@@ -31,7 +31,7 @@ use crate::series::{Timing, counters};
 use crate::table::condition::Condition;
 
 /// Raise it whenever the same input would be staged differently.
-pub(crate) const FORMAT: u32 = 8;
+pub(crate) const FORMAT: u32 = 9;
 
 const FILE_LABEL: &str = "file";
 

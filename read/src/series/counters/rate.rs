@@ -1,10 +1,13 @@
 //! A cumulative counter's rate at each snapshot.
 
+use autogram_kernel::vectorised;
+
 use super::reboots::Fall;
 use super::spread::Spread;
 use crate::cells::number::Number;
 use crate::series::Series;
 use crate::series::grid::{Grid, Pace};
+use crate::series::polls::pairs;
 
 /// Counters wrap at these numbers of bits. 53 is for exporters that keep a counter exact in an `f64`.
 const WIDTHS: [u32; 3] = [32, 53, 64];
@@ -61,7 +64,7 @@ pub(super) fn highest(series: &Series) -> f64 {
 /// The increase from each poll to the next, or NaN across a reset.
 fn steps(series: &Series, falls: &mut Vec<Fall>) -> Vec<f64> {
     if series.restarts.is_empty() && series.never_falls() {
-        return series.values.iter().zip(series.values.iter().skip(1)).map(|(from, to)| to - from).collect();
+        return pairs(&series.values).map(|(from, to)| to - from).collect();
     }
     let change = |poll: usize| difference(series.number(poll), series.number(poll + 1));
     let plain: Vec<f64> = (0..series.times.len().saturating_sub(1)).map(change).collect();
@@ -126,7 +129,10 @@ impl<'a> Rater<'a> {
         if !self.spread.is_for(series) {
             self.spread.prepare(series, grid, max_gap.unwrap_or_else(|| grid.longest_gap(series)), second);
         }
-        self.spread.apply(steps, out);
+        vectorised(
+            #[inline(always)]
+            || self.spread.apply(steps, out),
+        );
     }
 }
 

@@ -60,6 +60,7 @@ impl Spread {
     }
 
     /// Gives each snapshot the mean rate over its window. `steps` has the increase in each interval.
+    #[inline(always)]
     pub(super) fn apply(&self, mut steps: Vec<f64>, mut out: &mut [f64]) {
         steps.iter_mut().zip(&self.seconds).for_each(|(step, seconds)| *step /= seconds);
         let mut shares = &self.shares[..];

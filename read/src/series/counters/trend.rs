@@ -1,9 +1,11 @@
 //! What one series' values say about whether it is a counter.
 
+use autogram_kernel::vectorised;
 use serde::{Deserialize, Serialize};
 
 use super::rate::{difference, highest, touches, wrapped};
 use crate::series::Series;
+use crate::series::polls::pairs;
 
 /// So many moves one way are not chance.
 pub(super) const CLEAR: u32 = 8;
@@ -42,7 +44,10 @@ impl Trend {
         let (mut largest_rise, mut lowest_start) = (0.0, f64::INFINITY);
         let never_falls = series.never_falls();
         if never_falls {
-            rises = series.values.iter().zip(series.values.iter().skip(1)).map(|(a, b)| u32::from(a < b)).sum();
+            rises = vectorised(
+                #[inline(always)]
+                || pairs(&series.values).map(|(a, b)| u64::from(a < b)).sum::<u64>(),
+            ) as u32;
         }
         let unsettled = if never_falls { &[] } else { &series.values[..] };
         for (poll, pair) in unsettled.windows(2).enumerate().filter(|(poll, _)| !touches(series, *poll, hour)) {

@@ -5,7 +5,7 @@ use autogram_common::{Result, bad_input};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::rows::{count, keys, times};
+use super::rows::{distinct, keys, times};
 use super::sample::{Roles, Sample};
 use super::states;
 use crate::names::words;
@@ -40,13 +40,13 @@ pub(super) fn columns(
         }
         return Ok(Default::default());
     }
-    let distinct = |labels: &[usize]| count(&keys(sample, roles.time.iter().chain(labels)));
+    let told_apart = |labels: &[usize]| distinct(sample, roles.time.iter().chain(labels));
     let mut labels = texts.to_vec();
     for column in numbers.iter().filter(|_| numbers.len() <= MOST_MEASURES).sorted_by_key(|column| name(column)) {
         if words::may_be_label(name(column)) && sample.may_be_key(*column) {
-            let values = count(&keys(sample, [column]));
-            let recurs = values * 2 <= sample.rows.rows() || distinct(&[]) == 1;
-            let tells_apart = recurs && distinct(&[&labels[..], &[*column]].concat()) > distinct(&labels);
+            let values = distinct(sample, [column]);
+            let recurs = values * 2 <= sample.rows.rows() || told_apart(&[]) == 1;
+            let tells_apart = recurs && told_apart(&[&labels[..], &[*column]].concat()) > told_apart(&labels);
             // The sample may have ended before a second value came.
             let beside_value = numbers.iter().any(|other| words::is_value(name(other)));
             if tells_apart || values == 1 && (beside_value || labels.is_empty() && words::is_identifier(name(column))) {
@@ -58,11 +58,11 @@ pub(super) fn columns(
     // An id on every row would cut each series into single polls.
     for id in texts
         .iter()
-        .filter(|column| !sample.is_named_key(**column) && count(&keys(sample, [*column])) == sample.rows.rows())
+        .filter(|column| !sample.is_named_key(**column) && distinct(sample, [*column]) == sample.rows.rows())
     {
         let others: Vec<usize> = labels.iter().copied().filter(|column| column != id).collect();
-        if distinct(&others) == sample.rows.rows()
-            && count(&keys(sample, &others)) * FEWEST_POLLS <= sample.rows.rows()
+        if told_apart(&others) == sample.rows.rows()
+            && distinct(sample, &others) * FEWEST_POLLS <= sample.rows.rows()
             && !others.is_empty()
         {
             labels = others;
@@ -74,14 +74,14 @@ pub(super) fn columns(
         return Ok(Default::default());
     }
     let entities = keys(sample, &labels);
-    let shares_times = distinct(&labels) * 10 > distinct(&[]) * 11;
+    let shares_times = told_apart(&labels) * 10 > told_apart(&[]) * 11;
     // The sample may have ended within the first series. If no other follows, the labels are dropped.
-    let one_so_far = count(&entities) == 1 && numbers.len() <= MOST_MEASURES;
+    let one_so_far = distinct(sample, &labels) == 1 && numbers.len() <= MOST_MEASURES;
     // Devices that report in no fixed order still come again and again, each after some other.
     let turns = entities.iter().dedup().count();
     let interleave = labels.iter().any(|column| words::may_be_label(name(column)))
         && 2 * turns > entities.len()
-        && count(&entities) * FEWEST_POLLS <= turns;
+        && distinct(sample, &labels) * FEWEST_POLLS <= turns;
     let long =
         interleave || told || named_pair || shares_times || one_so_far || take_turns(&entities, &times(sample, roles));
     Ok(if long { (labels, states) } else { Default::default() })
@@ -90,35 +90,30 @@ pub(super) fn columns(
 /// Where rows of one time are still alike, a column of whole numbers that has the same few values at every time.
 fn unnamed_key(sample: &Sample, roles: &Roles, labels: &[usize], numbers: &[usize]) -> Option<usize> {
     let (rows, known) = (sample.rows.rows(), || roles.time.iter().chain(labels));
-    if numbers.len() > MOST_MEASURES || count(&keys(sample, known())) * 3 > rows * 2 {
+    if numbers.len() > MOST_MEASURES || distinct(sample, known()) * 3 > rows * 2 {
         return None;
     }
     numbers.iter().copied().filter(|column| !labels.contains(column) && sample.may_be_key(*column)).find(|column| {
-        let (entities, times) =
-            (count(&keys(sample, labels.iter().chain([column]))), count(&keys(sample, &roles.time)));
+        let (entities, times) = (distinct(sample, labels.iter().chain([column])), distinct(sample, &roles.time));
         let is_whole = sample.rows.texts(*column).iter().all(|text| text.bytes().all(|digit| digit.is_ascii_digit()));
         is_whole
             && times >= FEWEST_POLLS
             && entities * (times - 1) <= rows
-            && count(&keys(sample, known().chain([column]))) == rows
+            && distinct(sample, known().chain([column])) == rows
     })
 }
 
 /// One name such as `s1:p2` hides the switch. Numbered columns that together say the same take its place.
 fn split_key(sample: &Sample, labels: Vec<usize>, numbers: &[usize]) -> Vec<usize> {
     let [only] = labels[..] else { return labels };
-    let entities = count(&keys(sample, [&only]));
+    let entities = distinct(sample, [&only]);
     let is_part = |column: &usize| {
         let is_named =
             words::may_be_label(&sample.header[*column]) && sample.may_be_key(*column) && !sample.is_ignored(*column);
-        is_named && count(&keys(sample, [&only, column])) == entities && count(&keys(sample, [column])) < entities
+        is_named && distinct(sample, [&only, column]) == entities && distinct(sample, [column]) < entities
     };
     let parts = numbers.iter().copied().filter(is_part).collect_vec();
-    if parts.len() > 1 && count(&keys(sample, &parts)) == entities && !sample.is_named_key(only) {
-        parts
-    } else {
-        labels
-    }
+    if parts.len() > 1 && distinct(sample, &parts) == entities && !sample.is_named_key(only) { parts } else { labels }
 }
 
 /// Whether the entities are polled side by side, each at a steady pace, though never at one instant.

@@ -26,7 +26,7 @@ impl Roles {
             content => content,
         });
         let contents = contents.collect();
-        let sample = Sample { header, rows, contents, options, earlier };
+        let sample = Sample { header, rows, contents, options, earlier, answers: Default::default() };
         let mut roles = Self::default();
         (roles.time, roles.serial_days) = when::columns(&sample)?;
         let (mut texts, mut numbers) = (Vec::new(), Vec::new());

@@ -4,6 +4,7 @@ use autogram_common::task::survey::{Layout, ReadOptions};
 use autogram_common::text::{some_of, suggestion};
 use autogram_common::{Result, bad_input};
 
+use super::rows::Answers;
 use crate::cells::Batch;
 use crate::names::words;
 use crate::series::states::State;
@@ -43,6 +44,7 @@ pub(super) struct Sample<'a> {
     pub(super) contents: Vec<Content>,
     pub(super) options: &'a ReadOptions,
     pub(super) earlier: &'a Layout,
+    pub(super) answers: Answers,
 }
 
 impl Sample<'_> {

@@ -2,7 +2,7 @@
 
 use itertools::{Itertools, izip};
 
-use super::rows::{count, keys, times};
+use super::rows::{distinct, keys, times};
 use super::sample::{Content, Roles, Sample};
 use crate::names::words;
 use crate::series::states::{MOST_VALUES, State, is_state_word, truth, value};
@@ -10,7 +10,7 @@ use crate::series::states::{MOST_VALUES, State, is_state_word, truth, value};
 /// Parts the `columns` that may be keys into those that are, and states. A remark is neither.
 pub(super) fn split(sample: &Sample, roles: &Roles, columns: Vec<usize>) -> (Vec<usize>, Vec<usize>) {
     let (mut states, mut labels): (Vec<_>, Vec<_>) = columns.into_iter().partition(|column| sample.was_state(*column));
-    let rows_told_apart = |labels: &[usize]| count(&keys(sample, roles.time.iter().chain(labels)));
+    let rows_told_apart = |labels: &[usize]| distinct(sample, roles.time.iter().chain(labels));
     let all = rows_told_apart(&labels);
     let is_free = |column: &usize| sample.contents[*column] == Content::Words && !sample.is_named_key(*column);
     let free = labels.iter().copied().filter(is_free).map(|column| (column, values(sample, column))).collect_vec();
@@ -61,7 +61,7 @@ pub(super) fn keep_those_of_entities(sample: &Sample, roles: &mut Roles) {
     if roles.series.is_none() {
         return;
     }
-    let polls = |more: Option<&usize>| count(&keys(sample, roles.time.iter().chain(&roles.labels).chain(more)));
+    let polls = |more: Option<&usize>| distinct(sample, roles.time.iter().chain(&roles.labels).chain(more));
     let is_of_entity = |column: &usize| !roles.labels.is_empty() && polls(Some(column)) == polls(None);
     let others = roles.states.iter().map(|(column, _)| *column).filter(|column| !is_of_entity(column)).collect_vec();
     roles.states.retain(|(column, _)| !others.contains(column));
@@ -111,9 +111,9 @@ impl Changes {
             held.extend(values);
         }
         all.has_common_values |= held.into_iter().counts().into_values().any(|holders| 2 * holders > all.entities);
-        let (rows, instants) = (sample.rows.rows(), count(&keys(sample, &roles.time)));
+        let (rows, instants) = (sample.rows.rows(), distinct(sample, &roles.time));
         all.differs_at_one_time = all.entities * instants.saturating_sub(1) <= rows
-            && count(&keys(sample, roles.time.iter().chain([&column]))) > instants;
+            && distinct(sample, roles.time.iter().chain([&column])) > instants;
         all
     }
 
