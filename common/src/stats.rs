@@ -18,7 +18,18 @@ pub fn bracket<T: Copy>(values: &mut [T], share: f64, key: impl Fn(&T) -> f64) -
 
 /// The value that `share` of `values` lie at or below.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
-    Some(bracket(&mut Vec::from_iter(values), share, |value| *value)?.lower)
+    select(values.into_iter().map(|value| in_order(value.to_bits() as i64)).collect(), share)
+}
+
+fn select(mut keys: Vec<i64>, share: f64) -> Option<f64> {
+    let rank = keys.len().checked_sub(1)? as f64 * share;
+    Some(f64::from_bits(in_order(*keys.select_nth_unstable(rank as usize).1) as u64))
+}
+
+/// Turns a number's bits into an integer with the order of [`f64::total_cmp`], which is faster to compare, and back.
+#[inline]
+fn in_order(bits: i64) -> i64 {
+    if bits < 0 { bits ^ i64::MAX } else { bits }
 }
 
 /// Wilson's one-sided lower bound on a rate seen in `trials` independent trials.

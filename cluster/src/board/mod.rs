@@ -4,11 +4,6 @@
 //! coordinator that was itself stalled does not take every worker for dead.
 
 mod stage;
-fn pause_after(earlier_faults: usize) -> Duration {
-    let pauses = ExponentialBuilder::new().with_min_delay(FIRST_PAUSE).with_max_delay(LONGEST_PAUSE);
-    pauses.without_max_times().build().nth(earlier_faults).unwrap_or(LONGEST_PAUSE)
-}
-
 #[cfg(test)]
 mod tests;
 
@@ -360,4 +355,9 @@ impl Worker {
         // A session that has closed is about to say so itself.
         let _ = self.orders.send(order);
     }
+}
+
+fn pause_after(earlier_faults: usize) -> Duration {
+    let pauses = ExponentialBuilder::new().with_min_delay(FIRST_PAUSE).with_max_delay(LONGEST_PAUSE);
+    pauses.without_max_times().build().nth(earlier_faults).unwrap_or(LONGEST_PAUSE)
 }

@@ -55,7 +55,7 @@ fn run(work: &impl Work, assignment: &Assignment) -> Result<Bytes> {
     let task = Task::decode(&assignment.task)?;
     let (kind, number, attempt) = (task.name(), assignment.position + 1, assignment.attempt);
     debug!(kind, number, attempt, "task started");
-    let observed = || telemetry::observe(work, &task, Some(assignment));
+    let observed = || telemetry::observe(work, &task, Some(assignment)).map(|outcome| outcome.encode().into());
     let result = catch_unwind(AssertUnwindSafe(observed)).unwrap_or_else(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::Fatal(format!("it panicked: {}", message.unwrap_or("no message"))))
@@ -64,5 +64,5 @@ fn run(work: &impl Work, assignment: &Assignment) -> Result<Bytes> {
         Ok(_) => debug!(kind, number, "task finished"),
         Err(error) => warn!(kind, number, cause = error.to_string(), "task failed"),
     }
-    Ok(result?.encode().into())
+    result
 }

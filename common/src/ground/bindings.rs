@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
+use super::reads::have_same_keys;
 use super::{GroundScope, Grounding, Tuple};
 use crate::grammar::{Grammar, Scope};
 use crate::rule::Condition;
@@ -34,7 +35,10 @@ pub(super) fn all(grounding: &Grounding, scope: &Scope, mirror: Option<&[u8]>) -
     let mut bindings: Vec<Tuple> = match &scope.kind {
         Some(kind) => of_kind(grounding, kind),
         None if scope.signals.is_empty() => vec![Tuple::default()],
-        None => scope.signals.iter().flat_map(|signal| grounding.family(signal)).map(|member| member.0).collect(),
+        None => {
+            let families = scope.signals.iter().map(|signal| grounding.family(signal));
+            families.dedup_by(|a, b| have_same_keys(a, b)).flatten().map(|member| member.0).collect()
+        }
     };
     bindings.sort_unstable();
     if scope.topology {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use super::reads::have_same_keys;
 use super::{GroundScope, Grounding, Reads};
 use crate::grammar::Signal;
 use crate::rule::{Aggregate, Argument, Leaf, parse_leaf};
@@ -45,10 +46,15 @@ fn has_ladder(grounding: &Grounding, scope: &GroundScope) -> bool {
 pub(super) fn attach(grounding: &Grounding, scope: &mut GroundScope, mut leaves: Vec<Leaf>) {
     leaves.sort();
     leaves.dedup();
-    let families: Vec<&Leaf> = leaves.iter().unique_by(|leaf| (&leaf.signal, &leaf.arguments)).collect();
-    let read =
-        |leaf: &&Leaf| Arc::new(Reads::new(leaf, &grounding.readable(leaf), &grounding.entities, &scope.bindings));
-    let reads: Vec<_> = families.par_iter().map(read).collect();
+    let mut families: Vec<&Leaf> = leaves.iter().unique_by(|leaf| (&leaf.signal, &leaf.arguments)).collect();
+    families.sort_by_key(|leaf| &leaf.arguments);
+    let reads = families.par_chunk_by(|a, b| a.arguments == b.arguments).flat_map_iter(|leaves| {
+        let readable = leaves.iter().map(|leaf| grounding.readable(leaf)).collect_vec();
+        let readable = readable.iter().map(|family| &**family).collect_vec();
+        let alike = readable.chunk_by(|a, b| have_same_keys(a, b));
+        alike.flat_map(|alike| Reads::of_alike(leaves[0], alike, &grounding.entities, &scope.bindings)).collect_vec()
+    });
+    let reads: Vec<_> = reads.map(Arc::new).collect();
     let shared = leaves.iter().filter_map(|leaf| families.iter().position(|family| family.same_family(leaf)));
     scope.reads = shared.map(|family| Arc::clone(&reads[family])).collect();
     scope.leaves = leaves;

@@ -4,6 +4,14 @@ use super::tuple::{Entity, Tuple};
 use crate::catalog::Variable;
 use crate::rule::{Argument, Leaf};
 
+/// A signal's variables in name order, each with its keys.
+type Family = [(Tuple, Variable)];
+
+/// As the counters of one table have, which can then share the work of grounding.
+pub(super) fn have_same_keys(a: &Family, b: &Family) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.0 == b.0)
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub struct Reads {
     /// Where each binding's variables start, and where the last one's end.
@@ -12,8 +20,16 @@ pub struct Reads {
 }
 
 impl Reads {
-    /// `entities` are the names that the tuples' numbers stand for.
-    pub(super) fn new(leaf: &Leaf, family: &[(Tuple, Variable)], entities: &[String], bindings: &[Tuple]) -> Self {
+    /// Of leaves that have the arguments of `leaf`, and `families` that [have the same keys](have_same_keys). `entities` are
+    /// the names that the tuples' numbers stand for.
+    pub(super) fn of_alike(leaf: &Leaf, families: &[&Family], entities: &[String], bindings: &[Tuple]) -> Vec<Self> {
+        let Self { starts, variables: positions } = Self::positions(leaf, families[0], entities, bindings);
+        let variables = |family: &Family| positions.iter().map(|position| family[*position as usize].1).collect();
+        families.iter().map(|family| Self { starts: starts.clone(), variables: variables(family) }).collect()
+    }
+
+    /// With positions in the family for variables.
+    fn positions(leaf: &Leaf, family: &Family, entities: &[String], bindings: &[Tuple]) -> Self {
         // An entity that the data lacks gets a number that no tuple has.
         let named = leaf.arguments.iter().enumerate().filter_map(|(key, argument)| match argument {
             Argument::Member(name) => {
@@ -22,8 +38,9 @@ impl Reads {
             Argument::Variable(_) | Argument::All => None,
         });
         let named: Vec<_> = named.collect();
-        let own = family.iter().filter(|(keys, _)| named.iter().all(|(key, entity)| keys[*key] == *entity));
-        let mut members: Vec<_> = own.filter_map(|(keys, variable)| Some((bind(leaf, keys)?, *variable))).collect();
+        let members = family.iter().map(|member| &member.0).zip(0..);
+        let own = members.filter(|(keys, _)| named.iter().all(|(key, entity)| keys[*key] == *entity));
+        let mut members: Vec<_> = own.filter_map(|(keys, position)| Some((bind(leaf, keys)?, position))).collect();
         members.sort_unstable();
         let mut reads = Self { starts: Vec::with_capacity(bindings.len() + 1), variables: Vec::new() };
         let (mut next, mut previous) = (0, None);

@@ -150,6 +150,7 @@ impl Op {
     }
 
     /// Whether it is `<` or `>`, which have no band.
+    #[inline]
     pub fn is_strict(self) -> bool {
         matches!(self, Self::Below | Self::Above)
     }

@@ -70,8 +70,9 @@ impl<'a> History<'a> {
     }
 
     pub(super) fn take(&mut self, block: &Block) {
-        self.series.par_iter_mut().enumerate().with_min_len(BLOCK).for_each(|(series, samples)| {
-            let (left, right) = self.rule.sides(block, (series * self.stride) as u32);
+        let each = self.series.par_iter_mut().enumerate().with_min_len(BLOCK);
+        each.for_each_with(([0.0; BLOCK], [0.0; BLOCK]), |(left, right), (series, samples)| {
+            self.rule.fill_sides(block, (series * self.stride) as u32, [left, right]);
             let mut row = [Sample::MISSING; BLOCK];
             vectorised(
                 #[inline(always)]

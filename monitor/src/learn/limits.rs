@@ -1,5 +1,6 @@
 //! From series of errors to their limits: the largest error that each window had, times a margin.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use autogram_common::histogram::EXACT;
@@ -49,35 +50,36 @@ impl Peaks {
         // The middle residual is a share already.
         let usual = if errors.noise == 0.0 { 1.0 } else { usual_traffic(samples) };
         let mut peaks = Self { usual, largest: Default::default(), counts: Default::default() };
-        let (mut run, mut start) = (Vec::with_capacity(samples.len()), 0);
-        let partial = usize::from(errors.has_partial_ends);
+        let (partial, mut start) = (usize::from(errors.has_partial_ends), 0);
+        let is_plain = |sample: &Sample| !sample.is_missing() & !sample.is_idle();
+        let starts: [usize; PARTS + 1] = std::array::from_fn(|part| start_of(part, samples.len()));
         for unbroken in samples.split(|sample| sample.is_missing() && errors.timing != Timing::Gauges) {
             let whole = start + partial..(start + unbroken.len()).saturating_sub(partial);
-            run.clear();
-            run.extend(whole);
-            if unbroken.iter().fold(false, |any, sample| any | sample.is_missing() | sample.is_idle()) {
-                run.retain(|at| !samples[*at].is_missing() && !samples[*at].is_idle());
+            start += unbroken.len() + 1;
+            if whole.is_empty() {
+                continue;
+            }
+            let mut run = Cow::Borrowed(&samples[whole.clone()]);
+            let mut cuts = starts.map(|start| start.clamp(whole.start, whole.end) - whole.start);
+            if !run.iter().fold(true, |all, sample| all & is_plain(sample)) {
+                let kept = run.iter().positions(is_plain).collect_vec();
+                cuts = cuts.map(|cut| kept.partition_point(|at| *at < cut));
+                run = kept.iter().map(|at| run[*at]).collect();
             }
             vectorised(
                 #[inline(always)]
-                || peaks.add(&run, samples, errors),
+                || peaks.add(&run, cuts, errors),
             );
-            start += unbroken.len() + 1;
         }
         peaks
     }
 
-    /// `run` are the positions of samples that a window may span.
+    /// `run` are samples that a window may span, and `cuts` are where each part starts among them.
     #[inline(always)]
-    fn add(&mut self, run: &[usize], samples: &[Sample], errors: Errors) {
-        if run.is_empty() {
-            return;
-        }
+    fn add(&mut self, run: &[Sample], cuts: [usize; PARTS + 1], errors: Errors) {
         let (usual, noise) = (self.usual as f32, errors.noise as f32);
-        let mut sums = run.iter().map(|at| samples[*at].error).collect_vec();
-        let mut scales = run.iter().map(|at| samples[*at].traffic.max(usual) + noise).collect_vec();
-        let cuts: [usize; PARTS + 1] =
-            std::array::from_fn(|part| run.partition_point(|at| *at < start_of(part, samples.len())));
+        let mut sums = run.iter().map(|sample| sample.error).collect_vec();
+        let mut scales = run.iter().map(|sample| sample.traffic.max(usual) + noise).collect_vec();
         let (mut shorter, mut gaps) = (vec![0.0; run.len()], vec![0.0; run.len()]);
         // An exact law's errors are those of floating point, and no limit depends on them.
         let is_exact = sums.iter().all(|error| error.abs() <= EXACT as f32 * usual);
@@ -110,10 +112,14 @@ impl Peaks {
 
     /// That of the middle part by its largest sum, which a fault in a few parts leaves as it is.
     pub(super) fn in_middle_part(&self, rung: usize) -> Seen {
-        let mut parts: [_; PARTS] = std::array::from_fn(|part| (self.largest[rung][part], self.counts[rung][part]));
-        parts.sort_by_key(|(largest, count)| (*count == 0, largest.to_bits()));
-        let (largest, count) = parts[parts.partition_point(|(_, count)| *count > 0) / 2];
-        (largest.into(), count)
+        let (largest, counts) = (&self.largest[rung], &self.counts[rung]);
+        // Parts without a snapshot come last, and equal ones stay in order. Ranks are counted, which is faster than sorting.
+        let keys: [u64; PARTS] = std::array::from_fn(|part| {
+            u64::from(if counts[part] == 0 { u32::MAX } else { largest[part].to_bits() }) * PARTS as u64 + part as u64
+        });
+        let middle = counts.iter().filter(|count| **count > 0).count() / 2;
+        let part = keys.iter().position(|key| keys.iter().filter(|other| *other < key).count() == middle);
+        part.map_or((0.0, 0), |part| (largest[part].into(), counts[part]))
     }
 
     /// Whether no window's mean error has reached these limits, so that the series raises no alarm.
@@ -127,9 +133,13 @@ impl Peaks {
 fn usual_traffic(samples: &[Sample]) -> f64 {
     // Numbers that are not negative have the order of their bits, which are much faster to select among.
     let sizes = samples.iter().map(|sample| sample.traffic + sample.error.abs());
-    let (count, sizes) = (sizes.clone().filter(|size| *size > 0.0).count(), sizes.filter(|size| *size > 0.0));
+    let (mut busy, mut count) = (vec![0; samples.len()], 0);
+    for size in sizes {
+        busy[count] = size.to_bits();
+        count += usize::from(size > 0.0);
+    }
     // An odd step falls into line with few cycles.
-    let mut sizes = sizes.step_by((count / ENOUGH_FOR_A_MEDIAN) | 1).map(f32::to_bits).collect_vec();
+    let mut sizes = busy[..count].iter().copied().step_by((count / ENOUGH_FOR_A_MEDIAN) | 1).collect_vec();
     let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
     f32::from_bits(*sizes.select_nth_unstable(last / 2).1).min(f32::MAX).into()
 }
@@ -224,7 +234,7 @@ impl Aim {
 
 /// The upper quartile of values with their weights, but for those that stray. It is 0 if there is none.
 fn common(mut values: Vec<(f64, f64)>) -> f64 {
-    values.sort_unstable_by_key(|(value, weight)| (value.to_bits(), weight.to_bits()));
+    values.sort_unstable_by_key(|(value, weight)| u128::from(value.to_bits()) << 64 | u128::from(weight.to_bits()));
     let quantile = |share: f64| {
         let mut rest = share * values.iter().map(|(_, weight)| weight).sum::<f64>();
         let found = values.iter().find(|(_, weight)| {

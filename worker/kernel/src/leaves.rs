@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use crate::block::is_gone;
 use crate::evaluate::evaluate;
 use crate::history;
-use crate::{Block, Row};
+use crate::{Block, Row, vectorised};
 
 const MISSING: Row = [f64::NAN; BLOCK];
 /// So many variables nearly always show that a block has no gap.
@@ -98,6 +98,7 @@ fn still_silent<'a>(mut silent: u64, rows: impl Iterator<Item = &'a Row>) -> u64
 }
 
 /// A leaf that reads these variables. An aggregate is missing wherever one of its live members is.
+#[inline]
 pub fn value<'a>(leaf: &Leaf, variables: &[Variable], block: &'a Block) -> Cow<'a, Row> {
     match variables {
         [variable] if leaf.aggregate.is_none() && !leaf.looks_back() => Cow::Borrowed(&block.rows[*variable as usize]),
@@ -106,7 +107,10 @@ pub fn value<'a>(leaf: &Leaf, variables: &[Variable], block: &'a Block) -> Cow<'
 }
 
 fn computed(leaf: &Leaf, variables: &[Variable], block: &Block) -> Row {
-    let row = aggregate(leaf, variables.iter().map(|variable| &block.rows[*variable as usize]));
+    let row = vectorised(
+        #[inline(always)]
+        || aggregate(leaf, variables.iter().map(|variable| &block.rows[*variable as usize])),
+    );
     if let Some((past, snapshots)) = history::past(leaf) {
         return from_the_past(leaf, variables, block, &row, past, snapshots);
     }
@@ -141,6 +145,7 @@ fn from_the_past(leaf: &Leaf, variables: &[Variable], block: &Block, row: &Row, 
 }
 
 /// Over the members that exist at each snapshot.
+#[inline(always)]
 fn aggregate<'a, const N: usize>(leaf: &Leaf, members: impl Iterator<Item = &'a [f64; N]> + Clone) -> [f64; N] {
     let mut total = of_all(leaf, members.clone());
     if leaf.aggregate.is_none() || !total.iter().fold(false, |missing, value| missing | value.is_nan()) {
@@ -156,6 +161,7 @@ fn aggregate<'a, const N: usize>(leaf: &Leaf, members: impl Iterator<Item = &'a 
     total
 }
 
+#[inline(always)]
 fn of_all<'a, const N: usize>(leaf: &Leaf, mut members: impl Iterator<Item = &'a [f64; N]>) -> [f64; N] {
     let mut count = 1.0;
     let Some(mut total) = members.next().copied() else { return [f64::NAN; N] };
@@ -181,14 +187,16 @@ pub(crate) fn numbered(scope: &GroundScope, rule: &Rule) -> [Side<u16>; 2] {
     rule.compared().map(|side| side.map(|leaf| scope.leaf(leaf).expect("a rule's scope has its leaves") as u16))
 }
 
-/// The values of two sides at one binding, whose number is `own`.
+/// Gives two sides their values at one binding, whose number is `own`.
+#[inline(always)]
 pub(crate) fn sides(
     scope: &GroundScope,
     sides: &[Side<u16>; 2],
     block: &Block,
     binding: usize,
     own: f64,
-) -> (Row, Row) {
+    [left, right]: [&mut Row; 2],
+) {
     let row = |leaf: u16| value(&scope.leaves[usize::from(leaf)], scope.reads[usize::from(leaf)].at(binding), block);
     // Bindings are taken in order, and the far ends of links are scattered over the block.
     for reads in scope.reads.iter().filter(|_| binding + 1 < scope.bindings.len()) {
@@ -197,8 +205,6 @@ pub(crate) fn sides(
             (0..BLOCK).step_by(VALUES_A_LINE).for_each(|at| prefetch_index(next, at));
         }
     }
-    let (mut left, mut right) = (MISSING, MISSING);
-    evaluate(&sides[0], row, own, &mut left);
-    evaluate(&sides[1], row, own, &mut right);
-    (left, right)
+    evaluate(&sides[0], row, own, left);
+    evaluate(&sides[1], row, own, right);
 }

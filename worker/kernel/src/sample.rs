@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use crate::block::is_gone;
 use crate::leaves::{live, value};
 use crate::window::mean;
-use crate::{Block, Row, bits, mask};
+use crate::{Block, Row, bits, mask, vectorised};
 
 /// About so many values are read for a sample, and small data is sampled whole.
 const VALUES: usize = 1 << 22;
@@ -67,8 +67,9 @@ impl Sample {
             for (values, binding) in series.iter_mut().zip(&self.bindings) {
                 let row = value(leaf, reads.at(*binding), block);
                 *is_passing |= leaf.is_member() && row[..block.len].iter().copied().any(is_gone);
-                let kept = |at: usize| if live >> at & 1 == 1 && row[at].is_finite() { row[at] } else { f64::NAN };
-                values.extend((0..block.len).map(kept));
+                let start = values.len();
+                values.extend(row[..block.len].iter().map(|value| if value.is_finite() { *value } else { f64::NAN }));
+                bits(!live).take_while(|at| *at < block.len).for_each(|at| values[start + at] = f64::NAN);
             }
         });
     }
@@ -110,11 +111,13 @@ fn choose(scope: &GroundScope, block: &Block, snapshots: u64, share: usize) -> V
         return order().collect();
     }
     let moves = |row: &Row| {
-        if row.iter().fold(true, |is_same, value| is_same & (*value == row[0])) {
-            return false;
-        }
-        let present = snapshots & mask(|at| row[at].is_finite());
-        bits(present).next().is_some_and(|first| present & mask(|at| row[at] != row[first]) != 0)
+        let Some(first) = bits(snapshots).map(|at| row[at]).find(|value| value.is_finite()) else { return false };
+        snapshots
+            & vectorised(
+                #[inline(always)]
+                || mask(|at| (row[at] != first) & row[at].is_finite()),
+            )
+            != 0
     };
     let moving = (&scope.leaves, &scope.reads).into_par_iter().map(|(leaf, reads)| {
         let moves_at =

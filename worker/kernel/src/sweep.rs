@@ -42,6 +42,10 @@ pub struct Points {
     pub failing: u64,
 }
 
+impl Points {
+    const NONE: Self = Self { binding: 0, left: [0.0; BLOCK], right: [0.0; BLOCK], graded: 0, failing: 0 };
+}
+
 pub struct Swept<T> {
     /// For each snapshot.
     pub moments: Vec<Moment>,
@@ -89,27 +93,40 @@ impl<'a> Grounded<'a> {
 
     /// The two sides at each snapshot, whatever the rule's window.
     pub fn sides(&self, block: &Block, binding: u32) -> (Row, Row) {
-        leaves::sides(&self.scope, &self.sides, block, binding as usize, self.number(binding))
+        let (mut left, mut right) = ([0.0; BLOCK], [0.0; BLOCK]);
+        self.fill_sides(block, binding, [&mut left, &mut right]);
+        (left, right)
+    }
+
+    /// The same, into rows that serve many bindings.
+    pub fn fill_sides(&self, block: &Block, binding: u32, rows: [&mut Row; 2]) {
+        vectorised(
+            #[inline(always)]
+            || leaves::sides(&self.scope, &self.sides, block, binding as usize, self.number(binding), rows),
+        );
     }
 
     pub fn points(&self, block: &Block, live: u64, binding: u32) -> Points {
-        let (mut left, mut right) = self.sides(block, binding);
+        let mut points = Points::NONE;
+        self.fill_points(block, live, binding, &mut points);
+        points
+    }
+
+    fn fill_points(&self, block: &Block, live: u64, binding: u32, points: &mut Points) {
+        let Points { left, right, .. } = points;
+        self.fill_sides(block, binding, [left, right]);
         if self.window > 1 {
-            [left, right] = [left, right].map(|side| self.at_ends_of_windows(side, live));
+            [*left, *right] = [*left, *right].map(|side| self.at_ends_of_windows(side, live));
         }
         let (mut graded, mut failing) = (0, 0);
         if self.blind.binary_search(&binding).is_err() {
+            let (probe, left, right) = (self.probe, &*left, &*right);
             (graded, failing) = vectorised(
                 #[inline(always)]
-                || {
-                    (
-                        mask(|at| self.probe.grades(left[at], right[at])),
-                        mask(|at| self.probe.fails(left[at], right[at])),
-                    )
-                },
+                || (mask(|at| probe.grades(left[at], right[at])), mask(|at| probe.fails(left[at], right[at]))),
             );
         }
-        Points { binding, left, right, graded: graded & live, failing: failing & graded & live }
+        (points.binding, points.graded, points.failing) = (binding, graded & live, failing & graded & live);
     }
 
     fn at_ends_of_windows(&self, mut side: Row, live: u64) -> Row {
@@ -193,13 +210,13 @@ impl<'a> Grounded<'a> {
         visit: impl Fn(&Points, &mut Vec<T>),
     ) -> Piece<T> {
         let mut piece = Piece { ungraded: [0; BLOCK], failing: [0; BLOCK], sample: Vec::new(), found: Vec::new() };
-        let stride = self.stride();
+        let (stride, mut points) = (self.stride(), Points::NONE);
         for binding in bindings {
             if let Some(missing) = self.plainly_holds(block, live, binding) {
                 bits(missing).for_each(|at| piece.ungraded[at] += 1);
                 continue;
             }
-            let points = self.points(block, live, binding as u32);
+            self.fill_points(block, live, binding as u32, &mut points);
             bits(live & !points.graded).for_each(|at| piece.ungraded[at] += 1);
             bits(points.failing).for_each(|at| piece.failing[at] += 1);
             if self.probe.is_balance() && binding % stride == 0 && points.graded != 0 {
@@ -220,8 +237,14 @@ impl<'a> Grounded<'a> {
         let ([variable], false) = (self.scope.reads[0].at(binding), leaf.looks_back()) else { return None };
         let row = &block.rows[*variable as usize];
         let holding = match (self.probe.kind, self.probe.rule.op) {
-            (Kind::Sign, Op::AtLeast) => mask(|at| (row[at] >= 0.0) & (row[at] < f64::INFINITY)),
-            (Kind::Zero, Op::Equal | Op::Near) => mask(|at| row[at] == 0.0),
+            (Kind::Sign, Op::AtLeast) => vectorised(
+                #[inline(always)]
+                || mask(|at| (row[at] >= 0.0) & (row[at] < f64::INFINITY)),
+            ),
+            (Kind::Zero, Op::Equal | Op::Near) => vectorised(
+                #[inline(always)]
+                || mask(|at| row[at] == 0.0),
+            ),
             _ => return None,
         };
         Some(live & !holding).filter(|others| bits(*others).all(|at| row[at].is_nan()))

@@ -47,26 +47,28 @@ impl Level {
         };
         let medians = values.chunks(table.rows).map(median).collect_vec();
         let shared = median(&medians);
-        let errors = |numbers: Numbers| {
-            let level = move |median: f64| match numbers {
-                Numbers::None => plain,
-                Numbers::One => shared,
-                Numbers::Each => median,
-            };
-            values
-                .chunks(table.rows)
-                .zip(&medians)
-                .flat_map(move |(own, median)| own.iter().map(move |value| value - level(*median)))
+        let errors_with = |numbers: Numbers| {
+            let mut errors = Vec::with_capacity(values.len());
+            for (own, median) in values.chunks(table.rows).zip(&medians) {
+                let level = match numbers {
+                    Numbers::None => plain,
+                    Numbers::One => shared,
+                    Numbers::Each => *median,
+                };
+                errors.extend(own.iter().map(|value| value - level));
+            }
+            errors
         };
-        for more in [Numbers::One, Numbers::Each] {
-            if more > numbers && gain(izip!(errors(numbers), errors(more), floor.iter().copied())) >= TUNING.clear_gain
-            {
-                numbers = more;
+        let (least, mut errors) = (numbers, errors_with(numbers));
+        for more in [Numbers::One, Numbers::Each].into_iter().filter(|more| *more > least) {
+            let after = errors_with(more);
+            if gain(izip!(errors.iter().copied(), after.iter().copied(), floor.iter().copied())) >= TUNING.clear_gain {
+                (numbers, errors) = (more, after);
             }
         }
         // A row of zeros is no evidence.
         let graded =
-            errors(numbers).zip(floor).filter(|(error, floor)| error.is_finite() && **floor > f64::MIN_POSITIVE);
+            errors.into_iter().zip(floor).filter(|(error, floor)| error.is_finite() && **floor > f64::MIN_POSITIVE);
         Self { numbers, errors: graded.map(|(error, floor)| EXACT * error.abs() / floor).collect(), medians }
     }
 

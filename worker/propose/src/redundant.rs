@@ -4,7 +4,7 @@ use autogram_common::grammar::Grammar;
 use autogram_common::ground::GroundScope;
 use autogram_common::snapshots::held_out;
 use autogram_common::space::Redundant;
-use autogram_kernel::{Block, Sample, bits, mask, value};
+use autogram_kernel::{Block, Row, Sample, bits, mask, value, vectorised};
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -68,12 +68,15 @@ impl<'a> Suspects<'a> {
         self.steady.retain_mut(|(leaf, firsts)| {
             firsts.par_iter_mut().enumerate().with_min_len(BINDINGS_A_THREAD).all(|(binding, first)| {
                 let row = row(*leaf, binding);
-                bits(fit & mask(|at| row[at] != *first)).map(|at| row[at]).filter(|value| value.is_finite()).all(
-                    |value| {
-                        *first = if first.is_nan() { value } else { *first };
-                        (value - *first).abs() <= rounding(value.abs())
-                    },
-                )
+                let (row, known): (&Row, f64) = (&row, *first);
+                let others = vectorised(
+                    #[inline(always)]
+                    || mask(|at| row[at] != known),
+                );
+                bits(fit & others).map(|at| row[at]).filter(|value| value.is_finite()).all(|value| {
+                    *first = if first.is_nan() { value } else { *first };
+                    (value - *first).abs() <= rounding(value.abs())
+                })
             })
         });
         self.copies.retain(|(copy, original)| {

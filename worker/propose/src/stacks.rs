@@ -58,6 +58,7 @@ fn candidates(ports: &[Port<'_>]) -> Vec<Stack> {
     let measures = 0..ports.first().map_or(0, |port| port.measures.len());
     let series =
         measures.map(|measure| ports.iter().map(|port| port.measures[measure].concat()).collect_vec()).collect_vec();
+    let means = series.iter().map(|ports| ports.iter().map(|port| mean(port)).collect_vec()).collect_vec();
     // Of two that are equal, the real port is the one with a cable, or with a name like those of more others.
     let stem = |port: usize| ports[port].name.replace(|c: char| c.is_ascii_digit(), "");
     let stems = (0..ports.len()).map(stem).counts();
@@ -67,7 +68,7 @@ fn candidates(ports: &[Port<'_>]) -> Vec<Stack> {
     let mut is_open = vec![true; ports.len()];
     for &port in &order {
         is_open[port] = false;
-        let found = series.iter().filter_map(|series| as_sum(series, port, &is_open));
+        let found = series.iter().zip(&means).filter_map(|(series, means)| as_sum(series, means, port, &is_open));
         let best = found.min_by(|a, b| a.error.total_cmp(&b.error));
         // The members of one bond may well be equal, and are still both real.
         let are_members = |twin: &Stack| {
@@ -84,14 +85,15 @@ fn candidates(ports: &[Port<'_>]) -> Vec<Stack> {
 }
 
 /// The open ports that one port is the sum of, in both directions at once.
-fn as_sum(series: &[Vec<f64>], port: usize, is_open: &[bool]) -> Option<Stack> {
-    let (whole, level) = (&series[port], mean(&series[port]));
+fn as_sum(series: &[Vec<f64>], means: &[f64], port: usize, is_open: &[bool]) -> Option<Stack> {
+    let (whole, level) = (&series[port], means[port]);
     let fits = |part: &Vec<f64>| {
-        let above = part.iter().zip(whole).filter(|(part, whole)| **part > (1.0 + APART) * **whole);
-        part.len() == whole.len() && above.take(whole.len() / 4 + 1).count() <= whole.len() / 4 && mean(part) > 0.0
+        let above = part.iter().zip(whole).map(|(part, whole)| usize::from(*part > (1.0 + APART) * whole));
+        part.len() == whole.len() && above.sum::<usize>() <= whole.len() / 4
     };
-    let parts = (0..series.len()).filter(|part| level > 0.0 && is_open[*part] && fits(&series[*part]));
-    let mut parts = parts.map(|part| (mean(&series[part]), part)).collect_vec();
+    let parts =
+        (0..series.len()).filter(|part| level > 0.0 && is_open[*part] && means[*part] > 0.0 && fits(&series[*part]));
+    let mut parts = parts.map(|part| (means[part], part)).collect_vec();
     if parts.is_empty() || parts.iter().map(|part| part.0).sum::<f64>() < (1.0 - APART) * level {
         return None;
     }

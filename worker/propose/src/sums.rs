@@ -94,7 +94,8 @@ pub(crate) fn halves(table: &Table<'_>, terms: &Signed) -> Vec<Signed> {
 
 /// By how many bits the sum is smaller than its first term.
 pub(crate) fn explained(table: &Table<'_>, terms: &Signed, view: View) -> f64 {
-    gain(izip!(table.moving[terms[0].0].view(view).iter().copied(), table.sum(terms, view), table.floor(terms)))
+    let (own, sum, floor) = (table.moving[terms[0].0].view(view), table.sum(terms, view), table.floor(terms));
+    gain(izip!(own, &sum, &floor).map(|(own, sum, floor)| (*own, *sum, *floor)))
 }
 
 /// Drops the terms that do not earn their place, the least useful first.

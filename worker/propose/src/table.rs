@@ -5,7 +5,7 @@ use autogram_common::grammar::unit::Unit;
 use autogram_common::histogram::EXACT;
 use autogram_common::stats::quantile;
 use autogram_common::tuning::TUNING;
-use autogram_kernel::Sample;
+use autogram_kernel::{Sample, vectorised};
 use itertools::Itertools;
 
 use crate::rows::Gathered;
@@ -51,20 +51,27 @@ pub(crate) struct Table<'a> {
 
 impl Column {
     pub(crate) fn new(sample: &Sample, leaf: usize, unit: Option<Unit>) -> Self {
-        let fit = |binding| sample.series(leaf, binding).iter().zip(&sample.is_fit).filter(|(_, fit)| **fit);
-        // Adding zero makes -0 and 0 alike.
-        let levels = (0..sample.bindings.len()).flat_map(fit).map(|(value, _)| value + 0.0);
-        Self::of_levels(leaf, unit, levels.collect(), sample.bindings.len())
+        let fit = sample.is_fit.iter().positions(|is_fit| *is_fit).collect_vec();
+        let mut levels = Vec::with_capacity(fit.len() * sample.bindings.len());
+        for series in (0..sample.bindings.len()).map(|binding| sample.series(leaf, binding)) {
+            // Adding zero makes -0 and 0 alike.
+            levels.extend(fit.iter().map(|at| series[*at] + 0.0));
+        }
+        Self::of_levels(leaf, unit, levels, sample.bindings.len())
     }
 
     fn of_levels(leaf: usize, unit: Option<Unit>, levels: Vec<f64>, bindings: usize) -> Self {
         let (rows, mut changes, mut present, mut moves) =
-            (levels.len() / bindings.max(1), Vec::new(), Vec::new(), Vec::new());
+            (levels.len() / bindings.max(1), Vec::with_capacity(levels.len()), Vec::new(), Vec::new());
         for own in (0..bindings).map(|binding| &levels[binding * rows..][..rows]) {
-            changes.extend(own.iter().zip([f64::NAN].iter().chain(own)).map(|(now, before)| now - before));
-            let range = own.iter().filter(|value| value.is_finite()).minmax().into_option();
-            present.push(range.is_some());
-            moves.push(range.is_some_and(|(least, most)| most - least > rounding(least.abs() + most.abs())));
+            changes.extend(own.first().map(|_| f64::NAN));
+            changes.extend(own.windows(2).map(|pair| pair[1] - pair[0]));
+            let finite = own.iter().filter(|value| value.is_finite());
+            let (least, most) = finite.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), value| {
+                (if *value < least { *value } else { least }, if *value > most { *value } else { most })
+            });
+            present.push(least <= most);
+            moves.push(most - least > rounding(least.abs() + most.abs()));
         }
         Self { leaf, unit, levels, changes, present, moves, trembles: false }
     }
@@ -173,10 +180,27 @@ pub(crate) fn bits(size: f64) -> f64 {
 /// By how many bits errors shrink, on average, over the rows at which they change. Each item is an
 /// error before, the error after, and the floor. It is a control's [`sure_mean`](autogram_common::control::Bits::sure_mean).
 pub(crate) fn gain(errors: impl Iterator<Item = (f64, f64, f64)>) -> f64 {
-    let (mut sum, mut rows, most) = (0.0, TUNING.doubt, f64::from(MOST_BITS));
-    for (before, after, floor) in errors.filter(|(before, after, floor)| (before - after).abs() > *floor) {
-        sum += (bits(before.abs().max(floor)) - bits(after.abs().max(floor))).clamp(-most, most);
-        rows += 1.0;
-    }
-    sum / rows
+    /// Logarithms are those of [`bits`], in fixed point with so many binary places. A sum of integers is vectorised.
+    const PLACES: u32 = 32;
+    let most = i64::from(MOST_BITS) << PLACES;
+    let (sum, rows) = vectorised(
+        #[inline(always)]
+        || {
+            let (mut sum, mut rows) = (0, 0);
+            errors.for_each(
+                #[inline(always)]
+                |(before, after, floor)| {
+                    let log = |error: f64| {
+                        let size = if error.abs() > floor { error.abs() } else { floor };
+                        (size.to_bits() >> (f64::MANTISSA_DIGITS - 1 - PLACES)) as i64
+                    };
+                    let changes = i64::from((before - after).abs() > floor);
+                    sum += (log(before) - log(after)).max(-most).min(most) & -changes;
+                    rows += changes;
+                },
+            );
+            (sum, rows)
+        },
+    );
+    sum as f64 / (1u64 << PLACES) as f64 / (TUNING.doubt + rows as f64)
 }

@@ -95,8 +95,12 @@ impl Search<'_> {
                 }
                 sums
             };
-            let graded = side(1.0).into_iter().zip(side(-1.0)).filter(|sides| *sides != (0.0, 0.0));
-            residuals.add(graded.map(|(left, right)| residual(left, right)).filter(|residual| residual.is_finite()));
+            let mut own = side(1.0);
+            for (left, right) in own.iter_mut().zip(side(-1.0)) {
+                *left = if (*left == 0.0) & (right == 0.0) { f64::NAN } else { residual(*left, right) };
+            }
+            own.retain(|residual| residual.is_finite());
+            residuals.add(&own);
         }
         residuals
     }
@@ -110,10 +114,9 @@ struct Residuals {
 }
 
 impl Residuals {
-    fn add(&mut self, of_binding: impl Iterator<Item = f64>) {
-        let start = self.plain.len();
-        self.plain.extend(of_binding);
-        let added = &self.plain[start..];
+    /// Those of one binding.
+    fn add(&mut self, added: &[f64]) {
+        self.plain.extend(added);
         let mean = added.iter().sum::<f64>() / added.len() as f64;
         self.centred.extend(added.iter().map(|residual| residual - mean));
     }
