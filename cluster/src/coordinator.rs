@@ -159,7 +159,7 @@ impl Coordinator {
         std::thread::sleep((3 * RETRY).saturating_sub(self.since.elapsed()));
         let deadline = Instant::now() + FAREWELL;
         while self.service.board().live_workers() > 0 && Instant::now() < deadline {
-            std::thread::sleep(TICK);
+            std::thread::sleep(TICK / 10);
         }
     }
 }

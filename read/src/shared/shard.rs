@@ -23,8 +23,8 @@ use crate::staging::polls::{Gathered, PollWriter, StagedPolls};
 const SHARD_VALUES: u64 = 1 << 22;
 /// Values that are taken from the staged polls at once.
 const BAND_VALUES: u64 = 1 << 18;
-/// A segment is the least that is fetched: some tens of kilobytes.
-const SEGMENT_FENCES: usize = 8;
+/// A segment is the least that is fetched.
+const SEGMENT_BYTES: usize = 32 << 10;
 /// Shards that are fetched at once.
 const REQUESTS: usize = 8;
 
@@ -73,10 +73,11 @@ pub(super) fn write(
         for start in own.clone().step_by(band) {
             let end = own.end.min(start + band);
             let band = staged.gather_as_read(start as SeriesId..end as SeriesId, &mut gathered)?;
-            (start as SeriesId..).zip(band.series).for_each(|(id, series)| held.push(series.polls(id)));
+            let in_order = ranks[start..].iter().zip(band.series).sorted_unstable_by_key(|(rank, _)| **rank);
+            in_order.for_each(|(rank, series)| held.push(series.polls(*rank)));
             polled += band.series.iter().filter(|series| !series.times.is_empty()).count();
             if held.values >= SHARD_VALUES || (end == own.end && held.values > 0) {
-                shards.push(Shard::write(folder, task, &held, ranks)?);
+                shards.push(Shard::write(folder, task, held.sorted())?);
                 held.clear();
             }
         }
@@ -88,17 +89,10 @@ pub(super) fn write(
 
 impl Shard {
     /// It is named by its `task` and its content, so two workers may write it at once.
-    fn write(folder: &Location, task: &[u8], held: &Packer, ranks: &[SeriesId]) -> Result<Self> {
-        let (mut all, mut packer) = (Vec::new(), Packer::default());
-        unpack(&held.bytes, |packed| all.push(packed));
-        let mut order = all.iter().zip(0_u32..).map(|(packed, place)| (ranks[packed.id as usize], place)).collect_vec();
-        order.sort_unstable_by_key(|(rank, _)| *rank);
-        packer.bytes.reserve(held.bytes.len() * 9 / 8);
-        order.into_iter().for_each(|(rank, place)| packer.push_packed(all[place as usize].numbered(rank)));
-        let Packer { bytes, fences, .. } = packer;
-        let fences = fences.iter().step_by(SEGMENT_FENCES);
-        let ends = fences.clone().skip(1).map(|fence| fence.byte).chain([bytes.len()]);
-        let segments = fences.zip(ends).map(|(fence, end)| Segment {
+    fn write(folder: &Location, task: &[u8], pack: Packer) -> Result<Self> {
+        let (fences, bytes) = (pack.fences(SEGMENT_BYTES), pack.bytes);
+        let ends = fences.iter().skip(1).map(|fence| fence.byte).chain([bytes.len()]);
+        let segments = fences.iter().zip(ends).map(|(fence, end)| Segment {
             first: fence.first,
             bytes: fence.byte as u64..end as u64,
             checksum: crc32fast::hash(&bytes[fence.byte..end]),

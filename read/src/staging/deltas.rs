@@ -16,18 +16,19 @@ pub(super) fn write(words: &[u64], out: &mut Vec<u8>) {
     let shift = ones.trailing_zeros() % u64::BITS;
     // The highest bit of `sizes` is the lowest from which each difference only repeats its sign.
     let width = if ones == 0 { 0 } else { ((sizes as u64).ilog2() + 1 - shift).div_ceil(u8::BITS) as usize };
-    let (start, length) = (out.len() + HEAD, width * (words.len() - 1));
-    out.extend_from_slice(&words[0].to_le_bytes());
-    out.extend_from_slice(&[shift as u8, width as u8]);
+    // Here its length can stay in a register.
+    let mut bytes = std::mem::take(out);
+    bytes.extend_from_slice(&words[0].to_le_bytes());
+    bytes.extend_from_slice(&[shift as u8, width as u8]);
     if width > 0 {
-        // Whole words are faster to store, and each overwrites the spare bytes of the one before.
-        out.resize(start + length + WORD, 0);
-        let list = &mut out[start..];
-        for (position, delta) in deltas().enumerate() {
-            list[position * width..][..WORD].copy_from_slice(&(delta >> shift).to_le_bytes());
+        for delta in deltas() {
+            // A whole word is faster to store than a part of one.
+            let end = bytes.len() + width;
+            bytes.extend_from_slice(&(delta >> shift).to_le_bytes());
+            bytes.truncate(end);
         }
-        out.truncate(start + length);
     }
+    *out = bytes;
 }
 
 /// Takes a list of `count` words off the start of `bytes`.

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use autogram_common::Result;
 use bytemuck::{bytes_of, cast_slice, pod_read_unaligned};
+use itertools::Itertools;
 
 use super::deltas;
 use super::scratch::{Extent, Scratch};
@@ -65,13 +66,13 @@ pub(crate) struct Fence {
     pub(crate) byte: usize,
 }
 
-/// A pack in the making. Series must come in order.
+/// A pack in the making. Series must come in order, unless it is then [sorted](Self::sorted).
 #[derive(Default)]
 pub(crate) struct Packer {
     pub(crate) bytes: Vec<u8>,
-    pub(crate) fences: Vec<Fence>,
+    groups: Vec<Fence>,
     pub(crate) values: u64,
-    /// The latest group, and where it starts.
+    /// The latest group's, and where that starts.
     open: (Header, usize),
     earliest: Option<i64>,
     /// The times last pushed, and their list. The next series' are often the same.
@@ -125,13 +126,27 @@ impl Packer {
             return self.bytes[*start..][..size_of::<Stored>()].copy_from_slice(bytes_of(&open.stored()));
         }
         let (byte, time) = (self.bytes.len(), deltas::first(times) as i64);
-        if self.fences.last().is_none_or(|last| byte - last.byte >= FENCE_BYTES) {
-            self.fences.push(Fence { first: own.first, byte });
-        }
+        self.groups.push(Fence { first: own.first, byte });
         self.bytes.extend_from_slice(bytes_of(&own.stored()));
         self.bytes.extend_from_slice(times);
         self.open = (own, byte);
         self.earliest = Some(self.earliest.map_or(time, |earliest| earliest.min(time)));
+    }
+
+    /// Some of the groups, at least so many bytes apart.
+    pub(crate) fn fences(&self, apart: usize) -> Vec<Fence> {
+        self.groups.iter().copied().dedup_by(|kept, next| next.byte - kept.byte < apart).collect()
+    }
+
+    /// With its groups in order. No series may be in two of them.
+    pub(crate) fn sorted(&self) -> Self {
+        let ends = self.groups.iter().skip(1).map(|group| group.byte).chain([self.bytes.len()]);
+        let mut sorted = Self { bytes: Vec::with_capacity(self.bytes.len()), ..Self::default() };
+        for (group, end) in self.groups.iter().zip(ends).sorted_unstable_by_key(|(group, _)| group.first) {
+            sorted.groups.push(Fence { byte: sorted.bytes.len(), ..*group });
+            sorted.bytes.extend_from_slice(&self.bytes[group.byte..end]);
+        }
+        Self { values: self.values, earliest: self.earliest, ..sorted }
     }
 
     /// Keeps its memory.
@@ -179,7 +194,7 @@ impl Pack {
     /// Goes on with what the packer holds, and empties that.
     pub(super) fn extend(&mut self, scratch: &Scratch, packer: &mut Packer) -> Result<()> {
         if !packer.bytes.is_empty() {
-            let (fences, bytes) = (std::mem::take(&mut packer.fences), packer.bytes.len());
+            let (fences, bytes) = (packer.fences(FENCE_BYTES), packer.bytes.len());
             self.pieces.push(Piece { fences, bytes, extent: scratch.append(&packer.bytes)? });
             self.earliest = self.earliest.into_iter().chain(packer.earliest).min();
             self.values += packer.values;

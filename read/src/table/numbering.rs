@@ -121,6 +121,15 @@ pub(crate) struct Columns {
 pub(crate) struct Entities {
     columns: Columns,
     known: RwLock<Known>,
+    latest: Mutex<Option<Arc<Roster>>>,
+}
+
+/// The variables of some rows, for other rows whose keys are stored in the very same way.
+pub(crate) struct Roster {
+    /// Of the stored keys.
+    pub(crate) digest: blake3::Hash,
+    /// As [`Entities::ids`] gives them.
+    pub(crate) ids: Vec<Vec<SeriesId>>,
 }
 
 #[derive(Default)]
@@ -171,7 +180,16 @@ fn same(a: &[u8], b: &[u8]) -> bool {
 impl Entities {
     pub(crate) fn new(columns: Columns) -> Self {
         let known = Known { ends: vec![0], ..Known::default() };
-        Self { columns, known: RwLock::new(known) }
+        Self { columns, known: RwLock::new(known), latest: Mutex::default() }
+    }
+
+    /// The one last remembered, if it has this digest.
+    pub(crate) fn roster(&self, digest: blake3::Hash) -> Option<Arc<Roster>> {
+        self.latest.lock().expect("no holder panics").clone().filter(|roster| roster.digest == digest)
+    }
+
+    pub(crate) fn remember(&self, roster: Roster) {
+        *self.latest.lock().expect("no holder panics") = Some(roster.into());
     }
 
     /// For each measure in turn, the variable of each row. Where each measure's is the next after the one before,

@@ -183,11 +183,17 @@ impl<'a> Table<'a> {
         self.intake.writer.add_table(Members::Listed(members), timed(times, times).into(), numbers)
     }
 
+    /// Of a long table.
+    pub(crate) fn entities(&self) -> Result<&Entities> {
+        match &self.variables {
+            Variables::Long(entities) => Ok(entities),
+            Variables::Wide(_) => Err(Error::Fatal("a wide table read as long".into())),
+        }
+    }
+
     /// As [`Entities::ids`], of the rows of a long table that have a time.
     pub(crate) fn ids(&self, batch: &dyn Batch, times: &[i64]) -> Result<Vec<Vec<SeriesId>>> {
-        let Variables::Long(entities) = &self.variables else {
-            return Err(Error::Fatal("a wide table read as long".into()));
-        };
+        let entities = self.entities()?;
         let mut cells: Vec<Vec<&str>> = self.roles.keys().map(|column| batch.texts(column)).collect();
         let joined = if cells.len() > 1 { joined(&cells) } else { Default::default() };
         let keys = match cells.len() {

@@ -240,3 +240,24 @@ fn row_groups_that_repeat_their_keys_keep_their_own_values() {
     let history = |key| (0..200).map(|poll| spelt(poll, key)).join(" ");
     Case::of(parquet(columns, 2)).gives(&[("a", &history("a")), ("b", &history("b"))]);
 }
+
+#[test]
+fn files_that_repeat_their_keys_keep_their_own_values_and_columns() {
+    let file = |minute: i64, label: &'static str, keys: [&str; 2]| {
+        let times = array(Int64Array::from_iter_values((0..8).map(|row| START + 60 * (minute + row / 2))));
+        let keys = array(StringArray::from_iter_values((0..8).map(|row| keys[row % 2])));
+        let values = array(Int64Array::from_iter_values((0..8).map(|row| minute + row % 2)));
+        parquet(vec![("time", times), (label, keys), ("load", values)], 8)
+    };
+    let case = Case::named("1.parquet", file(0, "device", ["a", "b"]))
+        .and("2.parquet", file(4, "device", ["a", "b"]))
+        .and("3.parquet", file(8, "device", ["b", "a"]))
+        .and("4.parquet", file(8, "host", ["b", "a"]))
+        .with(|flags| flags.gauges = vec!["load".into()]);
+    case.gives(&[
+        ("load{device=\"a\"}", "0 0 0 0 4 4 4 4 9 9 9 9"),
+        ("load{device=\"b\"}", "1 1 1 1 5 5 5 5 8 8 8 8"),
+        ("load{host=\"a\"}", "- - - - - - - - 9 9 9 9"),
+        ("load{host=\"b\"}", "- - - - - - - - 8 8 8 8"),
+    ]);
+}

@@ -165,7 +165,13 @@ impl<S: Simd> Counter for Vector<S> {
                 | (size.simd_ge(splat(ORDINARY.start)) & size.simd_lt(splat(ORDINARY.end))).to_bitmask();
         }
         (lane.present, lane.nonzero, lane.extreme) = (ordinary & live, ordinary & live, 0);
-        bits(!live).for_each(|at| lane.set_rough(at, 0.0));
+        // The last block and any window leave the end of a row unused.
+        let unused = live.leading_zeros();
+        if unused > 0 {
+            lane.rough[BLOCK - unused as usize..].fill(0.0);
+            lane.hundredth[BLOCK - unused as usize..].fill(0.0);
+        }
+        bits(!live & u64::MAX.unbounded_shr(unused)).for_each(|at| lane.set_rough(at, 0.0));
         if live & !ordinary != 0 {
             self.describe_rest(lane, live & !ordinary);
         }

@@ -5,8 +5,7 @@
 
 use autogram_common::snapshots::WINDOWS;
 use autogram_common::stats::quantile;
-use autogram_common::task::profile::residual;
-use autogram_kernel::Sample;
+use autogram_kernel::{Sample, vectorised};
 use itertools::Itertools;
 
 use crate::rows::Rows;
@@ -95,10 +94,16 @@ impl Search<'_> {
                 }
                 sums
             };
-            let mut own = side(1.0);
-            for (left, right) in own.iter_mut().zip(side(-1.0)) {
-                *left = if (*left == 0.0) & (right == 0.0) { f64::NAN } else { residual(*left, right) };
-            }
+            let (mut own, other) = (side(1.0), side(-1.0));
+            // Where both sides are zero, this is no number.
+            vectorised(
+                #[inline(always)]
+                || {
+                    own.iter_mut()
+                        .zip(&other)
+                        .for_each(|(left, right)| *left = (*left - right) / left.abs().max(right.abs()))
+                },
+            );
             own.retain(|residual| residual.is_finite());
             residuals.add(&own);
         }

@@ -2,13 +2,16 @@
 
 use std::cell::OnceCell;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Decimal128Array, Int64Array, RecordBatch, StringViewArray};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, Decimal128Array, Int64Array, RecordBatch, StringViewArray, StringViewBuilder,
+};
 use datafusion::arrow::buffer::ScalarBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{
     ArrowPrimitiveType, DataType, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
     Schema, TimeUnit, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
+use itertools::Itertools;
 use uuid::Uuid;
 
 use crate::cells::number::{Notation, Number};
@@ -76,6 +79,9 @@ impl Batch for Arrays<'_> {
                 || array.clone(),
                 |(ticks, _)| std::sync::Arc::new(Int64Array::new(ticks, array.nulls().cloned())),
             );
+            if let Some(integers) = array.as_primitive_opt() {
+                return spelt_integers(integers);
+            }
             let spelt = cast(&array, &DataType::Utf8View);
             spelt.map_or_else(|_| StringViewArray::new_null(array.len()), |texts| texts.as_string_view().clone())
         });
@@ -135,6 +141,16 @@ impl Batch for Arrays<'_> {
         numbers.rests.into_iter().for_each(|(row, rest)| counts[row].rest = rest);
         each_time(&counts, |count| calendar.count(*count))
     }
+}
+
+/// Faster than a cast, since times come in runs.
+fn spelt_integers(integers: &Int64Array) -> StringViewArray {
+    let mut texts = StringViewBuilder::with_capacity(integers.len());
+    for (count, integer) in integers.iter().dedup_with_count() {
+        let text = integer.map(|integer| integer.to_string());
+        (0..count).for_each(|_| texts.append_option(text.as_deref()));
+    }
+    texts.finish()
 }
 
 /// A timestamp column's counts since 1970, which are in UTC whatever zone it names.

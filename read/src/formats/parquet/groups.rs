@@ -23,18 +23,18 @@ pub(super) fn groups(parquet: &ParquetFile) -> Vec<(usize, usize, usize)> {
     groups.collect()
 }
 
-/// Runs the parts in order, a thread's buffers and state serving many, and reports the earliest one's fault.
-pub(super) fn in_parallel<T: Sync, S: Default>(
+/// Runs the parts in order, a thread's buffers serving many, and reports the earliest one's fault.
+pub(super) fn in_parallel<T: Sync>(
     parts: &[T],
     table: &Table,
-    run: impl Fn(&T, &mut Buffers, &mut S) -> Result<()> + Sync,
+    run: impl Fn(&T, &mut Buffers) -> Result<()> + Sync,
 ) -> Result<()> {
     let queue = Mutex::new(parts.iter().enumerate());
     let next = || queue.lock().expect("no holder panics").next();
     let faults = (0..table.file.threads).into_par_iter().filter_map(|_| {
-        let (mut buffers, mut state) = (table.buffers(), S::default());
+        let mut buffers = table.buffers();
         while let Some((position, part)) = next() {
-            if let Err(fault) = run(part, &mut buffers, &mut state) {
+            if let Err(fault) = run(part, &mut buffers) {
                 while next().is_some() {}
                 return Some((position, fault));
             }

@@ -1,7 +1,7 @@
 //! Reads a long table, a row group at a time.
 //!
-//! A collector that writes a row group for each poll names the same series in each, byte for byte.
-//! Decoding those names is most of the work, so a thread does it only when the bytes change.
+//! A collector that writes a row group or a file for each poll or hour names the same series in each, byte for byte.
+//! Decoding those names is most of the work, so it is done only when the bytes change.
 
 use std::ops::ControlFlow::Continue;
 
@@ -10,19 +10,13 @@ use itertools::Itertools;
 
 use super::columns::Arrays;
 use super::groups::{LONG_BATCH_ROWS, groups, in_parallel};
-use super::scan::{Encoded, ParquetFile};
+use super::scan::ParquetFile;
 use crate::cells::Batch;
 use crate::limits;
 use crate::names::SeriesId;
 use crate::table::intake::Buffers;
+use crate::table::numbering::Roster;
 use crate::table::rows::{Table, timed};
-
-/// The variables of a row group's rows.
-struct Roster {
-    keys: Encoded,
-    /// As [`Table::ids`] gives them.
-    ids: Vec<Vec<SeriesId>>,
-}
 
 /// `used` are the table's columns that are read, ascending. Only the `wanted` row groups are read.
 pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize], wanted: &[bool]) -> Result<()> {
@@ -40,22 +34,23 @@ pub(super) fn read(parquet: &ParquetFile, table: &Table, used: &[usize], wanted:
         .dedup()
         .collect_vec();
     let sizes = groups.iter().map(|(group, ..)| parquet.sizes(*group, &keys)).counts();
-    in_parallel(groups, table, |&(group, first, rows), buffers, last: &mut Option<Roster>| {
+    in_parallel(groups, table, |&(group, first, rows), buffers| {
         let scan = Scan { parquet, table, group, first };
-        // The footer shows which groups cannot be repeats, so that their keys are not fetched twice.
-        if sizes[&parquet.sizes(group, &keys)] == 1 || rows.saturating_mul(roles.values.len()) > limits::VARIABLES {
+        // Among several groups, the footer shows which cannot be repeats, so that their keys are not fetched twice.
+        let is_unique = groups.len() > 1 && sizes[&parquet.sizes(group, &keys)] == 1;
+        if is_unique || rows.saturating_mul(roles.values.len()) > limits::VARIABLES {
             return scan.each(used, |batch, row| table.take(batch, row, buffers));
         }
-        let keys = parquet.encoded(group, &keys)?;
-        match last {
-            Some(roster) if roster.keys == keys => scan.with_ids(&keyless, &roster.ids, buffers),
-            _ => {
-                let ids = scan.finding_ids(used, buffers)?;
-                // Rows without a time were given no variable.
-                *last = ids.iter().all(|ids| ids.len() == rows).then_some(Roster { keys, ids });
-                Ok(())
-            }
+        let (digest, entities) = (parquet.digest(group, &keys)?, table.entities()?);
+        if let Some(roster) = entities.roster(digest) {
+            return scan.with_ids(&keyless, &roster.ids, buffers);
         }
+        let ids = scan.finding_ids(used, buffers)?;
+        // Rows without a time were given no variable.
+        if ids.iter().all(|ids| ids.len() == rows) {
+            entities.remember(Roster { digest, ids });
+        }
+        Ok(())
     })
 }
 

@@ -130,7 +130,7 @@ fn read_wide(parquet: &ParquetFile, table: &Table, wanted: &[bool]) -> Result<()
         let width = (WIDE_SCAN_VALUES / rows).clamp(1, WIDE_SCAN_COLUMNS);
         parts.extend(own.clone().step_by(width).map(|start| (group, first, before, start..own.end.min(start + width))));
     }
-    in_parallel(&parts, table, |(group, first, before, range), buffers, (): &mut ()| {
+    in_parallel(&parts, table, |(group, first, before, range), buffers| {
         let columns = values[range.clone()].iter().copied().sorted_unstable().collect_vec();
         let mut done = 0;
         parquet.scan(*group, &columns, WIDE_SCAN_VALUES, |batch| {

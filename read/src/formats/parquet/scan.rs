@@ -20,7 +20,6 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::parquet::arrow::arrow_reader::ArrowReaderOptions;
 use datafusion::parquet::arrow::async_reader::AsyncFileReader;
 use datafusion::parquet::arrow::parquet_to_arrow_schema;
-use datafusion::parquet::basic::Compression;
 use datafusion::parquet::errors::{ParquetError, Result as ParquetResult};
 use datafusion::parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader,
@@ -45,13 +44,6 @@ pub(super) struct ParquetFile {
     pub(super) schema: Schema,
     /// For each column that is not nested, its position among the file's leaves.
     leaves: Vec<usize>,
-}
-
-/// Some columns of a row group as they are stored. Within a file, equal ones hold the same cells.
-#[derive(PartialEq)]
-pub(super) struct Encoded {
-    rows: i64,
-    chunks: Vec<(Compression, Bytes)>,
 }
 
 impl ParquetFile {
@@ -101,12 +93,15 @@ impl ParquetFile {
         columns.iter().map(|column| group.column(self.leaves[*column]).compressed_size()).collect()
     }
 
-    pub(super) fn encoded(&self, group: usize, columns: &[usize]) -> Result<Encoded> {
-        let chunks = columns.iter().map(|column| {
-            let chunk = self.footer.row_group(group).column(self.leaves[*column]);
-            Ok((chunk.compression(), self.source.range(self.bytes_of(chunk)?)?))
-        });
-        Ok(Encoded { rows: self.footer.row_group(group).num_rows(), chunks: chunks.collect::<Result<_>>()? })
+    /// Of some columns of a row group as they are stored. In any file, those with the same digest hold the same cells.
+    pub(super) fn digest(&self, group: usize, columns: &[usize]) -> Result<blake3::Hash> {
+        let (group, mut digest) = (self.footer.row_group(group), blake3::Hasher::new());
+        for chunk in columns.iter().map(|column| group.column(self.leaves[*column])) {
+            let bytes = self.source.range(self.bytes_of(chunk)?)?;
+            let form = (chunk.column_descr().self_type(), chunk.compression(), group.num_rows(), bytes.len());
+            digest.update(format!("{form:?}").as_bytes()).update(&bytes);
+        }
+        Ok(digest.finalize())
     }
 
     /// Hands over batches of `columns`, in that order, until `take` breaks. None may be nested.

@@ -1,6 +1,7 @@
 //! Tells the text that says what state an entity is in from the text that says which entity it is.
 
 use itertools::{Itertools, izip};
+use rustc_hash::FxHashSet;
 
 use super::rows::{distinct, keys, times};
 use super::sample::{Content, Roles, Sample};
@@ -74,7 +75,9 @@ fn without(columns: &[usize], column: usize) -> Vec<usize> {
 
 /// The different ones, up to one more than a state may have.
 fn values<'a>(sample: &Sample<'a>, column: usize) -> Vec<&'a str> {
-    sample.rows.texts(column).into_iter().filter_map(value).unique().take(MOST_VALUES + 1).collect()
+    let mut seen = FxHashSet::default();
+    let cells = sample.rows.texts(column).into_iter().filter(|cell| seen.insert(*cell));
+    cells.filter_map(value).unique().take(MOST_VALUES + 1).collect()
 }
 
 /// How a column moves from each poll of an entity to the next.
