@@ -15,11 +15,10 @@ use autogram_kernel::{Block, History, Row};
 use rayon::prelude::*;
 
 use crate::files::Source;
-use crate::names::SeriesId;
 use crate::shared::{self, Published, folder};
 use crate::staging::blocks::Blocks;
-use crate::survey::Inputs;
 use crate::survey::keeper::OnDisk;
+use crate::survey::{Inputs, Variables};
 
 /// A job has one data set, or two when it checks new data. Older ones give their disk back.
 const KEPT: usize = 4;
@@ -48,8 +47,7 @@ pub struct Staged {
 
 struct Local {
     blocks: Blocks,
-    /// The series of each variable.
-    ids: Vec<SeriesId>,
+    variables: Variables,
 }
 
 impl Datasets {
@@ -113,6 +111,14 @@ impl Datasets {
 impl Staged {
     pub fn catalog(&self) -> &Arc<Catalog> {
         &self.catalog
+    }
+
+    /// For each variable, whether it is zero wherever it has a value.
+    pub fn idle(&self) -> &[bool] {
+        match &self.published {
+            Some(published) => &published.index.variables.are_idle,
+            None => &self.local.get().expect("data that is not published is local").variables.are_idle,
+        }
     }
 
     /// Hands these blocks to `each`, a few at a time, with the variables that the scopes read.
@@ -185,7 +191,7 @@ impl Staged {
             }
         }
         let local = self.local.get().expect("data that is not published is local");
-        local.blocks.read(snapshots, &local.ids, needed, rows)
+        local.blocks.read(snapshots, &local.variables.ids, needed, rows)
     }
 }
 
@@ -202,7 +208,7 @@ fn read_again(published: &Published, damage: &str) -> Result<Local> {
 impl Local {
     fn survey(inputs: &Inputs, sources: &[Source]) -> Result<(Survey, Self)> {
         let mut keeper = OnDisk::new(sources);
-        let (survey, ids) = inputs.survey(&mut keeper)?;
-        Ok((survey, Self { blocks: keeper.into_blocks(), ids }))
+        let (survey, variables) = inputs.survey(&mut keeper)?;
+        Ok((survey, Self { blocks: keeper.into_blocks(), variables }))
     }
 }

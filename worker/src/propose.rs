@@ -71,7 +71,7 @@ fn redundant(
 ) -> Result<Vec<Redundant>> {
     let suspects = izip!(scopes, pools, samples).map(|(scope, pool, sample)| {
         let is_whole = sample.bindings.len() == scope.bindings.len() && blocks(sample.snapshots()) == history.blocks();
-        (Suspects::new(grammar, scope, &pool.scope, sample), is_whole)
+        (Suspects::new(grammar, scope, &pool.scope, sample, &|variable| history.is_idle(variable)), is_whole)
     });
     let mut suspects = suspects.collect_vec();
     let mut unsure = suspects.iter_mut().filter(|own| !own.1).map(|own| &mut own.0).collect_vec();

@@ -1,5 +1,6 @@
 //! Draws samples from a history, whether it is staged or, for a proxy, in memory.
 
+use autogram_common::catalog::Variable;
 use autogram_common::ground::GroundScope;
 use autogram_common::{Result, snapshots};
 use autogram_kernel::{Block, Sample, sampled_blocks};
@@ -19,6 +20,11 @@ impl History<'_> {
             Self::Staged(staged) => snapshots::blocks(staged.snapshots),
             Self::InMemory(blocks) => blocks.len(),
         }
+    }
+
+    /// Whether a variable is known, without reading it, to be zero wherever it has a value.
+    pub(crate) fn is_idle(self, variable: Variable) -> bool {
+        matches!(self, Self::Staged(staged) if staged.idle()[variable as usize])
     }
 
     /// Visits these blocks in order, with at least the variables that the scopes read.

@@ -12,6 +12,8 @@ pub(crate) struct SeriesSummary {
     pub(crate) trend: Trend,
     pub(crate) moves: Moves,
     pub(crate) is_zero: bool,
+    /// Whether it is zero at every snapshot that it has a value at, as a counter that stands still is too.
+    pub(crate) is_idle: bool,
     pub(crate) codes: Codes,
     pub(crate) polls: u32,
     /// The times of its first and last value.

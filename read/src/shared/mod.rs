@@ -67,8 +67,8 @@ pub(crate) fn survey_in(executor: &dyn Executor, task: &SurveyTask, cut: Cut) ->
                 tracing::warn!(file, cause, "staged data is damaged; reading the input again");
             }
             surveyed => {
-                let ((survey, ids), Shared { share_size, shares, .. }) = (surveyed?, keeper);
-                let index = Index { format: FORMAT, task: inputs.task.clone(), survey, ids, share_size, shares };
+                let ((survey, variables), Shared { share_size, shares, .. }) = (surveyed?, keeper);
+                let index = Index { format: FORMAT, task: inputs.task.clone(), survey, variables, share_size, shares };
                 return index.publish(folder).map(|()| index.survey);
             }
         }

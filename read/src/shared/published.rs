@@ -17,9 +17,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::files::Source;
-use crate::names::SeriesId;
 use crate::staging::blocks::{Band, deal, places};
-use crate::survey::FORMAT;
+use crate::survey::{FORMAT, Variables};
 
 const INDEX: &str = "index";
 /// So many series are made together, and their values in one block are the least that is read.
@@ -31,8 +30,7 @@ pub(crate) struct Index {
     /// With it, a worker that finds a block damaged can read the input for itself.
     pub(crate) task: SurveyTask,
     pub(crate) survey: Survey,
-    /// The series of each variable.
-    pub(super) ids: Vec<SeriesId>,
+    pub(crate) variables: Variables,
     /// The series in each share but the last.
     pub(super) share_size: usize,
     pub(super) shares: Vec<BlockFile>,
@@ -86,8 +84,8 @@ impl Published {
         needed: &[bool],
         rows: &mut [[f64; N]],
     ) -> Result<()> {
-        let Index { ids, share_size, shares, .. } = &self.index;
-        let mut places = places(shares.iter().map(|share| share.series).sum(), ids, needed, rows);
+        let Index { variables, share_size, shares, .. } = &self.index;
+        let mut places = places(shares.iter().map(|share| share.series).sum(), &variables.ids, needed, rows);
         let each = places.par_chunks_mut(*share_size).zip(shares);
         each.try_for_each(|(places, file)| file.read(&self.folder, snapshots, places))
     }

@@ -102,7 +102,9 @@ impl Pass {
 
         if is_untouched && izip!(members.clone(), &series, &*summaries).all(is_plain) {
             band.leave_in_place();
-            summaries.iter_mut().for_each(|summary| summary.missing = grid.times.len() as u32 - summary.polls);
+            for (summary, series) in summaries.iter_mut().zip(&series) {
+                (summary.missing, summary.is_idle) = (grid.times.len() as u32 - summary.polls, is_idle(&series.values));
+            }
             return Ok(());
         }
 
@@ -116,6 +118,7 @@ impl Pass {
             summary.falls = sampler.falls(&grid.times);
             (summary.is_passing, summary.as_rate) = (grid.mark_gone(series, is_counter, history), Some(is_counter));
             summary.missing = history.iter().map(|value| u32::from(!value.is_finite())).sum();
+            summary.is_idle = is_idle(history);
             band.set(member, history);
         }
         Ok(())
@@ -138,4 +141,8 @@ impl Pass {
         }
         Ok(series)
     }
+}
+
+fn is_idle(values: &[f64]) -> bool {
+    values.iter().all(|value| *value == 0.0 || !value.is_finite())
 }

@@ -46,6 +46,15 @@ pub(crate) struct Inputs {
     pub(crate) key: String,
 }
 
+/// What a worker knows of each variable of a survey.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Variables {
+    /// Its series.
+    pub(crate) ids: Vec<SeriesId>,
+    /// As [`crate::series::SeriesSummary::is_idle`].
+    pub(crate) are_idle: Vec<bool>,
+}
+
 impl Inputs {
     /// With a source for each file.
     pub(crate) fn find(task: &SurveyTask) -> Result<(Self, Vec<Source>)> {
@@ -130,8 +139,7 @@ impl Inputs {
         Err(clash)
     }
 
-    /// With the survey comes the series of each of its variables.
-    pub(crate) fn survey(&self, keeper: &mut dyn Keeper) -> Result<(Survey, Vec<SeriesId>)> {
+    pub(crate) fn survey(&self, keeper: &mut dyn Keeper) -> Result<(Survey, Variables)> {
         let mut options = (*self.task.options).clone();
         // The run may have found this label by itself.
         options.file_label = options.file_label.or_else(|| self.task.like.as_deref()?.options.file_label.clone());
@@ -151,7 +159,7 @@ impl Inputs {
         history: History,
         options: ReadOptions,
         remarks: Vec<String>,
-    ) -> Result<(Survey, Vec<SeriesId>)> {
+    ) -> Result<(Survey, Variables)> {
         let names: Vec<&str> = history.names.iter().map(String::as_str).collect();
         let (snapshots, dated) = (history.grid.times.len(), data.timing == Timing::Dated);
         let reading = Reading {
@@ -179,6 +187,7 @@ impl Inputs {
             ));
         }
         let missing = history.summaries().map(|summary| summary.missing).collect();
+        let are_idle = history.summaries().map(|summary| summary.is_idle).collect();
         let variables = history.names;
         let catalog = Catalog {
             topology: (self.topology.clone().zip(self.task.topology.as_deref()))
@@ -197,7 +206,7 @@ impl Inputs {
             reading,
             notes,
         };
-        Ok((survey, history.ids))
+        Ok((survey, Variables { ids: history.ids, are_idle }))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Finds the leaves that never move, and those that copy another, so that enumeration can spare them.
 
+use autogram_common::catalog::Variable;
 use autogram_common::grammar::Grammar;
 use autogram_common::ground::GroundScope;
 use autogram_common::snapshots::held_out;
@@ -17,14 +18,21 @@ const BINDINGS_A_THREAD: usize = 256;
 /// The leaves that are redundant in a sample. The rest of the fit half must bear that out.
 pub struct Suspects<'a> {
     scope: &'a GroundScope,
-    /// Each with the first value of each binding, or NaN.
-    steady: Vec<(u16, Vec<f64>)>,
+    /// Each with the bindings at which it could move, and the first value there or NaN.
+    steady: Vec<(u16, Vec<(usize, f64)>)>,
     copies: Vec<(u16, u16)>,
 }
 
 impl<'a> Suspects<'a> {
-    /// The sample is of `sampled`, which has all of the leaves of `scope`.
-    pub fn new(grammar: &Grammar, scope: &'a GroundScope, sampled: &GroundScope, sample: &Sample) -> Self {
+    /// The sample is of `sampled`, which has all of the leaves of `scope`. A variable that `is_idle` is never
+    /// anything but zero.
+    pub fn new(
+        grammar: &Grammar,
+        scope: &'a GroundScope,
+        sampled: &GroundScope,
+        sample: &Sample,
+        is_idle: &dyn Fn(Variable) -> bool,
+    ) -> Self {
         let columns = scope
             .leaves
             .par_iter()
@@ -32,7 +40,9 @@ impl<'a> Suspects<'a> {
         let (mut suspects, mut seen) = (Self { scope, steady: Vec::new(), copies: Vec::new() }, FxHashMap::default());
         for (column, leaf) in columns.collect::<Vec<_>>().into_iter().zip(0..) {
             if column.is_steady() {
-                suspects.steady.push((leaf, vec![f64::NAN; scope.bindings.len()]));
+                let reads = &scope.reads[usize::from(leaf)];
+                let busy = (0..scope.bindings.len()).filter(|binding| !reads.at(*binding).iter().copied().all(is_idle));
+                suspects.steady.push((leaf, busy.map(|binding| (binding, f64::NAN)).collect()));
                 continue;
             }
             // A statistic is compared with one other leaf only, and so cannot stand in for a sum.
@@ -48,7 +58,8 @@ impl<'a> Suspects<'a> {
 
     /// The scope with just the leaves that [`Self::observe`] reads.
     pub fn watched(&self) -> GroundScope {
-        let leaves = self.steady.iter().map(|own| own.0).chain(self.copies.iter().flat_map(|own| [own.0, own.1]));
+        let steady = self.steady.iter().filter(|(_, busy)| !busy.is_empty()).map(|own| own.0);
+        let leaves = steady.chain(self.copies.iter().flat_map(|own| [own.0, own.1]));
         let (leaves, reads) = leaves
             .sorted()
             .dedup()
@@ -66,8 +77,8 @@ impl<'a> Suspects<'a> {
             value(&self.scope.leaves[usize::from(leaf)], self.scope.reads[usize::from(leaf)].at(binding), block)
         };
         self.steady.retain_mut(|(leaf, firsts)| {
-            firsts.par_iter_mut().enumerate().with_min_len(BINDINGS_A_THREAD).all(|(binding, first)| {
-                let row = row(*leaf, binding);
+            firsts.par_iter_mut().with_min_len(BINDINGS_A_THREAD).all(|(binding, first)| {
+                let row = row(*leaf, *binding);
                 let (row, known): (&Row, f64) = (&row, *first);
                 let others = vectorised(
                     #[inline(always)]

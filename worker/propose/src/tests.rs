@@ -87,7 +87,9 @@ fn a_leaf_that_moves_outside_the_sample_is_not_redundant() {
     let (grounding, blocks) = (ground(&series), Block::cut(&series));
     let (scope, mut sample) = (&grounding.scopes()[0], Sample::new(1));
     sample.add(scope, &blocks[0]);
-    let mut suspects = Suspects::new(&grounding.grammar, scope, scope, &sample);
+    let all_idle = Suspects::new(&grounding.grammar, scope, scope, &sample, &|_| true);
+    assert_eq!(all_idle.watched().leaves, scope.leaves[..3], "only the copies need watching");
+    let mut suspects = Suspects::new(&grounding.grammar, scope, scope, &sample, &|_| false);
     blocks.iter().for_each(|block| suspects.observe(block));
     let redundant = suspects.confirmed();
     assert_eq!((redundant.steady, redundant.copies), (vec![3], vec![(1, 0)]));
