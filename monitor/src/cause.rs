@@ -133,7 +133,7 @@ fn misread_among<'a>(
     let window = violations.clone().map(|violation| violation.excess.age).fold(CONTEXT.min(at + 1), usize::min).max(1);
     let equations = watched.equations();
     let is_in_force = |equation: u32| watched.is_in_force(equations.all[equation as usize].point, time);
-    let found = misread::find(equations, &block.rows, at + 1 - window..at + 1, &[], is_in_force);
+    let found = misread::find(equations, &block.rows, at + 1 - window..at + 1, &[], is_in_force, |_| false);
     let account = |violation: &Breach| {
         let is_broken = equations.find(violation.point).is_some_and(|own| found.broken.binary_search(&own).is_ok());
         let is_read = |wrong: &&Vec<Variable>| watched.variables(violation.point).any(|read| wrong.contains(&read));

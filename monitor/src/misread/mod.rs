@@ -57,13 +57,14 @@ fn means(rows: &[Row], snapshots: Range<usize>) -> Vec<f64> {
 }
 
 /// Among the means of the columns' `rows` over some `snapshots`. The sorted columns of `known` were wrong over a longer
-/// window, so that any law is enough to blame them here.
+/// window, so that any law is enough to blame them here. A column that is `seldom_zero` has stalled if it is zero now.
 pub(crate) fn find(
     equations: &Equations,
     rows: &[Row],
     snapshots: Range<usize>,
     known: &[u32],
     usable: impl Fn(u32) -> bool,
+    seldom_zero: impl Fn(u32) -> bool,
 ) -> Misread {
     let values = means(rows, snapshots.clone());
     let mut trial = Trial::new(equations, &values, snapshots.len(), usable);
@@ -71,7 +72,8 @@ pub(crate) fn find(
     let laws = 0..equations.all.len() as u32;
     let off = laws.clone().filter(|law| trial.cost(*law, &[]) >= FAULT && equations.terms(*law).len() <= MOST_TERMS);
     let ways: Ways = off.map(|law| (law, trial.ways(law, |_| true))).collect();
-    wrong.extend(search(&mut trial, &ways, &neighbourhoods(equations, &ways)));
+    let has_stalled = |column: u32| values[column as usize] == 0.0 && seldom_zero(column);
+    wrong.extend(search(&mut trial, &ways, &neighbourhoods(equations, &ways), &has_stalled));
     Misread {
         wrong: wrong.into_iter().sorted().dedup().collect(),
         broken: laws.filter(|law| trial.is_broken(*law)).collect(),
@@ -119,7 +121,12 @@ fn neighbourhoods(equations: &Equations, ways: &Ways) -> Vec<Vec<u32>> {
 
 /// Gives each neighbourhood in turn its best account, with the moves of the others as they are. Leaves those moves
 /// made that no neighbourhood doubts, and returns their columns.
-fn search(trial: &mut Trial, ways: &Ways, neighbourhoods: &[Vec<u32>]) -> Vec<Vec<u32>> {
+fn search(
+    trial: &mut Trial,
+    ways: &Ways,
+    neighbourhoods: &[Vec<u32>],
+    has_stalled: &dyn Fn(u32) -> bool,
+) -> Vec<Vec<u32>> {
     let mut made = BTreeMap::<u32, Move>::new();
     let mut doubted = vec![Vec::new(); neighbourhoods.len()];
     let mut unsettled: BTreeSet<u32> = ways.keys().copied().collect();
@@ -131,8 +138,8 @@ fn search(trial: &mut Trial, ways: &Ways, neighbourhoods: &[Vec<u32>]) -> Vec<Ve
             }
             let old = laws.iter().filter_map(|law| made.remove(law)).collect_vec();
             old.iter().for_each(|own| trial.undo(own));
-            let accounts = accounts(trial, laws, ways);
-            let (best, rivals) = (&accounts[0], accounts.iter().filter(|other| other.cost < accounts[0].cost + CLEAR));
+            let likely = likely(accounts(trial, laws, ways), has_stalled);
+            let (best, rivals) = (&likely[0], likely.iter());
             let unshared = best.moves.iter().filter(|own| !rivals.clone().all(|rival| own.is_among(&rival.moves)));
             *doubted = unshared.map(|own| own.way.columns()).collect();
             let new = best.moves.iter().filter(|own| !own.is_among(&old));
@@ -146,6 +153,17 @@ fn search(trial: &mut Trial, ways: &Ways, neighbourhoods: &[Vec<u32>]) -> Vec<Ve
     let (dropped, kept): (Vec<Move>, Vec<Move>) = made.values().partition(|own| doubted.contains(&own.way.columns()));
     dropped.iter().for_each(|own| trial.undo(own));
     kept.iter().map(|own| own.way.columns()).collect()
+}
+
+/// The best of some sorted accounts, and those that are nearly as likely. Of two that blame equally many readings, the
+/// one with more that have stalled is clearly the likelier. A stall is no reason to blame more: a port may well be down.
+fn likely<'w>(mut accounts: Vec<Account<'w>>, has_stalled: &dyn Fn(u32) -> bool) -> Vec<Account<'w>> {
+    accounts.truncate(accounts.partition_point(|other| other.cost < accounts[0].cost + CLEAR));
+    let stalls =
+        |account: &Account| account.moves.iter().filter(|own| own.way.columns().into_iter().all(has_stalled)).count();
+    let most = accounts.iter().map(|account| (account.moves.len(), stalls(account))).into_grouping_map().max();
+    accounts.retain(|account| stalls(account) == most[&account.moves.len()]);
+    accounts
 }
 
 /// The likeliest accounts of some laws, best first. Each law in turn is left as it is, or mended in one way.

@@ -5,6 +5,7 @@ use itertools::Itertools;
 
 use super::Change;
 use super::noise::Noise;
+use super::seen::Seen;
 use super::solve::{Estimate, Row, solve};
 use crate::equations::Equations;
 
@@ -12,14 +13,6 @@ use crate::equations::Equations;
 const MOST_UNKNOWNS: usize = 256;
 /// A value is rounded to so many digits below its uncertainty.
 const DIGITS: i32 = 5;
-
-/// What a column's readings have been so far.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Seen {
-    /// The mean of its latest ones. It says how large a law's sides are, and has no part in a value.
-    pub(super) usual: f64,
-    pub(super) was_negative: bool,
-}
 
 /// The `values` that are missing, as far as the `usable` equations determine them, in order of column.
 pub(super) fn fill(
@@ -64,7 +57,7 @@ pub(super) fn fill(
     }
 
     let change = |(column, estimate): (&usize, Option<Estimate>)| {
-        let (Estimate { value, error }, Seen { usual, was_negative }) = (estimate?, seen[*column]);
+        let (Estimate { value, error }, Seen { usual, was_negative, .. }) = (estimate?, seen[*column]);
         let behind = equations.uses(*column as u32).iter().filter(|(equation, _)| used.binary_search(equation).is_ok());
         let value = rounded(usual + value, error);
         Some(Change {

@@ -7,6 +7,7 @@ use autogram_kernel::Block;
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use super::seen::Seen;
 use crate::equations::Equations;
 use crate::misread::{self, Misread};
 
@@ -17,6 +18,7 @@ const WINDOWS: [usize; 3] = [16, 4, 1];
 pub(super) fn misread(
     equations: &Equations,
     block: &Block,
+    seen: &[Seen],
     is_violation: impl Fn(usize) -> bool + Sync,
     usable: impl Fn(u32, usize) -> bool + Sync,
 ) -> Vec<Misread> {
@@ -31,7 +33,9 @@ pub(super) fn misread(
             let around = found.iter().take(start / longer + 2).skip((start / longer).saturating_sub(1));
             let known = around.flat_map(|own| own.wrong.iter().flatten().copied()).sorted().dedup().collect_vec();
             let is_usable = |equation| snapshots.clone().all(|at| usable(equation, at));
-            misread::find(equations, &block.rows, snapshots.clone(), &known, is_usable)
+            misread::find(equations, &block.rows, snapshots.clone(), &known, is_usable, |column| {
+                seen[column as usize].is_seldom_zero()
+            })
         };
         (found, longer) = ((0..block.len).into_par_iter().step_by(window).map(within).collect(), window);
     }

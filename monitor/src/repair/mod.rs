@@ -4,6 +4,7 @@ mod evaluate;
 mod fill;
 mod mend;
 mod noise;
+mod seen;
 mod solve;
 
 use std::collections::BTreeMap;
@@ -22,8 +23,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 pub use self::evaluate::{Evaluation, Evaluator, Quantiles};
-use self::fill::Seen;
 use self::noise::Noise;
+use self::seen::Seen;
 use crate::alarms::position;
 use crate::devices::Role;
 use crate::equations::{Columns, Equations};
@@ -158,7 +159,7 @@ impl<'a> Repairer<'a> {
             self.watched.is_in_force(self.equations.all[equation as usize].point, times.get(at).copied())
         };
         let is_violation = |at: usize| self.violations.contains_key(&snapshot(at));
-        let misread = mend::misread(&self.equations, block, is_violation, is_in_force);
+        let misread = mend::misread(&self.equations, block, &self.seen, is_violation, is_in_force);
         let snapshots = misread.into_par_iter().enumerate().map(|(at, misread)| {
             let values = block.rows.iter().map(|row| row[at]).collect();
             self.snapshot(values, snapshot(at), misread, |equation| is_in_force(equation, at))
@@ -187,15 +188,11 @@ impl<'a> Repairer<'a> {
         let Columns { variables, is_expected, .. } = &self.columns;
         block.rows.resize(variables.len(), [GONE; BLOCK]);
         block.rows.par_iter_mut().zip(variables).zip(&mut self.seen).for_each(|((row, variable), seen)| {
-            let (mut sum, mut count) = (0.0, 0.0);
-            for value in &mut row[..block.len] {
-                if value.is_finite() {
-                    (sum, count, seen.was_negative) = (sum + *value, count + 1.0, seen.was_negative || *value < 0.0);
-                } else if is_expected[*variable as usize] {
-                    *value = f64::NAN;
-                }
+            let values = &mut row[..block.len];
+            seen.take(values);
+            if is_expected[*variable as usize] {
+                values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = f64::NAN);
             }
-            seen.usual = Some(sum / count).filter(|mean: &f64| mean.is_finite()).unwrap_or(seen.usual);
         });
     }
 

@@ -156,6 +156,26 @@ fn nine_in_ten_of_many_wrong_counters_are_mended() {
 }
 
 #[test]
+fn of_two_readings_that_the_same_laws_read_only_one_that_has_stalled_is_mended() {
+    let sandbox = Sandbox::new();
+    let text = table("north,south,voice,video,backup,web,mail,chat", &[], 300, |draw, _, _| {
+        let [voice, video, backup, web, mail, chat] = draw.some(100, 900);
+        vec![voice + video + backup + web, voice + video + mail + chat, voice, video, backup, web, mail, chat]
+    });
+    sandbox.write("history.csv", &text);
+    sandbox.mine("history.csv");
+    for (factor, mended) in [(0.0, 50), (0.5, 0)] {
+        let mut wrong = Wide::parse(&text);
+        let voice = wrong.columns.iter_mut().find(|column| column.0 == "voice").unwrap();
+        voice.1[100..150].iter_mut().for_each(|value| *value *= factor);
+        let (out, changes, _) = repaired(&sandbox, &wrong, "--mend");
+        assert_eq!(changes.iter().map(|change| change["variable"].as_str()).collect_vec(), vec!["voice"; mended]);
+        let error = median_error(&out.column("voice")[100..150], &Wide::parse(&text).column("voice")[100..150]);
+        assert!((error - factor).abs() < 1e-6, "{error}");
+    }
+}
+
+#[test]
 fn a_reading_that_one_law_alone_contradicts_is_left_and_that_is_said() {
     let sandbox = Sandbox::new();
     mined_sum(&sandbox, "total").scaled(2.0, |name| name == "unicast").write(&sandbox, "new.csv");
