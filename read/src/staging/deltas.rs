@@ -81,6 +81,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::tests::seeded())]
+
         #[test]
         fn any_words_come_back(
             start: u64,

@@ -2,7 +2,7 @@
 
 use autogram_common::task::survey::{Layout, Orientation};
 use datafusion::arrow::array::{
-    BooleanArray, Decimal128Array, DictionaryArray, Float32Array, Float64Array, Int8Array, StringArray,
+    BooleanArray, Decimal128Array, DictionaryArray, Float32Array, Float64Array, Int8Array, Int64Array, StringArray,
     TimestampMicrosecondArray, TimestampMillisecondArray,
 };
 use datafusion::arrow::datatypes::Int32Type;
