@@ -257,7 +257,7 @@ fn files_that_repeat_their_keys_keep_their_own_values_and_columns() {
     case.gives(&[
         ("load{device=\"a\"}", "0 0 0 0 4 4 4 4 9 9 9 9"),
         ("load{device=\"b\"}", "1 1 1 1 5 5 5 5 8 8 8 8"),
-        ("load{host=\"a\"}", "- - - - - - - - 9 9 9 9"),
-        ("load{host=\"b\"}", "- - - - - - - - 8 8 8 8"),
+        ("load{host=\"a\"}", "x x x x x x x x 9 9 9 9"),
+        ("load{host=\"b\"}", "x x x x x x x x 8 8 8 8"),
     ]);
 }
