@@ -197,6 +197,16 @@ impl Leaf {
         self.arguments.iter().any(|argument| matches!(argument, Argument::Member(_)))
     }
 
+    /// For a member, the sum over all of its family.
+    pub fn family_sum(&self) -> Option<Self> {
+        let widened = |own: &Argument| if let Argument::Member(_) = own { Argument::All } else { own.clone() };
+        self.is_member().then(|| Self {
+            aggregate: Some(Aggregate::Sum),
+            arguments: self.arguments.iter().map(widened).collect(),
+            ..self.clone()
+        })
+    }
+
     /// Whether both read the same variables, whatever they do with them.
     pub fn same_family(&self, other: &Self) -> bool {
         self.signal == other.signal && self.arguments == other.arguments

@@ -1,6 +1,6 @@
 //! The signs that an equality of the core describes only this workload. Each has an example in `docs/statistics.md`.
 
-use autogram_common::rule::{Aggregate, Argument, Leaf};
+use autogram_common::rule::Leaf;
 use autogram_common::space::{Kind, Shape, Terms};
 use autogram_common::tuning::TUNING;
 use autogram_common::words::vocabulary::DECIBELS;
@@ -116,13 +116,9 @@ fn misquotes(finding: &Finding, core: &[&Finding]) -> bool {
 /// Whether it holds with all of a family in the place of one member, as `handled{code="OK"} == started` does until
 /// a call fails.
 fn takes_a_member_for_its_family(finding: &Finding, findings: &Findings) -> bool {
-    let mut members = finding.rule.leaves().into_iter().filter(|leaf| leaf.is_member());
+    let mut members = finding.rule.leaves().into_iter().filter_map(|leaf| Some((leaf, leaf.family_sum()?)));
     finding.kind == Kind::Equality
-        && members.any(|member| {
-            let arguments =
-                member.arguments.iter().map(|own| if let Argument::Member(_) = own { &Argument::All } else { own });
-            let family =
-                Leaf { aggregate: Some(Aggregate::Sum), arguments: arguments.cloned().collect(), ..member.clone() };
+        && members.any(|(member, family)| {
             let widened = finding.rule.map(|leaf| if leaf == member { &family } else { leaf }.clone());
             findings.scored.space.locate(&widened).into_iter().any(|widened| findings.get(widened).is_some())
         })

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use autogram_common::ground::{GroundScope, Grounding, Members};
 use autogram_common::histogram::EXACT;
-use autogram_common::rule::{Aggregate, Argument, Leaf, Rule};
+use autogram_common::rule::{Aggregate, Leaf, Rule};
 use autogram_common::space::{Proposal, Shape};
 use autogram_common::stats::quantile;
 use autogram_common::tuning::TUNING;
@@ -291,19 +291,8 @@ impl<'a> Pool<'a> {
         let reads = |leaf: &Leaf, binding: usize| {
             self.scope.leaf(leaf).map_or(0, |leaf| self.scope.reads[leaf].at(binding).len())
         };
-        let sum_of = |leaf: &Leaf| {
-            let arguments = leaf
-                .arguments
-                .iter()
-                .map(|own| if matches!(own, Argument::Member(_)) { Argument::All } else { own.clone() });
-            leaf.is_member().then(|| Leaf {
-                aggregate: Some(Aggregate::Sum),
-                arguments: arguments.collect(),
-                ..leaf.clone()
-            })
-        };
-        for sum in side.iter().filter_map(sum_of).unique().collect_vec() {
-            let is_part = |leaf: &Leaf| sum_of(leaf).as_ref() == Some(&sum);
+        for sum in side.iter().filter_map(Leaf::family_sum).unique().collect_vec() {
+            let is_part = |leaf: &Leaf| leaf.family_sum().as_ref() == Some(&sum);
             let parts = side.iter().chain(passing.iter().copied()).filter(|leaf| is_part(leaf)).unique().collect_vec();
             let shared =
                 (0..self.scope.bindings.len()).filter(|binding| side.iter().all(|leaf| reads(leaf, *binding) > 0));

@@ -5,7 +5,8 @@
 
 use autogram_common::snapshots::WINDOWS;
 use autogram_common::stats::quantile;
-use autogram_kernel::{Sample, vectorised};
+use autogram_common::task::profile::residual;
+use autogram_kernel::Sample;
 use itertools::Itertools;
 
 use crate::rows::Rows;
@@ -94,18 +95,8 @@ impl Search<'_> {
                 }
                 sums
             };
-            let (mut own, other) = (side(1.0), side(-1.0));
-            // Where both sides are zero, this is no number.
-            vectorised(
-                #[inline(always)]
-                || {
-                    own.iter_mut()
-                        .zip(&other)
-                        .for_each(|(left, right)| *left = (*left - right) / left.abs().max(right.abs()))
-                },
-            );
-            own.retain(|residual| residual.is_finite());
-            residuals.add(&own);
+            let graded = side(1.0).into_iter().zip(side(-1.0)).filter(|sides| *sides != (0.0, 0.0));
+            residuals.add(graded.map(|(left, right)| residual(left, right)).filter(|residual| residual.is_finite()));
         }
         residuals
     }
@@ -119,9 +110,10 @@ struct Residuals {
 }
 
 impl Residuals {
-    /// Those of one binding.
-    fn add(&mut self, added: &[f64]) {
-        self.plain.extend(added);
+    fn add(&mut self, of_binding: impl Iterator<Item = f64>) {
+        let start = self.plain.len();
+        self.plain.extend(of_binding);
+        let added = &self.plain[start..];
         let mean = added.iter().sum::<f64>() / added.len() as f64;
         self.centred.extend(added.iter().map(|residual| residual - mean));
     }
