@@ -18,13 +18,15 @@ use tracing::{info, warn};
 use crate::dispatch::Dispatcher;
 use crate::etcd::{Campaign, Election};
 use crate::outcomes::Outcomes;
-use crate::service::{Service, TICK};
+use crate::service::Service;
 use crate::{EtcdOptions, KeyPair, Limits, RETRY, Token, wire};
 
 /// In the run's folder. It is removed whole, so its name is one that no user's folder has.
 const WORK: &str = ".autogram-work";
 /// How long workers have to take in that the job has ended.
 const FAREWELL: Duration = Duration::from_secs(5);
+/// How often to look whether they have. The results are printed only after that.
+const FAREWELL_POLL: Duration = Duration::from_millis(5);
 
 pub struct CoordinatorOptions {
     pub listen: String,
@@ -159,7 +161,7 @@ impl Coordinator {
         std::thread::sleep((3 * RETRY).saturating_sub(self.since.elapsed()));
         let deadline = Instant::now() + FAREWELL;
         while self.service.board().live_workers() > 0 && Instant::now() < deadline {
-            std::thread::sleep(TICK / 10);
+            std::thread::sleep(FAREWELL_POLL);
         }
     }
 }

@@ -23,7 +23,7 @@ use crate::board::{Board, Limits, Order, WorkerId};
 use crate::{BUILD, Token, wire};
 
 /// The step of the board's clock.
-pub(crate) const TICK: Duration = Duration::from_millis(50);
+const TICK: Duration = Duration::from_millis(50);
 
 /// A handle on the board, shared by the sessions and the executor.
 #[derive(Clone)]

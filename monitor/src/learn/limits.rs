@@ -112,14 +112,10 @@ impl Peaks {
 
     /// That of the middle part by its largest sum, which a fault in a few parts leaves as it is.
     pub(super) fn in_middle_part(&self, rung: usize) -> Seen {
-        let (largest, counts) = (&self.largest[rung], &self.counts[rung]);
-        // Parts without a snapshot come last, and equal ones stay in order. Ranks are counted, which is faster than sorting.
-        let keys: [u64; PARTS] = std::array::from_fn(|part| {
-            u64::from(if counts[part] == 0 { u32::MAX } else { largest[part].to_bits() }) * PARTS as u64 + part as u64
-        });
-        let middle = counts.iter().filter(|count| **count > 0).count() / 2;
-        let part = keys.iter().position(|key| keys.iter().filter(|other| *other < key).count() == middle);
-        part.map_or((0.0, 0), |part| (largest[part].into(), counts[part]))
+        let mut parts: [_; PARTS] = std::array::from_fn(|part| (self.largest[rung][part], self.counts[rung][part]));
+        parts.sort_by_key(|(largest, count)| (*count == 0, largest.to_bits()));
+        let (largest, count) = parts[parts.partition_point(|(_, count)| *count > 0) / 2];
+        (largest.into(), count)
     }
 
     /// Whether no window's mean error has reached these limits, so that the series raises no alarm.
@@ -133,13 +129,9 @@ impl Peaks {
 fn usual_traffic(samples: &[Sample]) -> f64 {
     // Numbers that are not negative have the order of their bits, which are much faster to select among.
     let sizes = samples.iter().map(|sample| sample.traffic + sample.error.abs());
-    let (mut busy, mut count) = (vec![0; samples.len()], 0);
-    for size in sizes {
-        busy[count] = size.to_bits();
-        count += usize::from(size > 0.0);
-    }
+    let (count, sizes) = (sizes.clone().filter(|size| *size > 0.0).count(), sizes.filter(|size| *size > 0.0));
     // An odd step falls into line with few cycles.
-    let mut sizes = busy[..count].iter().copied().step_by((count / ENOUGH_FOR_A_MEDIAN) | 1).collect_vec();
+    let mut sizes = sizes.step_by((count / ENOUGH_FOR_A_MEDIAN) | 1).map(f32::to_bits).collect_vec();
     let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
     f32::from_bits(*sizes.select_nth_unstable(last / 2).1).min(f32::MAX).into()
 }
@@ -234,7 +226,7 @@ impl Aim {
 
 /// The upper quartile of values with their weights, but for those that stray. It is 0 if there is none.
 fn common(mut values: Vec<(f64, f64)>) -> f64 {
-    values.sort_unstable_by_key(|(value, weight)| u128::from(value.to_bits()) << 64 | u128::from(weight.to_bits()));
+    values.sort_unstable_by_key(|(value, weight)| (value.to_bits(), weight.to_bits()));
     let quantile = |share: f64| {
         let mut rest = share * values.iter().map(|(_, weight)| weight).sum::<f64>();
         let found = values.iter().find(|(_, weight)| {

@@ -14,7 +14,7 @@ pub(crate) fn is_absent(value: f64) -> bool {
     value.to_bits() == ABSENT.to_bits()
 }
 
-/// Each item with the next. Unlike a loop over windows, one over these is vectorised.
+/// Each item with the next, in a form that is vectorised.
 #[inline(always)]
 pub(crate) fn pairs<T>(items: &[T]) -> impl Iterator<Item = (&T, &T)> {
     items.iter().zip(items.get(1..).unwrap_or_default())

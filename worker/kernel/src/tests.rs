@@ -88,7 +88,7 @@ proptest! {
             let mut counts = std::collections::BTreeMap::new();
             for (block, binding) in blocks.iter().flat_map(|block| (0..scope.bindings.len()).map(move |binding| (block, binding))) {
                 let (mut left, mut right) = ([0.0; _], [0.0; _]);
-sides(scope, &numbered(scope, &rule), block, binding, f64::NAN, [&mut left, &mut right]);
+                sides(scope, &numbered(scope, &rule), block, binding, f64::NAN, [&mut left, &mut right]);
                 let points = lane::bits(live(&[scope], block)).map(|at| (left[at], right[at]));
                 for (left, right) in points.filter(|(a, b)| a.is_finite() && b.is_finite() && (*a, *b) != (0.0, 0.0)) {
                     *counts.entry(histogram::bin(left, right)).or_default() += 1;
